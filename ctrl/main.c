@@ -1,6 +1,7 @@
 /* rovplane: finds the command, and runs it. */
 #include "common/log.h"
 #include "ctrl/cli/command.h"
+#include "ctrl/cli/suggestion.h"
 #include "ctrl/command_list.h"
 
 #include <string.h>
@@ -24,7 +25,31 @@ static void print_help(FILE *out)
           out);
     for (const struct command *const *command = commands; *command; command++)
         fprintf(out, "  %-10s%s\n", word_of(*command), (*command)->summary);
-    fputs("\n\"rovplane COMMAND --help\" lists a command's options.\n", out);
+    fputs("\nExamples:\n"
+          "  # Keep validating the RPKI, and serve it to routers\n"
+          "  rovplane run\n"
+          "  # Ask for a route's state\n"
+          "  rovplane check 192.0.2.0/24 AS64500\n"
+          "  # List a command's options, with examples\n"
+          "  rovplane validate --help\n",
+          out);
+}
+
+static int run(const char *word, int argc, char **argv)
+{
+    struct suggestion suggestion = {.typed = word};
+    struct error error;
+
+    for (const struct command *const *command = commands; *command; command++) {
+        if (strcmp(word, word_of(*command)) == 0)
+            return (*command)->run(argc, argv);
+        suggestion_consider(&suggestion, word_of(*command));
+    }
+    suggestion_consider(&suggestion, "--help");
+    suggestion_consider(&suggestion, "--version");
+    suggestion_refuse(&suggestion, "command", &error);
+    log_error("%s (see rovplane --help)", error.text);
+    return EXIT_USAGE;
 }
 
 int main(int argc, char **argv)
@@ -33,6 +58,8 @@ int main(int argc, char **argv)
         print_help(stderr);
         return EXIT_USAGE;
     }
+    if (argc == 3 && !strcmp(argv[1], "help"))
+        return run(argv[2], 2, (char *[]){argv[2], (char[]){"--help"}, NULL});
     if (!strcmp(argv[1], "--help") || !strcmp(argv[1], "-h") || !strcmp(argv[1], "help")) {
         print_help(stdout);
         return EXIT_SUCCESS;
@@ -41,9 +68,5 @@ int main(int argc, char **argv)
         puts("rovplane " ROVPLANE_VERSION);
         return EXIT_SUCCESS;
     }
-    for (const struct command *const *command = commands; *command; command++)
-        if (strcmp(argv[1], word_of(*command)) == 0)
-            return (*command)->run(argc - 1, argv + 1);
-    log_error("unknown command \"%s\" (see rovplane --help)", argv[1]);
-    return EXIT_USAGE;
+    return run(argv[1], argc - 1, argv + 1);
 }

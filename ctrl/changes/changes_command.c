@@ -184,10 +184,15 @@ static bool list(const struct history *history, struct listing *listing, struct 
 static int run(int argc, char **argv);
 
 const struct command command_changes = {
-    "rovplane changes",
-    "[--store DIR] [OPTION...] [PREFIX|ASN...]",
-    "List gained and lost VRPs, newest first, each with its object, CA and cause",
-    run,
+    .name = "rovplane changes",
+    .usage = "[--store DIR] [OPTION...] [PREFIX|ASN...]",
+    .summary = "List gained and lost VRPs, newest first, each with its object, CA and cause",
+    .examples = "# What was gained and lost in the last two hours\n"
+                "rovplane changes --since 2h\n"
+                "# The history of one prefix and one AS, as JSON\n"
+                "rovplane changes --format json 192.0.2.0/24 AS64500\n",
+    .operands = {0, SIZE_MAX, NULL},
+    .run = run,
 };
 
 static int show_changes(const struct settings *settings, const struct string_list *operands)
@@ -216,7 +221,7 @@ static int run(int argc, char **argv)
     const struct option_group groups[] = {{options, &settings}, {0}};
     struct command_line line;
 
-    if (!command_begin(&command_changes, groups, argc, argv, &line))
-        return command_end(groups, &line, line.status);
-    return command_end(groups, &line, show_changes(&settings, &line.operands));
+    if (command_begin(&command_changes, groups, argc, argv, &line))
+        line.status = show_changes(&settings, &line.operands);
+    return command_end(&line);
 }

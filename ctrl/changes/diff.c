@@ -193,10 +193,15 @@ static int diff(char *const names[2], const struct settings *settings)
 static int run(int argc, char **argv);
 
 const struct command command_diff = {
-    "rovplane diff",
-    "[OPTION...] SOURCE SOURCE",
-    "Compare the payloads of two exports, tables or RTR caches",
-    run,
+    .name = "rovplane diff",
+    .usage = "[OPTION...] SOURCE SOURCE",
+    .summary = "Compare the payloads of two exports, tables or RTR caches",
+    .examples = "# Compare another validator's export with the daemon's table\n"
+                "rovplane diff --vrps-only vrps.csv /var/lib/rovplane/table\n"
+                "# Compare two caches\n"
+                "rovplane diff rtr://127.0.0.1:3323 rtr://192.0.2.10:323\n",
+    .operands = {2, 2, "name two sources: files, tables or rtr://HOST:PORT"},
+    .run = run,
 };
 
 static int run(int argc, char **argv)
@@ -206,11 +211,7 @@ static int run(int argc, char **argv)
         {options, &settings}, {rtr_cache_options, &settings.rtr}, {0}};
     struct command_line line;
 
-    if (!command_begin(&command_diff, groups, argc, argv, &line))
-        return command_end(groups, &line, line.status);
-    if (line.operands.count != 2)
-        return command_end(
-            groups, &line,
-            command_misused(&command_diff, "name two sources: files, tables or rtr://HOST:PORT"));
-    return command_end(groups, &line, diff(line.operands.items, &settings));
+    if (command_begin(&command_diff, groups, argc, argv, &line))
+        line.status = diff(line.operands.items, &settings);
+    return command_end(&line);
 }

@@ -246,14 +246,17 @@ static bool explain(const struct rov_route *route, const struct settings *settin
     return done;
 }
 
-static int run(int argc, char **argv);
+extern const struct command command_explain;
 
-const struct command command_explain = {
-    "rovplane explain",
-    "[--store DIR] [--table PATH | --vrps SOURCE] [OPTION...] PREFIX ASN",
-    "Show a route's state, with each covering VRP's ROA, chain and expiry",
-    run,
-};
+static int explain_route(char *const words[2], const struct settings *settings)
+{
+    struct rov_route route;
+    struct error error;
+
+    if (!route_parse(words[0], words[1], &route, &error))
+        return command_misused(&command_explain, error.text);
+    return explain(&route, settings, &error) ? EXIT_SUCCESS : command_failed(&error);
+}
 
 static int run(int argc, char **argv)
 {
@@ -261,14 +264,20 @@ static int run(int argc, char **argv)
     const struct option_group groups[] = {
         {options, &settings}, {rtr_cache_options, &settings.rtr}, {0}};
     struct command_line line;
-    struct rov_route route;
-    struct error error = {"a route is a prefix and an AS number"};
 
-    if (!command_begin(&command_explain, groups, argc, argv, &line))
-        return command_end(groups, &line, line.status);
-    if (line.operands.count != 2 ||
-        !route_parse(line.operands.items[0], line.operands.items[1], &route, &error))
-        return command_end(groups, &line, command_misused(&command_explain, error.text));
-    return command_end(groups, &line,
-                       explain(&route, &settings, &error) ? EXIT_SUCCESS : command_failed(&error));
+    if (command_begin(&command_explain, groups, argc, argv, &line))
+        line.status = explain_route(line.operands.items, &settings);
+    return command_end(&line);
 }
+
+const struct command command_explain = {
+    .name = "rovplane explain",
+    .usage = "[--store DIR] [--table PATH | --vrps SOURCE] [OPTION...] PREFIX ASN",
+    .summary = "Show a route's state, with each covering VRP's ROA, chain and expiry",
+    .examples = "# Why a route has its state, down to the trust anchor\n"
+                "rovplane explain 192.0.2.0/24 AS64500\n"
+                "# What its state would be with local exceptions\n"
+                "rovplane explain --slurm local.json 192.0.2.0/24 AS64500\n",
+    .operands = {2, 2, "a route is a prefix and an AS number"},
+    .run = run,
+};

@@ -61,33 +61,40 @@ static bool act(const struct history *history, const struct settings *settings, 
     return done;
 }
 
-static int run(int argc, char **argv);
+extern const struct command command_guard;
 
-const struct command command_guard = {
-    "rovplane guard",
-    "[--store DIR] [--release [TRUST-ANCHOR]]",
-    "Show the mass withdrawals that the daemon holds back, or release them",
-    run,
-};
+static int guard(const struct settings *settings, const char *anchor)
+{
+    if (anchor && !settings->release)
+        return command_misused(&command_guard, command_guard.operands.advice);
+
+    struct error error;
+    struct history *history = history_open_existing(settings->store, &error);
+    bool done = history && act(history, settings, anchor, &error);
+
+    history_close(history);
+    return done ? EXIT_SUCCESS : command_failed(&error);
+}
 
 static int run(int argc, char **argv)
 {
     struct settings settings = {0};
     const struct option_group groups[] = {{options, &settings}, {0}};
     struct command_line line;
-    struct error error;
 
-    if (!command_begin(&command_guard, groups, argc, argv, &line))
-        return command_end(groups, &line, line.status);
-    if (line.operands.count > (settings.release ? 1 : 0))
-        return command_end(
-            groups, &line,
-            command_misused(&command_guard, "only --release takes a name, and just one"));
-
-    struct history *history = history_open_existing(settings.store, &error);
-    bool done = history && act(history, &settings,
-                               line.operands.count ? line.operands.items[0] : NULL, &error);
-
-    history_close(history);
-    return command_end(groups, &line, done ? EXIT_SUCCESS : command_failed(&error));
+    if (command_begin(&command_guard, groups, argc, argv, &line))
+        line.status = guard(&settings, line.operands.count ? line.operands.items[0] : NULL);
+    return command_end(&line);
 }
+
+const struct command command_guard = {
+    .name = "rovplane guard",
+    .usage = "[--store DIR] [--release [TRUST-ANCHOR]]",
+    .summary = "Show the mass withdrawals that the daemon holds back, or release them",
+    .examples = "# Show what is held back\n"
+                "rovplane guard\n"
+                "# Let one trust anchor's withdrawal through\n"
+                "rovplane guard --release ripe\n",
+    .operands = {0, 1, "only --release takes a name, and just one"},
+    .run = run,
+};

@@ -222,10 +222,17 @@ static int make_report(const struct settings *settings, const struct string_list
 static int run(int argc, char **argv);
 
 const struct command command_report = {
-    "rovplane report",
-    "[--table PATH | --vrps SOURCE] [--slurm FILE] [OPTION...] ROUTES...",
-    "Count the states of a route list or an MRT dump by trust anchor, and try out SLURM files",
-    run,
+    .name = "rovplane report",
+    .usage = "[--table PATH | --vrps SOURCE] [--slurm FILE] [OPTION...] ROUTES...",
+    .summary =
+        "Count the states of a route list or an MRT dump by trust anchor, and try out SLURM files",
+    .examples = "# How many of a router's routes are invalid\n"
+                "rovplane report rib.mrt.gz\n"
+                "# Which routes a SLURM file would change\n"
+                "rovplane report --slurm local.json routes.txt\n",
+    .operands = {1, SIZE_MAX,
+                 "name a file of PREFIX ASN lines or an MRT dump, or - for standard input"},
+    .run = run,
 };
 
 static int run(int argc, char **argv)
@@ -235,13 +242,7 @@ static int run(int argc, char **argv)
         {options, &settings}, {rtr_cache_options, &settings.rtr}, {0}};
     struct command_line line;
 
-    if (!command_begin(&command_report, groups, argc, argv, &line))
-        return command_end(groups, &line, line.status);
-    if (line.operands.count == 0)
-        return command_end(
-            groups, &line,
-            command_misused(
-                &command_report,
-                "name a file of PREFIX ASN lines or an MRT dump, or - for standard input"));
-    return command_end(groups, &line, make_report(&settings, &line.operands));
+    if (command_begin(&command_report, groups, argc, argv, &line))
+        line.status = make_report(&settings, &line.operands);
+    return command_end(&line);
 }

@@ -1,5 +1,6 @@
 #include "ctrl/cli/command.h"
 
+#include "common/array.h"
 #include "common/log.h"
 #include "common/text.h"
 
@@ -9,7 +10,7 @@ struct arguments {
     char **next;
     char **end;
     struct string_list *operands; /* NULL to pass them over */
-    bool wants_help;
+    bool wants_help, wants_version;
 };
 
 static bool is_either(const char *word, const char *short_form, const char *long_form)
@@ -21,6 +22,16 @@ static bool takes_more_values(const struct option_spec *spec, const struct argum
 {
     return spec->argument && text_ends_with(spec->argument, "...") &&
            arguments->next != arguments->end && **arguments->next != '-';
+}
+
+static bool refuse_flag(const struct option_group *groups, const char *name, struct error *error)
+{
+    static const char *const common[] = {"quiet", "verbose", "help", "version"};
+    struct suggestion suggestion = options_suggest(groups, name);
+
+    for (size_t i = 0; i < ARRAY_LEN(common); i++)
+        suggestion_consider(&suggestion, common[i]);
+    return suggestion_refuse(&suggestion, "option", error);
 }
 
 static bool take_flag(const struct option_group *groups, const char *word,
@@ -36,7 +47,7 @@ static bool take_flag(const struct option_group *groups, const char *word,
     const struct option_spec *spec = options_find(groups, name, &field, error);
 
     if (!spec)
-        return false;
+        return refuse_flag(groups, name, error);
     if (!text && spec->argument) {
         if (arguments->next == arguments->end || text_starts_with(*arguments->next, "--"))
             return fail(error, "--%s needs a value: %s", name, spec->argument);
@@ -65,12 +76,16 @@ static bool take_all(const struct option_group *groups, struct arguments *argume
             flags_ended = true;
         else if (is_either(word, "-h", "--help"))
             arguments->wants_help = true;
+        else if (strcmp(word, "--version") == 0)
+            arguments->wants_version = true;
         else if (is_either(word, "-q", "--quiet"))
             log_set_level(LOG_LEVEL_ERROR);
         else if (is_either(word, "-v", "--verbose"))
             log_set_level(LOG_LEVEL_DEBUG);
         else if (word[1] == '-')
             taken = take_flag(groups, word + 2, arguments, error);
+        else if (options_find(groups, word + 1, &(void *){NULL}, error))
+            taken = fail(error, "unknown option \"%s\"; did you mean \"-%s\"?", word, word);
         else
             taken = fail(error, "unknown option \"%s\"", word);
     }
@@ -83,34 +98,54 @@ static void print_help(const struct command *command, const struct option_group 
     options_print_help(groups, stdout);
     puts("  -q, --quiet                 log errors only\n"
          "  -v, --verbose               log details too\n"
-         "  -h, --help                  show this");
+         "  -h, --help                  show this\n"
+         "  --version                   show the version\n\n"
+         "Examples:");
+    for (const char *line = command->examples; *line; line += strcspn(line, "\n") + 1)
+        printf("  %.*s\n", (int)strcspn(line, "\n"), line);
+}
+
+static bool count_operands(const struct command *command, const struct string_list *operands,
+                           struct error *error)
+{
+    if (operands->count >= command->operands.least && operands->count <= command->operands.most)
+        return true;
+    if (command->operands.advice)
+        return fail(error, "%s", command->operands.advice);
+    return fail(error, "it takes no operand like \"%s\"", operands->items[command->operands.most]);
 }
 
 bool command_begin(const struct command *command, const struct option_group *groups, int argc,
                    char **argv, struct command_line *line)
 {
-    struct arguments arguments = {argv + 1, argv + argc, &line->operands, false};
+    struct arguments arguments = {
+        .next = argv + 1, .end = argv + argc, .operands = &line->operands};
     struct error error;
 
-    *line = (struct command_line){0};
-    if (!options_set_defaults(groups, &error) || !take_all(groups, &arguments, &error)) {
-        line->status = command_misused(command, error.text);
-        return false;
-    }
-    if (arguments.wants_help)
+    *line = (struct command_line){.groups = groups};
+
+    bool parsed = options_set_defaults(groups, &error) && take_all(groups, &arguments, &error);
+
+    if (parsed && arguments.wants_help)
         print_help(command, groups);
-    return !arguments.wants_help;
+    else if (parsed && arguments.wants_version)
+        printf("%.*s " ROVPLANE_VERSION "\n", (int)strcspn(command->name, " "), command->name);
+    else if (parsed && count_operands(command, &line->operands, &error))
+        return true;
+    else
+        line->status = command_misused(command, error.text);
+    return false;
 }
 
-int command_end(const struct option_group *groups, struct command_line *line, int status)
+int command_end(struct command_line *line)
 {
-    options_free(groups);
+    options_free(line->groups);
     string_list_free(&line->operands);
-    if ((fflush(stdout) != 0 || ferror(stdout)) && status == EXIT_SUCCESS) {
+    if ((fflush(stdout) != 0 || ferror(stdout)) && line->status == EXIT_SUCCESS) {
         log_error("cannot write to standard output: %s", strerror(errno));
         return EXIT_FAILURE;
     }
-    return status;
+    return line->status;
 }
 
 bool command_apply_flags(const struct option_group *groups, int argc, char **argv,

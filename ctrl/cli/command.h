@@ -13,26 +13,36 @@ enum {
 };
 
 struct command {
-    const char *name;                  /* as typed: "rovplane compile" */
-    const char *usage;                 /* what follows the name */
-    const char *summary;               /* one line */
+    const char *name;     /* as typed: "rovplane compile" */
+    const char *usage;    /* what follows the name */
+    const char *summary;  /* one line */
+    const char *examples; /* lines of shell, each command under a # comment */
+    struct {
+        size_t least, most;
+        const char *advice; /* for any other number of them; NULL names the first too many */
+    } operands;
     int (*run)(int argc, char **argv); /* argv[0] is the command's word; returns the exit code */
 };
 
 struct command_line {
+    const struct option_group *groups;
     struct string_list operands; /* the words that are not flags */
-    int status;                  /* to exit with, if the command is not to run */
+    int status;                  /* to exit with */
 };
 
 /*
- * Sets the defaults, then the flags (`--name VALUE` or `--name=VALUE`), and sees to --help, --quiet
- * and --verbose. False if it printed the help or a usage error. Either way, end with command_end().
+ * Sets the defaults, then the flags (`--name VALUE` or `--name=VALUE`), and counts the operands.
+ * False if it printed the help, the version or a usage error. So a command ends:
+ *
+ *     if (command_begin(&command_check, groups, argc, argv, &line))
+ *         line.status = check(&settings, &line.operands);
+ *     return command_end(&line);
  */
 bool command_begin(const struct command *command, const struct option_group *groups, int argc,
                    char **argv, struct command_line *line);
 
-/* Frees the settings and the operands, and returns `status`, or a failure if output was lost. */
-int command_end(const struct option_group *groups, struct command_line *line, int status);
+/* Frees the settings and the operands, and returns the status, or a failure if output was lost. */
+int command_end(struct command_line *line);
 
 /* Sets the flags alone: for laying them over a config file's settings, again at each reload. */
 bool command_apply_flags(const struct option_group *groups, int argc, char **argv,

@@ -1,2 +1,3 @@
-ctrl_sources += files('command.c', 'config.c', 'option_values.c', 'options.c')
-ctrl_sources += files('fetch_options.c')
+ctrl_sources += files(
+  'command.c', 'config.c', 'fetch_options.c', 'option_values.c', 'options.c', 'suggestion.c',
+)

@@ -1,13 +1,9 @@
 #include "ctrl/cli/options.h"
 
-#include "common/array.h"
-
 #include <stdlib.h>
 #include <string.h>
 
 enum {
-    NAME_MAX_LENGTH = 64,
-    SUGGESTION_MAX_DISTANCE = 2,
     HELP_COLUMN = 30
 };
 
@@ -16,50 +12,31 @@ static void *field_of(const struct option_group *group, const struct option_spec
     return (char *)group->settings + spec->offset;
 }
 
-static size_t edit_distance(const char *a, const char *b)
+struct suggestion options_suggest(const struct option_group *groups, const char *name)
 {
-    size_t length = min_size(strlen(b), NAME_MAX_LENGTH);
-    size_t row[NAME_MAX_LENGTH + 1];
+    struct suggestion suggestion = {.typed = name};
 
-    for (size_t j = 0; j <= length; j++)
-        row[j] = j;
-    for (; *a; a++) {
-        size_t diagonal = row[0]++;
-
-        for (size_t j = 1; j <= length; j++) {
-            size_t replaced = diagonal + (*a != b[j - 1]);
-
-            diagonal = row[j];
-            row[j] = min_size(replaced, min_size(row[j], row[j - 1]) + 1);
-        }
-    }
-    return row[length];
+    for (; groups->specs; groups++)
+        for (const struct option_spec *spec = groups->specs; spec->name; spec++)
+            suggestion_consider(&suggestion, spec->name);
+    return suggestion;
 }
 
 const struct option_spec *options_find(const struct option_group *groups, const char *name,
                                        void **field, struct error *error)
 {
-    size_t least = SUGGESTION_MAX_DISTANCE + 1;
-    const char *nearest = NULL;
-
-    for (; groups->specs; groups++) {
-        for (const struct option_spec *spec = groups->specs; spec->name; spec++) {
-            size_t distance = edit_distance(name, spec->name);
-
-            if (distance == 0) {
-                *field = field_of(groups, spec);
+    for (const struct option_group *group = groups; group->specs; group++) {
+        for (const struct option_spec *spec = group->specs; spec->name; spec++) {
+            if (strcmp(name, spec->name) == 0) {
+                *field = field_of(group, spec);
                 return spec;
-            }
-            if (distance < least) {
-                least = distance;
-                nearest = spec->name;
             }
         }
     }
-    if (nearest)
-        error_set(error, "unknown option \"%s\"; did you mean \"%s\"?", name, nearest);
-    else
-        error_set(error, "unknown option \"%s\"", name);
+
+    struct suggestion suggestion = options_suggest(groups, name);
+
+    suggestion_refuse(&suggestion, "option", error);
     return NULL;
 }
 

@@ -8,6 +8,7 @@
 #pragma once
 
 #include "common/error.h"
+#include "ctrl/cli/suggestion.h"
 
 #include <stddef.h>
 #include <stdint.h>
@@ -58,6 +59,7 @@ bool option_choose(const char *const *names, const char *text, unsigned *index,
 /* The setting of that name, or NULL with an error that suggests the nearest. */
 const struct option_spec *options_find(const struct option_group *groups, const char *name,
                                        void **field, struct error *error);
+struct suggestion options_suggest(const struct option_group *groups, const char *name);
 
 bool options_set(const struct option_group *groups, const char *name, const char *text,
                  struct error *error);

@@ -235,18 +235,24 @@ static int run(int argc, char **argv)
         return EXIT_FAILURE;
     }
     if (command_begin(&command_run, flags->groups, argc, argv, &line))
-        line.status = line.operands.count ? command_misused(&command_run, "it takes flags only")
-                                          : (flags->check ? check : serve)(flags->path, argc, argv);
+        line.status = (flags->check ? check : serve)(flags->path, argc, argv);
 
-    int status = command_end(flags->groups, &line, line.status);
+    int status = command_end(&line);
 
     daemon_config_release(flags);
     return status;
 }
 
 const struct command command_run = {
-    "rovplane run",
-    "[--config FILE] [--tal FILE|DIR... | --vrps FILE | --rtr-source HOST:PORT...] [OPTION...]",
-    "Keep the table fresh, and serve it over RTR and HTTP",
-    run,
+    .name = "rovplane run",
+    .usage =
+        "[--config FILE] [--tal FILE|DIR... | --vrps FILE | --rtr-source HOST:PORT...] [OPTION...]",
+    .summary = "Keep the table fresh, and serve it over RTR and HTTP",
+    .examples = "# Validate the RPKI, and serve the routers of one network\n"
+                "rovplane run --rtr-listen 192.0.2.10:3323 --rtr-allow 192.0.2.0/24\n"
+                "# Follow two caches instead, the preferred first\n"
+                "rovplane run --rtr-source 192.0.2.10:3323 192.0.2.11:3323\n"
+                "# Try a config file before a reload\n"
+                "rovplane run --config /etc/rovplane/rovplane.conf --check\n",
+    .run = run,
 };

@@ -8,6 +8,12 @@ static const struct command command = {
     .name = "rovplane-dpdk",
     .usage = "EAL-ARGS -- [OPTION...]",
     .summary = "Forward between pairs of DPDK ports, and tag the BGP sessions that cross them",
+    .examples =
+        "# Between two NICs: the first faces the neighbours, the second the router\n"
+        "rovplane-dpdk -l 0-1 -a 0000:03:00.0 -a 0000:03:00.1 -- --config /etc/rovplane/dpdk.conf\n"
+        "# Between two kernel interfaces, without huge pages\n"
+        "rovplane-dpdk --no-huge --no-pci --vdev net_af_packet0,iface=eth1 \\\n"
+        "    --vdev net_af_packet1,iface=eth2 -- --idle-sleep 100\n",
 };
 
 static bool is_only(int argc, char **argv, const char *word)
@@ -18,7 +24,8 @@ static bool is_only(int argc, char **argv, const char *word)
 /* Where our arguments start, counting the "--" before them as their program name. */
 static int find_own_arguments(int argc, char **argv)
 {
-    if (is_only(argc, argv, "--help") || is_only(argc, argv, "-h"))
+    if (is_only(argc, argv, "--help") || is_only(argc, argv, "-h") ||
+        is_only(argc, argv, "--version"))
         return 0;
     for (int i = 1; i < argc; i++)
         if (strcmp(argv[i], "--") == 0)
@@ -54,10 +61,6 @@ int main(int argc, char **argv)
     struct error error;
     int status;
 
-    if (is_only(argc, argv, "--version")) {
-        puts("rovplane-dpdk " ROVPLANE_VERSION);
-        return EXIT_SUCCESS;
-    }
     control.settings = dpdk_settings_create();
     if (!control.settings) {
         fail_memory(&error);

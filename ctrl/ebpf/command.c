@@ -80,16 +80,15 @@ static struct option_spec borrow(const struct option_spec *specs, const char *na
     return spec;
 }
 
-static const char *find_misuse(const struct service_settings *settings,
-                               const struct command_line *line)
+static int serve(const struct service_settings *settings)
 {
-    if (line->operands.count > 0)
-        return "it takes no operands";
     if (!settings->cgroup && settings->interfaces.count == 0)
-        return "give --cgroup, --xdp or both";
+        return command_misused(&command_ebpf, "give --cgroup, --xdp or both");
     if (!settings->cgroup && (settings->on_change || settings->tag_ebgp))
-        return "--on-change and --tag-ebgp are for the socket hook, so give --cgroup too";
-    return NULL;
+        return command_misused(
+            &command_ebpf,
+            "--on-change and --tag-ebgp are for the socket hook, so give --cgroup too");
+    return service_run(settings);
 }
 
 static int run(int argc, char **argv)
@@ -118,18 +117,18 @@ static int run(int argc, char **argv)
     };
     struct command_line line;
 
-    if (!command_begin(&command_ebpf, groups, argc, argv, &line))
-        return command_end(groups, &line, line.status);
-
-    const char *misuse = find_misuse(&settings, &line);
-
-    return command_end(groups, &line,
-                       misuse ? command_misused(&command_ebpf, misuse) : service_run(&settings));
+    if (command_begin(&command_ebpf, groups, argc, argv, &line))
+        line.status = serve(&settings);
+    return command_end(&line);
 }
 
 const struct command command_ebpf = {
-    "rovplane ebpf",
-    "[--table PATH] [--cgroup DIR] [--xdp IFACE]...",
-    "Tag a BGP daemon's UPDATEs in the kernel, or validate BGP on the wire",
-    run,
+    .name = "rovplane ebpf",
+    .usage = "[--table PATH] [--cgroup DIR] [--xdp IFACE]...",
+    .summary = "Tag a BGP daemon's UPDATEs in the kernel, or validate BGP on the wire",
+    .examples = "# Tag what BIRD sends to its iBGP neighbours\n"
+                "rovplane ebpf --cgroup /sys/fs/cgroup/system.slice/bird.service\n"
+                "# Log the invalid routes that arrive on an interface\n"
+                "rovplane ebpf --xdp eth0\n",
+    .run = run,
 };

@@ -236,9 +236,7 @@ bool inline_config_begin(struct inline_config *config, const struct command *com
     bool good = command_begin(command, groups.items, argc, argv, &line);
 
     *status = line.status;
-    if (good && line.operands.count)
-        *status = command_misused(command, "it takes no operand");
-    else if (good && !finish(config, argc, argv, &error))
+    if (good && !finish(config, argc, argv, &error))
         *status = command_failed(&error);
     string_list_free(&line.operands);
     return good && *status == EXIT_SUCCESS;

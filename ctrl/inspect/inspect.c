@@ -113,8 +113,13 @@ static int run(int argc, char **argv);
 
 const struct command command_inspect = {
     .name = "rovplane inspect",
-    .usage = "[OPTIONS] FILE...",
+    .usage = "[OPTION...] FILE...",
     .summary = "Print a certificate, CRL, manifest, ROA, ASPA, Ghostbusters record or TAL",
+    .examples = "# Print a ROA\n"
+                "rovplane inspect example.roa\n"
+                "# Check a manifest against its CA, and print it as JSON\n"
+                "rovplane inspect --format json --issuer ca.cer ca.mft\n",
+    .operands = {1, SIZE_MAX, "name a file"},
     .run = run,
 };
 
@@ -124,9 +129,7 @@ static int run(int argc, char **argv)
     const struct option_group groups[] = {{options, &settings}, {0}};
     struct command_line line;
 
-    if (!command_begin(&command_inspect, groups, argc, argv, &line))
-        return command_end(groups, &line, line.status);
-    return command_end(groups, &line,
-                       line.operands.count ? inspect(&line.operands, &settings)
-                                           : command_misused(&command_inspect, "name a file"));
+    if (command_begin(&command_inspect, groups, argc, argv, &line))
+        line.status = inspect(&line.operands, &settings);
+    return command_end(&line);
 }

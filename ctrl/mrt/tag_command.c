@@ -119,8 +119,13 @@ static bool tag_with(const struct rov_table *table, const struct tagger_policy *
     return tagged;
 }
 
+extern const struct command command_tag;
+
 static int tag(const struct settings *settings, const char *input_path, const char *output_path)
 {
+    if (settings->policy.aspa != TAGGER_ASPA_OFF && settings->policy.role == TAGGER_ROLE_AUTO)
+        return command_misused(&command_tag, "--aspa needs --role, the recorder's own");
+
     struct error error;
     struct rov_table *table = table_open(settings->table, &error);
 
@@ -135,15 +140,6 @@ static int tag(const struct settings *settings, const char *input_path, const ch
     return tagged ? EXIT_SUCCESS : command_failed(&error);
 }
 
-static int run(int argc, char **argv);
-
-const struct command command_tag = {
-    "rovplane tag",
-    "[--table PATH] [OPTION...] IN.mrt OUT.mrt",
-    "Tag the UPDATEs of an MRT file",
-    run,
-};
-
 static int run(int argc, char **argv)
 {
     struct settings settings = {.policy = {.stateless = true}};
@@ -152,14 +148,19 @@ static int run(int argc, char **argv)
     struct command_line line;
 
     choose_policy_options(policy_specs);
-    if (!command_begin(&command_tag, groups, argc, argv, &line))
-        return command_end(groups, &line, line.status);
-
-    if (line.operands.count != 2)
-        line.status = command_misused(&command_tag, "give the file to read and the file to write");
-    else if (settings.policy.aspa != TAGGER_ASPA_OFF && settings.policy.role == TAGGER_ROLE_AUTO)
-        line.status = command_misused(&command_tag, "--aspa needs --role, the recorder's own");
-    else
+    if (command_begin(&command_tag, groups, argc, argv, &line))
         line.status = tag(&settings, line.operands.items[0], line.operands.items[1]);
-    return command_end(groups, &line, line.status);
+    return command_end(&line);
 }
+
+const struct command command_tag = {
+    .name = "rovplane tag",
+    .usage = "[--table PATH] [OPTION...] IN.mrt OUT.mrt",
+    .summary = "Tag the UPDATEs of an MRT file",
+    .examples = "# Add each route's RFC 8097 community\n"
+                "rovplane tag updates.mrt.gz tagged.mrt\n"
+                "# Withdraw the invalid routes, and read the result\n"
+                "rovplane tag --invalid withdraw updates.mrt - | bgpdump -m -\n",
+    .operands = {2, 2, "give the file to read and the file to write"},
+    .run = run,
+};

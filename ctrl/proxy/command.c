@@ -244,5 +244,13 @@ static int run(int argc, char **argv)
 }
 
 const struct command command_proxy = {
-    "rovplane proxy", "--listen ADDR:PORT --upstream ADDR:PORT | --config FILE [OPTION...]",
-    "Stand between neighbours and a router, and tag the routes that pass", run};
+    .name = "rovplane proxy",
+    .usage = "--listen ADDR:PORT --upstream ADDR:PORT | --config FILE [OPTION...]",
+    .summary = "Stand between neighbours and a router, and tag the routes that pass",
+    .examples =
+        "# Tag one neighbour's routes for a router that listens on loopback\n"
+        "rovplane proxy --listen 192.0.2.1:179 --upstream 127.0.0.1:1179 --neighbour 192.0.2.2\n"
+        "# Try a config file before a reload\n"
+        "rovplane proxy --config /etc/rovplane/proxy.conf --check\n",
+    .run = run,
+};

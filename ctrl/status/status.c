@@ -162,11 +162,17 @@ static int run(int argc, char **argv)
     struct command_line line;
 
     if (command_begin(&command_status, groups, argc, argv, &line))
-        line.status = line.operands.count ? command_misused(&command_status, "it takes no operand")
-                                          : show_all(&settings);
-    return command_end(groups, &line, line.status);
+        line.status = show_all(&settings);
+    return command_end(&line);
 }
 
 const struct command command_status = {
-    "rovplane status", "[OPTION...]", "Show the running daemon and data planes, and their sessions",
-    run};
+    .name = "rovplane status",
+    .usage = "[OPTION...]",
+    .summary = "Show the running daemon and data planes, and their sessions",
+    .examples = "# Show everything that runs on this machine\n"
+                "rovplane status\n"
+                "# The same, for a script\n"
+                "rovplane status --json\n",
+    .run = run,
+};

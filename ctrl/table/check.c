@@ -23,10 +23,15 @@ static const struct option_spec options[] = {
 static int run(int argc, char **argv);
 
 const struct command command_check = {
-    "rovplane check",
-    "[--table PATH | --vrps FILE] [PREFIX ASN]",
-    "Give the state of a route, or of each PREFIX ASN line on standard input",
-    run,
+    .name = "rovplane check",
+    .usage = "[--table PATH | --vrps FILE] [PREFIX ASN]",
+    .summary = "Give the state of a route, or of each PREFIX ASN line on standard input",
+    .examples = "# Look one route up in the daemon's table\n"
+                "rovplane check 192.0.2.0/24 AS64500\n"
+                "# Judge a list of routes by an export\n"
+                "rovplane check --vrps vrps.csv < routes.txt\n",
+    .operands = {0, 2, "a route is a prefix and an AS number"},
+    .run = run,
 };
 
 static struct rov_table *compile_export(const char *path, struct error *error)
@@ -94,7 +99,7 @@ static int check(const struct settings *settings, const struct string_list *oper
         if (!route_parse(line.prefix, line.origin, &line.route, &error))
             return command_misused(&command_check, error.text);
     } else if (operands->count) {
-        return command_misused(&command_check, "a route is a prefix and an AS number");
+        return command_misused(&command_check, command_check.operands.advice);
     }
 
     struct rov_table *table =
@@ -118,7 +123,7 @@ static int run(int argc, char **argv)
     const struct option_group groups[] = {{options, &settings}, {0}};
     struct command_line line;
 
-    if (!command_begin(&command_check, groups, argc, argv, &line))
-        return command_end(groups, &line, line.status);
-    return command_end(groups, &line, check(&settings, &line.operands));
+    if (command_begin(&command_check, groups, argc, argv, &line))
+        line.status = check(&settings, &line.operands);
+    return command_end(&line);
 }

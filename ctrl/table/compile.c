@@ -81,10 +81,15 @@ static int compile(const struct settings *settings)
 static int run(int argc, char **argv);
 
 const struct command command_compile = {
-    "rovplane compile",
-    "--vrps FILE [--table PATH] [OPTION...]",
-    "Compile a VRP export into a table, and publish it",
-    run,
+    .name = "rovplane compile",
+    .usage = "--vrps FILE [--table PATH] [OPTION...]",
+    .summary = "Compile a VRP export into a table, and publish it",
+    .examples = "# Make a table of any validator's export\n"
+                "rovplane compile --vrps vrps.json --table vrps.table\n"
+                "# Apply local exceptions, and let the table expire in a day\n"
+                "rovplane compile --vrps vrps.csv --slurm local.json --table-lifetime 24h\n",
+    .operands = {0, 0, "name the export with --vrps"},
+    .run = run,
 };
 
 static int run(int argc, char **argv)
@@ -93,10 +98,9 @@ static int run(int argc, char **argv)
     const struct option_group groups[] = {{options, &settings}, {0}};
     struct command_line line;
 
-    if (!command_begin(&command_compile, groups, argc, argv, &line))
-        return command_end(groups, &line, line.status);
-    if (line.operands.count || !settings.vrps.count)
-        return command_end(groups, &line,
-                           command_misused(&command_compile, "name the export with --vrps"));
-    return command_end(groups, &line, compile(&settings));
+    if (command_begin(&command_compile, groups, argc, argv, &line))
+        line.status = settings.vrps.count
+                          ? compile(&settings)
+                          : command_misused(&command_compile, command_compile.operands.advice);
+    return command_end(&line);
 }

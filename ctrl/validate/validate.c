@@ -93,10 +93,15 @@ static int validate(struct settings *settings)
 static int run(int argc, char **argv);
 
 const struct command command_validate = {
-    "rovplane validate",
-    "[--tal FILE|DIR...] [--store DIR] [OPTION...]",
-    "Fetch and validate the RPKI once, and print its payloads",
-    run,
+    .name = "rovplane validate",
+    .usage = "[--tal FILE|DIR...] [--store DIR] [OPTION...]",
+    .summary = "Fetch and validate the RPKI once, and print its payloads",
+    .examples = "# Validate the RPKI with the TALs in /etc/tals\n"
+                "rovplane validate --store ~/rpki --format json --output vrps.json\n"
+                "# Validate a copy on disk, and publish a table\n"
+                "rovplane validate --tal test.tal --repo-dir repo --store store --table table\n",
+    .operands = {0, 0, "name TALs with --tal"},
+    .run = run,
 };
 
 static int run(int argc, char **argv)
@@ -110,10 +115,7 @@ static int run(int argc, char **argv)
     };
     struct command_line line;
 
-    if (!command_begin(&command_validate, groups, argc, argv, &line))
-        return command_end(groups, &line, line.status);
-    if (line.operands.count)
-        return command_end(groups, &line,
-                           command_misused(&command_validate, "name TALs with --tal"));
-    return command_end(groups, &line, validate(&settings));
+    if (command_begin(&command_validate, groups, argc, argv, &line))
+        line.status = validate(&settings);
+    return command_end(&line);
 }
