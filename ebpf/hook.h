@@ -8,7 +8,7 @@
 #include <stddef.h>
 
 /* What two loaders must have in common to share maps. */
-#define HOOK_LAYOUT_ID ((uint64_t)HOOK_LAYOUT << 32 | TABLE_VERSION)
+#define HOOK_LAYOUT_ID ((uint64_t)HOOK_LAYOUT << 32 | TRIE_VERSION)
 
 struct bpf_object;
 struct ring_buffer;

@@ -1,20 +1,13 @@
 /*
- * The two steps from a family's VRPs to its trie: leaves.c cuts the address space into ranges and
- * gives each a leaf, and nodes.c builds the way to them.
+ * The steps from a family's VRPs to its part of the image: leaves.c cuts the address space into
+ * ranges and gives each a leaf, nodes.c builds the way to them, and vrp_packer.c lists the VRPs.
  */
 #pragma once
 
 #include "common/array.h"
+#include "common/buffer.h"
 #include "common/payload.h"
 #include "dataplane/trie/format.h"
-
-/* From the top bit, so an IPv4 address is the top 32. */
-typedef unsigned __int128 trie_address;
-
-static inline trie_address trie_address_of(const struct prefix *prefix)
-{
-    return (trie_address)load_be64(prefix->address) << 64 | load_be64(prefix->address + 8);
-}
 
 struct word_array {
     uint64_t *items;
@@ -39,6 +32,10 @@ bool build_ranges(const struct vrp *vrps, size_t count, unsigned address_bits,
 /* Appends a root with that many bits, and its nodes. */
 bool build_nodes(const struct range_array *ranges, unsigned root_bits, struct word_array *words,
                  struct trie_root *root, struct error *error);
+
+/* Fills an empty buffer with the section that lists sorted VRPs, leaving out their repeats. */
+bool pack_vrps(const struct vrp *vrps, size_t count, size_t distinct_count, struct buffer *section,
+               struct error *error);
 
 static inline bool words_reserve(struct word_array *words, size_t more, struct error *error)
 {

@@ -13,6 +13,7 @@ struct contents {
     size_t vrp_counts[TABLE_FAMILIES];
     size_t distinct_counts[TABLE_FAMILIES];
     struct word_array words;
+    struct buffer vrp_lists[TABLE_FAMILIES];
 };
 
 static bool vrp_is_sound(const struct vrp *vrp)
@@ -23,9 +24,9 @@ static bool vrp_is_sound(const struct vrp *vrp)
         prefix->length > vrp->max_length || vrp->max_length > family_bits(prefix->family))
         return false;
 
-    trie_address address = trie_address_of(prefix);
+    trie_address address = trie_address_load(prefix->address);
 
-    return prefix->length == 128 || address << prefix->length == 0;
+    return address == trie_address_cut(address, prefix->length);
 }
 
 /* Borrows the VRPs, which saves a copy of them all. False if they are not sorted. */
@@ -110,13 +111,19 @@ static bool build_trie(struct contents *contents, struct trie_root *roots, struc
     return built && words_append(&contents->words, padding, TRIE_PADDING, error);
 }
 
+static bool list_vrps(struct contents *contents, unsigned family, struct error *error)
+{
+    return pack_vrps(contents->vrps[family], contents->vrp_counts[family],
+                     contents->distinct_counts[family], &contents->vrp_lists[family], error);
+}
+
 static void lay_out(struct table_header *header, const struct contents *contents)
 {
     const struct payloads *set = &contents->set;
     size_t sizes[SECTION_COUNT] = {
         [SECTION_WORDS] = contents->words.count * sizeof(uint64_t),
-        [SECTION_VRPS_IPV4] = contents->distinct_counts[TABLE_IPV4] * vrp_record_size(TABLE_IPV4),
-        [SECTION_VRPS_IPV6] = contents->distinct_counts[TABLE_IPV6] * vrp_record_size(TABLE_IPV6),
+        [SECTION_VRPS_IPV4] = contents->vrp_lists[TABLE_IPV4].size,
+        [SECTION_VRPS_IPV6] = contents->vrp_lists[TABLE_IPV6].size,
         [SECTION_ASPAS] = set->aspa_count * sizeof(struct aspa_record),
         [SECTION_ANCHORS] = (set->anchor_count + 1) * sizeof(uint32_t),
     };
@@ -137,25 +144,6 @@ static void lay_out(struct table_header *header, const struct contents *contents
 static void *section(struct table_header *image, enum table_section which)
 {
     return (char *)image + image->sections[which].offset;
-}
-
-static void write_vrps(struct table_header *image, const struct contents *contents, unsigned family)
-{
-    char *records = section(image, SECTION_VRPS_IPV4 + family);
-
-    for (size_t i = 0; i < contents->vrp_counts[family]; i++) {
-        const struct vrp *vrp = &contents->vrps[family][i];
-        struct vrp_record *record = (void *)records;
-
-        if (i && vrp_compare(vrp - 1, vrp) == 0)
-            continue;
-        records += vrp_record_size(family);
-        record->asn = vrp->asn;
-        record->anchor = (uint16_t)vrp->from.anchor;
-        record->length = vrp->prefix.length;
-        record->max_length = vrp->max_length;
-        memcpy(record->address, vrp->prefix.address, table_address_size(family));
-    }
 }
 
 static void write_aspas(struct table_header *image, const struct payloads *set)
@@ -198,8 +186,9 @@ static struct rov_table *assemble(struct table_header *header, const struct cont
         *image = *header;
         memcpy(section(image, SECTION_WORDS), contents->words.items,
                header->sections[SECTION_WORDS].size);
-        write_vrps(image, contents, TABLE_IPV4);
-        write_vrps(image, contents, TABLE_IPV6);
+        for (unsigned family = 0; family < TABLE_FAMILIES; family++)
+            memcpy(section(image, SECTION_VRPS_IPV4 + family), contents->vrp_lists[family].data,
+                   contents->vrp_lists[family].size);
         write_aspas(image, &contents->set);
         write_anchors(image, &contents->set);
         image->checksum = table_checksum(image, image->size);
@@ -224,9 +213,12 @@ struct rov_table *table_compile_generation(const struct payloads *set,
     struct contents contents = {0};
     struct rov_table *table = NULL;
 
-    if (collect(&contents, set, error) && build_trie(&contents, header.roots, error))
+    if (collect(&contents, set, error) && build_trie(&contents, header.roots, error) &&
+        list_vrps(&contents, TABLE_IPV4, error) && list_vrps(&contents, TABLE_IPV6, error))
         table = assemble(&header, &contents, error);
     free(contents.words.items);
+    buffer_free(&contents.vrp_lists[TABLE_IPV4]);
+    buffer_free(&contents.vrp_lists[TABLE_IPV6]);
     payloads_free(&contents.set);
     return table;
 }

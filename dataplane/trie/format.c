@@ -1,5 +1,7 @@
 #include "dataplane/trie/format.h"
 
+#include "dataplane/trie/vrp_list.h"
+
 #include <errno.h>
 #include <stdbool.h>
 #include <string.h>
@@ -16,11 +18,6 @@ uint64_t table_checksum(const struct table_header *image, size_t size)
     size_t skipped = offsetof(struct table_header, size);
 
     return XXH3_64bits((const char *)image + skipped, size - skipped);
-}
-
-static const void *section(const struct table_header *image, enum table_section which)
-{
-    return (const char *)image + image->sections[which].offset;
 }
 
 static bool sections_fit(const struct table_header *image)
@@ -48,7 +45,7 @@ static bool word_fits(uint64_t word, uint64_t count)
 
 static bool trie_fits(const struct table_header *image)
 {
-    const uint64_t *words = section(image, SECTION_WORDS);
+    const uint64_t *words = image_section(image, SECTION_WORDS);
     uint64_t count = image->sections[SECTION_WORDS].size / sizeof(*words);
     bool fits = count <= TRIE_MAX_WORDS;
 
@@ -65,25 +62,15 @@ static bool trie_fits(const struct table_header *image)
 
 static bool vrps_fit(const struct table_header *image, unsigned family)
 {
-    const char *records = section(image, SECTION_VRPS_IPV4 + family);
-    uint64_t size = image->sections[SECTION_VRPS_IPV4 + family].size;
-    uint64_t anchors = image->sections[SECTION_ANCHORS].size / sizeof(uint32_t);
+    struct vrp_list list;
 
-    if (size % vrp_record_size(family))
-        return false;
-    for (uint64_t at = 0; at < size; at += vrp_record_size(family)) {
-        const struct vrp_record *record = (const void *)(records + at);
-
-        if (record->anchor >= anchors || record->length > record->max_length ||
-            record->max_length > 8 * table_address_size(family))
-            return false;
-    }
-    return true;
+    return vrp_list_open(&list, image, family) &&
+           vrp_list_is_sound(&list, image->sections[SECTION_ANCHORS].size / sizeof(uint32_t));
 }
 
 static bool aspas_fit(const struct table_header *image)
 {
-    const struct aspa_record *aspas = section(image, SECTION_ASPAS);
+    const struct aspa_record *aspas = image_section(image, SECTION_ASPAS);
     uint64_t providers = image->sections[SECTION_PROVIDERS].size / sizeof(uint32_t);
 
     for (uint64_t i = 0; i < image->sections[SECTION_ASPAS].size / sizeof(*aspas); i++)
@@ -94,8 +81,8 @@ static bool aspas_fit(const struct table_header *image)
 
 static bool anchors_fit(const struct table_header *image)
 {
-    const uint32_t *starts = section(image, SECTION_ANCHORS);
-    const char *names = section(image, SECTION_NAMES);
+    const uint32_t *starts = image_section(image, SECTION_ANCHORS);
+    const char *names = image_section(image, SECTION_NAMES);
     uint64_t size = image->sections[SECTION_NAMES].size;
 
     for (uint64_t i = 0; i < image->sections[SECTION_ANCHORS].size / sizeof(*starts); i++)
@@ -110,7 +97,7 @@ int table_verify(const struct table_header *image, size_t size)
         return -EINVAL;
     if (size < sizeof(*image))
         return -EBADMSG;
-    if (image->version != TABLE_VERSION)
+    if (image->version < TABLE_OLDEST_VERSION || image->version > TABLE_VERSION)
         return -EPROTONOSUPPORT;
 
     bool sound = image->size == size && image->checksum == table_checksum(image, size) &&

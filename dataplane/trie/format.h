@@ -1,15 +1,14 @@
 /* The table file: a header, then sections. Numbers are in the writer's byte order. */
 #pragma once
 
-#include <stddef.h>
-#include <stdint.h>
-
+#include "common/bytes.h"
 #include "dataplane/trie/image.h"
 
 #define TABLE_MAGIC "ROVTABLE"
 
 enum {
-    TABLE_VERSION = 1,
+    TABLE_VERSION = 2,
+    TABLE_OLDEST_VERSION = 1,
     TABLE_SECTION_ALIGNMENT = 64,
     TABLE_MAX_ANCHORS = UINT16_MAX,
 };
@@ -23,7 +22,7 @@ enum {
 
 enum table_section {
     SECTION_WORDS,     /* uint64_t: the trie, which is all that a lookup reads */
-    SECTION_VRPS_IPV4, /* struct vrp_record, sorted */
+    SECTION_VRPS_IPV4, /* see vrp_list.h */
     SECTION_VRPS_IPV6,
     SECTION_ASPAS,     /* struct aspa_record, sorted */
     SECTION_PROVIDERS, /* uint32_t */
@@ -48,14 +47,6 @@ struct table_header {
     } sections[SECTION_COUNT];
 };
 
-struct vrp_record {
-    uint32_t asn;
-    uint16_t anchor;
-    uint8_t length;
-    uint8_t max_length;
-    uint8_t address[]; /* 4 or 16 bytes */
-};
-
 struct aspa_record {
     uint32_t customer;
     uint32_t first_provider;
@@ -67,9 +58,23 @@ static inline size_t table_address_size(unsigned family_index)
     return family_index == TABLE_IPV4 ? 4 : 16;
 }
 
-static inline size_t vrp_record_size(unsigned family_index)
+static inline const void *image_section(const struct table_header *image, enum table_section which)
 {
-    return sizeof(struct vrp_record) + table_address_size(family_index);
+    return (const char *)image + image->sections[which].offset;
+}
+
+/* From the top bit, so an IPv4 address is the top 32. */
+typedef unsigned __int128 trie_address;
+
+static inline trie_address trie_address_load(const uint8_t bytes[16])
+{
+    return (trie_address)load_be64(bytes) << 64 | load_be64(bytes + 8);
+}
+
+/* Keeps the first `length` bits, 0 to 128. */
+static inline trie_address trie_address_cut(trie_address address, unsigned length)
+{
+    return length ? address & ~(trie_address)0 << (128 - length) : 0;
 }
 
 uint64_t table_checksum(const struct table_header *image, size_t size);

@@ -30,6 +30,7 @@ enum trie_kind {
 };
 
 enum {
+    TRIE_VERSION = 1, /* of the words alone, which BPF programs of two releases may share */
     TRIE_STRIDE = 5,
     TRIE_FANOUT = 1 << TRIE_STRIDE,
     TRIE_MAX_DEPTH = 25,  /* nodes on the way to a /128 under the smallest root */

@@ -185,7 +185,7 @@ static bool gather_entries(struct sweep *sweep, struct scope *scope, const struc
 static bool enter(struct sweep *sweep, const struct vrp *vrps, size_t count)
 {
     const struct prefix *prefix = &vrps->prefix;
-    trie_address start = trie_address_of(prefix);
+    trie_address start = trie_address_load(prefix->address);
 
     if (!leave_until(sweep, start))
         return false;

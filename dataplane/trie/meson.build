@@ -1,5 +1,5 @@
 # What a reader needs is also librovplane, which uses libc alone.
-reader_sources = files('aspa.c', 'explain.c', 'format.c', 'table.c', 'validate.c')
+reader_sources = files('aspa.c', 'explain.c', 'format.c', 'table.c', 'validate.c', 'vrp_list.c')
 reader_engines = []
 if host_machine.cpu_family() == 'x86_64'
   avx2 = ['-mpopcnt', '-mbmi', '-mbmi2', '-mavx2']
@@ -10,7 +10,7 @@ if host_machine.cpu_family() == 'x86_64'
   endforeach
 endif
 dataplane_sources += reader_sources
-dataplane_sources += files('compile.c', 'leaves.c', 'nodes.c', 'publish.c', 'watch.c')
+dataplane_sources += files('compile.c', 'leaves.c', 'nodes.c', 'publish.c', 'vrp_packer.c', 'watch.c')
 
 librovplane = both_libraries(
   'rovplane', reader_sources,

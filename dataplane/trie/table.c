@@ -44,27 +44,36 @@ struct table_header *table_allocate(size_t size)
     return map_aligned(size, -1);
 }
 
-struct rov_table *table_adopt(const struct table_header *image, size_t size)
+void table_borrow(struct rov_table *table, const struct table_header *image, size_t size)
 {
     const struct table_engine *const *engine = table_engines;
+
+    while (!(*engine)->supported())
+        engine++;
+    *table = (struct rov_table){
+        .words = image_section(image, SECTION_WORDS),
+        .word_count = image->sections[SECTION_WORDS].size / sizeof(uint64_t),
+        .engine = **engine,
+        .image = image,
+        .size = size,
+        .file_header = image,
+    };
+    for (unsigned family = 0; family < TABLE_FAMILIES; family++) {
+        table->roots[family] = image->roots[family];
+        vrp_list_open(&table->vrps[family], image, family);
+    }
+}
+
+struct rov_table *table_adopt(const struct table_header *image, size_t size)
+{
     struct rov_table *table = malloc(sizeof(*table));
 
     if (!table) {
         munmap((void *)image, size);
         return NULL;
     }
-    while (!(*engine)->supported())
-        engine++;
     mprotect((void *)image, size, PROT_READ);
-    *table = (struct rov_table){
-        .roots = {image->roots[TABLE_IPV4], image->roots[TABLE_IPV6]},
-        .engine = **engine,
-        .image = image,
-        .size = size,
-        .file_header = image,
-    };
-    table->words = table_section(table, SECTION_WORDS);
-    table->word_count = table_section_size(table, SECTION_WORDS) / sizeof(uint64_t);
+    table_borrow(table, image, size);
     return table;
 }
 

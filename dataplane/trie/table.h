@@ -1,7 +1,7 @@
 /* The inside of an open table, for the trie's own files and for the loader of the BPF hooks. */
 #pragma once
 
-#include "dataplane/trie/format.h"
+#include "dataplane/trie/vrp_list.h"
 
 #include <rovplane/table.h>
 
@@ -22,6 +22,7 @@ struct rov_table {
     struct trie_root roots[TABLE_FAMILIES];
     struct table_engine engine;
     size_t word_count;
+    struct vrp_list vrps[TABLE_FAMILIES];
     const struct table_header *image;
     size_t size;
     const struct table_header *file_header; /* a view of the file's own, where the writer marks */
@@ -31,12 +32,15 @@ struct rov_table {
 /* Zeroed memory for an image, on huge pages if the kernel has them. NULL sets errno. */
 struct table_header *table_allocate(size_t size);
 
+/* Sets a table up over a sound image that stays the caller's. It needs no closing. */
+void table_borrow(struct rov_table *table, const struct table_header *image, size_t size);
+
 /* Wraps an image that is known to be sound, and owns it even on failure. NULL sets errno. */
 struct rov_table *table_adopt(const struct table_header *image, size_t size);
 
 static inline const void *table_section(const struct rov_table *table, enum table_section which)
 {
-    return (const char *)table->image + table->image->sections[which].offset;
+    return image_section(table->image, which);
 }
 
 static inline size_t table_section_size(const struct rov_table *table, enum table_section which)

@@ -5,7 +5,7 @@ from bench.inputs import Inputs
 from harness.project import BUILD, run as run_program
 
 PROGRAMS = BUILD / "tests/unit/trie"
-TARGETS = {4: {"batch": 60, "single": 25}, 6: {"batch": 40, "single": 15}}
+TARGETS = {4: {"batch": 100, "single": 25}, 6: {"batch": 100, "single": 15}}
 EAL = ["--no-huge", "--no-pci", "--no-shconf", "--no-telemetry", "-m", 1024, "--lcores", "0@0",
        "--force-max-simd-bitwidth=512", "--log-level=error", "--"]
 
@@ -42,11 +42,11 @@ def run(inputs: Inputs) -> None:
         limit = measure(PROGRAMS / "bench-fib", *EAL, *files)
         report.figure("IPv4: rte_fib bulk, longest match alone", limit["fib"], "ns")
         report.figure("IPv4: batched, slower than rte_fib", limit["batch"] / limit["fib"], "times",
-                      at_most=2.5)
+                      at_most=1.5)
     else:
         report.skipped("rte_fib", "it needs DPDK and IPv4 routes")
 
-    report.figure(f"Image of {figures['vrps']:,.0f} VRPs", figures["image"] / 1e6, "MB", at_most=32)
+    report.figure(f"Image of {figures['vrps']:,.0f} VRPs", figures["image"] / 1e6, "MB", at_most=16)
     report.figure("  of which lookups read", figures["trie"] / 1e6, "MB")
     report.figure("Loading RTRlib from memory", figures["rtrlib_load"], "ms")
     report.figure("Compiling from memory", figures["compile"], "ms")

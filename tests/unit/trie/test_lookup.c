@@ -3,6 +3,7 @@
 #include "dataplane/trie/table.h"
 #include "tests/unit/trie/sets.h"
 
+#include <stdio.h>
 #include <stdlib.h>
 
 enum {
@@ -188,6 +189,41 @@ TEST(an_explanation_lists_each_covering_vrp_with_its_fault)
     payloads_free(&set);
 }
 
+TEST(a_table_lists_each_of_its_vrps_in_order)
+{
+    struct random random = {4};
+
+    for (size_t count = 1; count < 3000; count += 1 + count / 8) {
+        struct payloads set = random_set(&random, (struct shape){count, 1 + count % 50, 256});
+        struct rov_vrp listed;
+
+        assert_true(payloads_make_unique(&set));
+        for (size_t i = 0; i < set.vrp_count; i++) {
+            char name[16];
+
+            snprintf(name, sizeof(name), "anchor%zu", i / 3 % 200);
+            assert_true(payloads_add_anchor(&set, name, &set.vrps[i].from.anchor));
+        }
+
+        struct rov_table *table = compile_set(&set);
+
+        assert_int_equal(rov_table_vrp_count(table), set.vrp_count);
+        for (size_t i = 0; i < set.vrp_count; i++) {
+            const struct vrp *vrp = &set.vrps[i];
+
+            assert_true(rov_table_vrp(table, i, &listed));
+            assert_memory_equal(listed.address, vrp->prefix.address, sizeof(listed.address));
+            assert_true(listed.family == vrp->prefix.family &&
+                        listed.length == vrp->prefix.length &&
+                        listed.max_length == vrp->max_length && listed.asn == vrp->asn);
+            assert_string_equal(listed.trust_anchor, payloads_anchor(&set, vrp->from.anchor));
+        }
+        assert_false(rov_table_vrp(table, set.vrp_count, &listed));
+        rov_table_close(table);
+        payloads_free(&set);
+    }
+}
+
 TEST(order_and_repeats_do_not_change_the_image)
 {
     struct payloads once = random_set(&(struct random){1}, (struct shape){500, 3, 4});
@@ -227,6 +263,7 @@ int main(void)
         cmocka_unit_test(a_route_that_cannot_exist_is_not_found),
         cmocka_unit_test(many_origins_over_many_prefixes_stay_small_and_right),
         cmocka_unit_test(an_explanation_lists_each_covering_vrp_with_its_fault),
+        cmocka_unit_test(a_table_lists_each_of_its_vrps_in_order),
         cmocka_unit_test(order_and_repeats_do_not_change_the_image),
         cmocka_unit_test(an_impossible_vrp_is_refused),
     };

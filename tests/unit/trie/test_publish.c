@@ -166,12 +166,12 @@ TEST(a_damaged_or_foreign_file_is_refused)
 static void use_in_place(const struct table_header *image, struct random *random,
                          const struct payloads *set)
 {
-    struct rov_table table = {.roots = {image->roots[0], image->roots[1]}, .image = image};
+    struct rov_table table;
     struct rov_route routes[64];
     struct rov_reason reasons[8];
     uint8_t states[64];
 
-    table.words = table_section(&table, SECTION_WORDS);
+    table_borrow(&table, image, image->size);
     for (size_t i = 0; i < 64; i++)
         routes[i] = random_route(random, set);
     for (const struct table_engine *const *engine = table_engines; *engine; engine++) {
