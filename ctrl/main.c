@@ -21,7 +21,8 @@ static const char *word_of(const struct command *command)
 static void print_help(FILE *out)
 {
     fputs("Usage: rovplane COMMAND [OPTION...]\n\n"
-          "An RPKI relying party, and a data plane that tags BGP routes with their state.\n\n",
+          "An RPKI relying party, and a data plane that tags BGP routes with their state.\n\n"
+          "Commands:\n",
           out);
     for (const struct command *const *command = commands; *command; command++)
         fprintf(out, "  %-10s%s\n", word_of(*command), (*command)->summary);

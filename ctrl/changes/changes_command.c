@@ -53,7 +53,7 @@ static const struct option_spec options[] = {
      "only changes under this trust anchor", NULL},
     {"flagged", NULL, option_switch, offsetof(struct settings, flagged),
      "only changes that are watched, compete or overlap", NULL},
-    {"limit", "NUMBER", option_u32, offsetof(struct settings, limit),
+    {"limit", "COUNT", option_u32, offsetof(struct settings, limit),
      "the most changes to list; 0 is all", "0"},
     {"overlaps", NULL, option_switch, offsetof(struct settings, overlaps),
      "list the space that is under two trust anchors now, instead", NULL},

@@ -24,9 +24,9 @@ static bool option_percent(void *field, const char *text, struct error *error)
 }
 
 const struct option_spec guard_options[] = {
-    {"guard-percent", "NUMBER", option_percent, offsetof(struct guard_settings, percent),
+    {"guard-percent", "PERCENT", option_percent, offsetof(struct guard_settings, percent),
      "hold back the loss of this share of a trust anchor's VRPs at once; 0 is off", "0"},
-    {"guard-minimum", "NUMBER", option_u32, offsetof(struct guard_settings, minimum),
+    {"guard-minimum", "COUNT", option_u32, offsetof(struct guard_settings, minimum),
      "let the loss of fewer VRPs than this pass", "100"},
     {"guard-hold", "DURATION", option_duration, offsetof(struct guard_settings, hold),
      "the longest that a withdrawal is held back", "4h"},

@@ -94,7 +94,7 @@ static bool take_all(const struct option_group *groups, struct arguments *argume
 
 static void print_help(const struct command *command, const struct option_group *groups)
 {
-    printf("Usage: %s %s\n\n%s.\n\n", command->name, command->usage, command->summary);
+    printf("Usage: %s %s\n\n%s.\n\nOptions:\n", command->name, command->usage, command->summary);
     options_print_help(groups, stdout);
     puts("  -q, --quiet                 log errors only\n"
          "  -v, --verbose               log details too\n"

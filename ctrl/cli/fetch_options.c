@@ -16,11 +16,11 @@ const struct option_spec fetch_options[] = {
     {"http-proxy", "URL", option_string, FETCH(http_proxy),
      "the proxy for HTTPS, in place of $https_proxy", NULL},
     {"rsync-program", "PATH", option_string, FETCH(rsync_program), "the rsync client", "rsync"},
-    {"connect-timeout", "TIME", option_timeout, FETCH(connect_timeout),
+    {"connect-timeout", "DURATION", option_timeout, FETCH(connect_timeout),
      "the longest wait for a repository's connection", "10s"},
-    {"idle-timeout", "TIME", option_timeout, FETCH(idle_timeout),
+    {"idle-timeout", "DURATION", option_timeout, FETCH(idle_timeout),
      "the longest wait for more of a transfer", "15s"},
-    {"fetch-timeout", "TIME", option_timeout, FETCH(fetch_timeout),
+    {"fetch-timeout", "DURATION", option_timeout, FETCH(fetch_timeout),
      "the longest fetch of one repository", "10m"},
     {"max-object-size", "SIZE", option_size, FETCH(max_object_size), "the largest object", "20M"},
     {"max-download-size", "SIZE", option_size, FETCH(max_download_size),
@@ -37,11 +37,11 @@ const struct option_spec fetch_options[] = {
 };
 
 const struct option_spec fetch_pacing_options[] = {
-    {"refresh", "TIME", option_timeout, FETCH(refresh),
+    {"refresh", "DURATION", option_timeout, FETCH(refresh),
      "the pause between polls of an RRDP repository, or of repo-dir", "1m"},
-    {"rsync-refresh", "TIME", option_timeout, FETCH(rsync_refresh),
+    {"rsync-refresh", "DURATION", option_timeout, FETCH(rsync_refresh),
      "the same for an rsync module and a trust anchor certificate", "10m"},
-    {"max-backoff", "TIME", option_timeout, FETCH(max_backoff),
+    {"max-backoff", "DURATION", option_timeout, FETCH(max_backoff),
      "the longest pause before a failing repository is tried again", "15m"},
     {0},
 };

@@ -4,7 +4,8 @@
 #include <string.h>
 
 enum {
-    HELP_COLUMN = 30
+    HELP_INDENT = 30,
+    HELP_WIDTH = 80
 };
 
 static void *field_of(const struct option_group *group, const struct option_spec *spec)
@@ -82,20 +83,44 @@ void options_free(const struct option_group *groups)
     }
 }
 
+/* Prints words that stay together, on the next line if need be. Returns the column after them. */
+static int print_unbroken(const char *text, int length, int column, FILE *out)
+{
+    if (column >= HELP_INDENT && column + 1 + length > HELP_WIDTH) {
+        fputc('\n', out);
+        column = 0;
+    }
+    return column + fprintf(out, "%*s%.*s", column < HELP_INDENT ? HELP_INDENT - column : 1, "",
+                            length, text);
+}
+
+static void print_option(const struct option_spec *spec, FILE *out)
+{
+    int column = fprintf(out, "  --%s%s%s", spec->name, spec->argument ? " " : "",
+                         spec->argument ? spec->argument : "");
+
+    if (column + 2 > HELP_INDENT) {
+        fputc('\n', out);
+        column = 0;
+    }
+    for (const char *word = spec->help; *word; word += strspn(word, " ")) {
+        size_t length = strcspn(word, " ");
+
+        column = print_unbroken(word, (int)length, column, out);
+        word += length;
+    }
+    if (spec->fallback) {
+        char note[2 * HELP_WIDTH];
+
+        snprintf(note, sizeof(note), "(default: %s)", spec->fallback);
+        print_unbroken(note, (int)strlen(note), column, out);
+    }
+    fputc('\n', out);
+}
+
 void options_print_help(const struct option_group *groups, FILE *out)
 {
-    for (; groups->specs; groups++) {
-        for (const struct option_spec *spec = groups->specs; spec->name; spec++) {
-            int width = fprintf(out, "  --%s %s", spec->name, spec->argument ? spec->argument : "");
-
-            if (width >= HELP_COLUMN) {
-                fputc('\n', out);
-                width = 0;
-            }
-            fprintf(out, "%*s%s", HELP_COLUMN - width, "", spec->help);
-            if (spec->fallback)
-                fprintf(out, " (default: %s)", spec->fallback);
-            fputc('\n', out);
-        }
-    }
+    for (; groups->specs; groups++)
+        for (const struct option_spec *spec = groups->specs; spec->name; spec++)
+            print_option(spec, out);
 }

@@ -52,16 +52,16 @@ static const struct option_spec own_options[] = {
      "validate the BGP that arrives here; may be repeated", NULL},
     {"xdp-mode", "MODE", option_xdp_mode, FIELD(xdp_mode),
      "native, generic, or auto for native with a fallback", "auto"},
-    {"port", "N", option_port, FIELD(hooks.ports), "one more TCP port that is BGP; may be repeated",
-     "179"},
-    {"max-sessions", "N", option_session_count, FIELD(hooks.max_sessions),
+    {"port", "PORT", option_port, FIELD(hooks.ports),
+     "one more TCP port that is BGP; may be repeated", "179"},
+    {"max-sessions", "COUNT", option_session_count, FIELD(hooks.max_sessions),
      "reserve buffers for this many sessions", "256"},
     {"tag-ebgp", NULL, option_switch, FIELD(tag_ebgp), "tag sessions with other ASes too", NULL},
     {"on-change", "COMMAND", option_string, FIELD(on_change),
      "run this in a shell when a new table alters a route that was sent", NULL},
-    {"on-change-delay", "TIME", option_duration, FIELD(on_change_delay),
+    {"on-change-delay", "DURATION", option_duration, FIELD(on_change_delay),
      "gather changes for this long first", "2s"},
-    {"remembered-routes", "N", option_route_count, FIELD(remembered_routes),
+    {"remembered-routes", "COUNT", option_route_count, FIELD(remembered_routes),
      "with more sent routes than this, any new table runs the command", "2000000"},
     {0},
 };
@@ -126,9 +126,10 @@ const struct command command_ebpf = {
     .name = "rovplane ebpf",
     .usage = "[--table PATH] [--cgroup DIR] [--xdp IFACE]...",
     .summary = "Tag a BGP daemon's UPDATEs in the kernel, or validate BGP on the wire",
-    .examples = "# Tag what BIRD sends to its iBGP neighbours\n"
-                "rovplane ebpf --cgroup /sys/fs/cgroup/system.slice/bird.service\n"
-                "# Log the invalid routes that arrive on an interface\n"
-                "rovplane ebpf --xdp eth0\n",
+    .examples =
+        "# Tag what BIRD, which runs in bgp.slice, sends to its iBGP peers\n"
+        "rovplane ebpf --cgroup /sys/fs/cgroup/bgp.slice --on-change 'birdc reload out all'\n"
+        "# Log the invalid routes that arrive on an interface\n"
+        "rovplane ebpf --xdp eth0\n",
     .run = run,
 };

@@ -38,7 +38,7 @@ struct http_server {
 };
 
 const struct option_spec http_options[] = {
-    {"http-timeout", "TIME", option_duration, offsetof(struct http_settings, timeout),
+    {"http-timeout", "DURATION", option_duration, offsetof(struct http_settings, timeout),
      "the longest wait for an HTTP request, or for a client to read on", "10s"},
     {"http-max-connections", "COUNT", option_u32, offsetof(struct http_settings, max_connections),
      "the most HTTP connections at once", "256"},

@@ -52,7 +52,7 @@ static bool option_rate(void *field, const char *text, struct error *error)
 const struct option_spec invalid_log_options[] = {
     {"invalid-log", "FILE", option_string, offsetof(struct invalid_log_settings, path),
      "append invalid routes here as JSON lines; - is standard output", NULL},
-    {"invalid-log-rate", "N", option_rate, offsetof(struct invalid_log_settings, rate),
+    {"invalid-log-rate", "COUNT", option_rate, offsetof(struct invalid_log_settings, rate),
      "log at most this many a second", "100"},
     {0},
 };

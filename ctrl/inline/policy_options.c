@@ -101,7 +101,7 @@ const struct option_spec policy_options[] = {
     {"local-as", "ASN", option_asn, FIELD(local_as), "the local AS (default: the router's)", NULL},
     {"expired", "ACTION", option_expired, FIELD(expired),
      "with an expired table, call all routes not-found, or keep using it", "not-found"},
-    {"max-routes", "N", option_route_limit, FIELD(max_routes),
+    {"max-routes", "COUNT", option_route_limit, FIELD(max_routes),
      "a session's routes beyond this many are withdrawn", "5000000"},
     {"export-tags", NULL, option_switch, FIELD(export_tags),
      "leave tags in what the router sends to another AS", NULL},

@@ -81,7 +81,7 @@ static const struct option_spec link_options[] = {
 };
 
 static const struct option_spec limit_options[] = {
-    {"max-sessions", "N", option_u32, offsetof(struct proxy_limits, max_sessions),
+    {"max-sessions", "COUNT", option_u32, offsetof(struct proxy_limits, max_sessions),
      "refuse connections beyond this many", "4096"},
     {"timeout", "DURATION", option_timeout, offsetof(struct proxy_limits, timeout),
      "for an end to answer a call, or to close after the other", "30s"},

@@ -14,9 +14,9 @@ enum {
 #define FIELD(name) offsetof(struct rtr_cache_settings, name)
 
 const struct option_spec rtr_cache_options[] = {
-    {"rtr-source-max-version", "N", option_rtr_version, FIELD(max_version),
+    {"rtr-source-max-version", "VERSION", option_rtr_version, FIELD(max_version),
      "the highest RTR version to ask a cache for", "2"},
-    {"rtr-source-timeout", "TIME", option_timeout, FIELD(timeout),
+    {"rtr-source-timeout", "DURATION", option_timeout, FIELD(timeout),
      "give up on a cache that is silent for this long", "15s"},
     {"rtr-source-ca", "PEM", option_string, FIELD(ca_file),
      "verify tls:// caches with these roots, not the system's", NULL},
