@@ -231,11 +231,23 @@ size_t tcp_auth_option_size(const struct tcp_auth *auth)
     return kind == OPTION_MD5 ? MD5_PADDING + MD5_OPTION_SIZE : kind ? AO_OPTION_SIZE : 0;
 }
 
+/*
+ * The other end switches to the key that is asked for (RFC 5925 7.5), and it is we who must then
+ * verify its segments. So a request for a key that we lack waits until we have it.
+ */
+static uint8_t key_to_ask_for(const struct tcp_auth *auth, enum tcp_sender sender)
+{
+    uint8_t wanted = auth->ends[sender].next_key_id;
+
+    return find_key(&auth->keys, !sender, wanted) ? wanted : auth->ends[!sender].key_id;
+}
+
 void tcp_auth_write_option(const struct tcp_auth *auth, enum tcp_sender sender, uint8_t *to)
 {
     const struct tcp_auth_end *end = &auth->ends[sender];
     const uint8_t md5[TCP_AUTH_OPTION_MAX] = {TCPOPT_NOP, TCPOPT_NOP, OPTION_MD5, MD5_OPTION_SIZE};
-    const uint8_t ao[AO_OPTION_SIZE] = {OPTION_AO, AO_OPTION_SIZE, end->key_id, end->next_key_id};
+    const uint8_t ao[AO_OPTION_SIZE] = {OPTION_AO, AO_OPTION_SIZE, end->key_id,
+                                        key_to_ask_for(auth, sender)};
 
     memcpy(to, auth->keys.md5.size ? md5 : ao, tcp_auth_option_size(auth));
 }

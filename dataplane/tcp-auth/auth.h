@@ -4,7 +4,8 @@
  *
  * The rewriter keeps both ends' addresses, ports and initial sequence numbers. It never chooses a
  * key: what it sends in an end's name is signed with the KeyID and RNextKeyID that this end used
- * last, so the two ends roll their keys over as if nothing stood between them.
+ * last, so the two ends roll their keys over as if nothing stood between them. It only holds
+ * back a request for a key that it lacks itself.
  *
  * A thread needs an engine of its own.
  */

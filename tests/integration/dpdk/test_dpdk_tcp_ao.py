@@ -14,7 +14,10 @@ OPTION_SIZE = 16
 
 
 class Signed(MemifPair):
-    """`key_ids` are those that the two ends sign with, and `seen` those that they last got."""
+    """`key_ids` are those that the two ends sign with, and `seen` those that they last got.
+
+    `wanted` and `asked` are the same for RNextKeyID.
+    """
 
     algorithm = ""
     secrets = SECRETS
@@ -22,6 +25,7 @@ class Signed(MemifPair):
     def new_ends(self, port=40000, initial=2**32 - 100, mss=1000):
         super().new_ends(port, initial, mss)
         self.key_ids, self.seen = [1, 1], [None, None]
+        self.wanted, self.asked = 1, [None, None]
 
     def mac(self, segment, key_id):
         from scapy.contrib import tcpao
@@ -38,16 +42,17 @@ class Signed(MemifPair):
 
     def encode(self, segment):
         key_id = self.key_ids[segment.source[0] != NEIGHBOUR]
-        start = segment.options + bytes([29, OPTION_SIZE, key_id, key_id])
+        start = segment.options + bytes([29, OPTION_SIZE, key_id, self.wanted])
         segment.options = start + bytes(12)
         segment.options = start + self.mac(segment, key_id)
         return segment.frame()
 
     def decode(self, frame):
         segment = super().decode(frame)
-        kind, _, key_id = segment.options[-OPTION_SIZE:][:3]
+        kind, _, key_id, next_key_id = segment.options[-OPTION_SIZE:][:4]
         assert kind == 29 and segment.options[-12:] == self.mac(segment, key_id)
         self.seen[segment.source[0] == NEIGHBOUR] = key_id
+        self.asked[segment.source[0] == NEIGHBOUR] = next_key_id
         return segment
 
 
@@ -68,6 +73,11 @@ def test_a_session_is_verified_and_signed_anew_across_a_wrap_and_a_change_of_key
     assert pair.deliver(b"") == b""
     assert status_of(worker.process.pid)["drops"]["bad_signature"] == 2
 
+    pair.wanted = 2
+    pair.deliver(b"")
+    pair.deliver(b"")
+    assert pair.asked == [1, 1], "an end was asked for a key that the worker lacks"
+
     keys.write_text(f"1 {algorithm} text:first\n2 {algorithm} text:second\n")
     worker.process.send(signal.SIGHUP)
     worker.process.wait_for_log("reloaded")
@@ -76,7 +86,7 @@ def test_a_session_is_verified_and_signed_anew_across_a_wrap_and_a_change_of_key
     publish(table, changed=True)
     pair.run_until(lambda: tags_in(pair.router.received) == CHANGED_TAGS, "the re-tag")
     pair.deliver(b"")
-    assert pair.seen == [2, 2]
+    assert pair.seen == pair.asked == [2, 2]
 
 
 def test_without_its_key_it_passes_untouched_and_is_reported(lab, table):
