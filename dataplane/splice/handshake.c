@@ -12,11 +12,13 @@ enum {
     BUCKET_SLOTS = 4,
     /* Longer than the pause between two retransmissions of a SYN. */
     LIFETIME_MS = 130 * 1000,
+    /* Hosts repeat a SYN after 1 s (RFC 6298 2.1), and older ones after 3 s. */
+    SYN_REPEATED_MS = 4000,
 };
 
 struct handshake_bucket {
     struct handshake slots[BUCKET_SLOTS];
-    int64_t evicted_expire; /* when the last of those that had to go would have */
+    int64_t evicted_expire[SIDES]; /* when the last unanswered SYN that had to go would have */
 };
 
 bool handshakes_init(struct handshakes *handshakes, uint64_t seed)
@@ -50,12 +52,20 @@ struct handshake *handshakes_find(const struct handshakes *handshakes, const str
     return NULL;
 }
 
-/* One that the router takes part in outlasts any that it has not answered. */
+static bool is_unanswered(const struct handshake *handshake, enum side from)
+{
+    return handshake->syn[from].seen && !handshake->syn[other_side(from)].seen;
+}
+
+/* A stranger can make the router answer, but not call. Its answers outlast what it has ignored. */
 static int64_t worth(const struct handshake *handshake, int64_t now)
 {
+    int rank = handshake->syn[SIDE_ROUTER].seen || handshake->awaited_until;
+
     if (handshake->expires <= now)
         return 0;
-    return handshake->expires - now + (handshake->syn[SIDE_ROUTER].seen ? LIFETIME_MS : 0);
+    return handshake->expires - now +
+           (is_unanswered(handshake, SIDE_ROUTER) ? 2 : rank) * LIFETIME_MS;
 }
 
 struct handshake *handshakes_add(struct handshakes *handshakes, const struct flow *flow,
@@ -68,15 +78,26 @@ struct handshake *handshakes_add(struct handshakes *handshakes, const struct flo
         if (worth(slot, now) < worth(least, now))
             least = slot;
     *evicted += least->expires > now;
-    bucket->evicted_expire = greater(bucket->evicted_expire, least->expires);
+    for (enum side side = 0; side <= SIDE_ROUTER; side++)
+        if (is_unanswered(least, side))
+            bucket->evicted_expire[side] = greater(bucket->evicted_expire[side], least->expires);
     *least = (struct handshake){.flow = *flow, .expires = now + LIFETIME_MS};
     return least;
 }
 
 bool handshakes_may_have_lost(const struct handshakes *handshakes, const struct flow *flow,
-                              int64_t now)
+                              enum side from, int64_t now)
 {
-    return bucket_of(handshakes, flow)->evicted_expire > now;
+    return bucket_of(handshakes, flow)->evicted_expire[from] > now;
+}
+
+bool handshake_awaits_syn(struct handshake *handshake, enum side from, int64_t now)
+{
+    if (!handshake->awaited_until)
+        handshake->awaited_until = now + SYN_REPEATED_MS;
+    handshake->barred[from] = now >= handshake->awaited_until;
+    handshake->expires = now + LIFETIME_MS;
+    return !handshake->barred[from];
 }
 
 void handshake_forget(struct handshake *handshake)

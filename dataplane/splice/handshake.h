@@ -21,6 +21,8 @@ struct handshake {
     struct flow flow;
     enum bypass_reason reason; /* should the connection go on without a session */
     bool passed_data;          /* on a SYN, so it must not become a session */
+    int64_t awaited_until;     /* 0 unless a SYN was answered that may have been evicted */
+    bool barred[SIDES];        /* that side's SYN went another way, so nothing else may come here */
     int64_t expires;
     struct syn syn[SIDES];
 };
@@ -41,9 +43,15 @@ struct handshake *handshakes_find(const struct handshakes *handshakes, const str
 struct handshake *handshakes_add(struct handshakes *handshakes, const struct flow *flow,
                                  int64_t now, uint64_t *evicted);
 
-/* For a flow that has none: whether it might still have one but for an eviction. */
+/* Whether an unanswered SYN from that side might still be known but for an eviction. */
 bool handshakes_may_have_lost(const struct handshakes *handshakes, const struct flow *flow,
-                              int64_t now);
+                              enum side from, int64_t now);
+
+/*
+ * For an answer to such a SYN, with which the connection would open unseen. True while it is to be
+ * dropped, so that the SYN comes again. If none does, that direction takes another path.
+ */
+bool handshake_awaits_syn(struct handshake *handshake, enum side from, int64_t now);
 
 void handshake_forget(struct handshake *handshake);
 

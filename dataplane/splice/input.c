@@ -100,6 +100,16 @@ static void meet_old_session(const struct arrival *arrival)
     }
 }
 
+static bool may_answer_evicted_syn(const struct arrival *arrival)
+{
+    const struct segment *segment = arrival->segment;
+    enum side caller = other_side(segment->from);
+
+    return segment->flags & FLAG_ACK && !arrival->handshake->syn[caller].seen &&
+           handshakes_may_have_lost(&arrival->splice->handshakes, &segment->flow, caller,
+                                    arrival->now);
+}
+
 /* For a SYN that may pass. The ends may have a key that we lack, and it is for them to judge. */
 static enum splice_verdict note_syn(struct arrival *arrival, enum tcp_auth_verdict signature,
                                     bool has_keys)
@@ -117,6 +127,9 @@ static enum splice_verdict note_syn(struct arrival *arrival, enum tcp_auth_verdi
     if (signature != TCP_AUTH_GOOD)
         arrival->handshake->reason =
             signature == TCP_AUTH_NO_KEY ? BYPASS_NO_KEY : BYPASS_WRONG_KEY;
+    else if (may_answer_evicted_syn(arrival) &&
+             handshake_awaits_syn(arrival->handshake, other_side(segment->from), arrival->now))
+        return SPLICE_OUT_OF_WINDOW;
     if (counts && !handshake_record(arrival->handshake, segment, arrival->now))
         return SPLICE_OUT_OF_WINDOW;
     return leave_alone(arrival);
@@ -126,13 +139,6 @@ static bool may_be_spliced(const struct arrival *arrival, enum tcp_auth_verdict 
 {
     return signature == TCP_AUTH_GOOD ||
            (arrival->handshake && arrival->handshake->syn[SIDE_ROUTER].seen);
-}
-
-static bool may_answer_evicted_syn(const struct arrival *arrival)
-{
-    return !arrival->handshake && arrival->segment->flags & FLAG_ACK &&
-           handshakes_may_have_lost(&arrival->splice->handshakes, &arrival->segment->flow,
-                                    arrival->now);
 }
 
 static enum splice_verdict input_syn(struct arrival *arrival)
@@ -149,9 +155,6 @@ static enum splice_verdict input_syn(struct arrival *arrival)
         return SPLICE_LOW_TTL;
     if (segment->flags & (FLAG_RST | FLAG_FIN))
         return SPLICE_MALFORMED;
-    /* The connection would open unseen. Without an answer, the SYN comes again. */
-    if (may_answer_evicted_syn(arrival))
-        return SPLICE_OUT_OF_WINDOW;
     enum tcp_auth_verdict signature = verify_opening(arrival, guard, &auth);
     bool has_keys = tcp_auth_option_size(&auth) != 0;
 
@@ -250,6 +253,8 @@ static enum splice_verdict decide(struct arrival *arrival)
     if (arrival->session)
         return pass_to_session(arrival);
     if (is_opening && (segment->payload.size || !(segment->flags & FLAG_RST)))
+        return SPLICE_OUT_OF_WINDOW;
+    if (arrival->handshake && arrival->handshake->barred[segment->from])
         return SPLICE_OUT_OF_WINDOW;
     return leave_alone(arrival);
 }

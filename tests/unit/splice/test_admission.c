@@ -236,6 +236,57 @@ TEST(a_handshake_evicted_before_its_answer_starts_again_and_is_tagged)
     simulation_free(simulation);
 }
 
+/* As a host repeats it. Returns how long it took to pass. */
+static int64_t answer_until_it_passes(struct simulation *simulation, const struct segment *answer)
+{
+    int64_t start = simulation->now;
+
+    for (int64_t pause = 1000; offer(simulation, answer, NULL) != SPLICE_FORWARD; pause *= 2)
+        simulation->now += pause;
+    return simulation->now - start;
+}
+
+TEST(after_a_flood_a_connection_whose_syn_goes_another_way_opens_within_seconds)
+{
+    struct simulation *simulation = create();
+
+    flood(simulation);
+    for (enum side side = 0; side <= SIDE_ROUTER; side++) {
+        struct segment segment = {.flow = craft_flow(FAMILY_IPV4, 0, 40000 + side),
+                                  .from = side,
+                                  .flags = FLAG_SYN | FLAG_ACK};
+
+        assert_int_equal(answer_until_it_passes(simulation, &segment),
+                         side == SIDE_ROUTER ? 7000 : 0);
+        segment.flags = FLAG_ACK;
+        segment.payload = bytes_of_string("one way");
+        assert_int_equal(offer(simulation, &segment, NULL), SPLICE_FORWARD);
+    }
+    simulation_free(simulation);
+}
+
+TEST(but_a_neighbour_that_never_repeats_its_evicted_syn_does_not_get_in_untagged)
+{
+    struct simulation *simulation = create();
+    struct segment syn = {.flow = craft_flow(FAMILY_IPV4, 0, 40000), .flags = FLAG_SYN};
+    struct segment data = {.flow = syn.flow,
+                           .flags = FLAG_ACK,
+                           .sequence = 1,
+                           .acknowledgement = 1,
+                           .payload = bytes_of_string("forged")};
+    struct segment answer = {
+        .flow = syn.flow, .from = SIDE_ROUTER, .flags = FLAG_SYN | FLAG_ACK, .acknowledgement = 1};
+
+    assert_int_equal(offer(simulation, &syn, NULL), SPLICE_FORWARD);
+    flood(simulation);
+    answer_until_it_passes(simulation, &answer);
+    flood(simulation);
+    syn.sequence = 1000;
+    assert_int_equal(offer(simulation, &syn, NULL), SPLICE_FORWARD);
+    assert_int_equal(offer(simulation, &data, NULL), SPLICE_OUT_OF_WINDOW);
+    simulation_free(simulation);
+}
+
 TEST(a_syn_with_data_passes_only_if_its_connection_cannot_be_spliced)
 {
     struct simulation *simulation = create();
@@ -382,6 +433,10 @@ int main(void)
         cmocka_unit_test(
             a_flood_of_syns_evicts_no_session_and_no_handshake_that_the_router_answered),
         cmocka_unit_test(a_handshake_evicted_before_its_answer_starts_again_and_is_tagged),
+        cmocka_unit_test(
+            after_a_flood_a_connection_whose_syn_goes_another_way_opens_within_seconds),
+        cmocka_unit_test(
+            but_a_neighbour_that_never_repeats_its_evicted_syn_does_not_get_in_untagged),
         cmocka_unit_test(a_syn_with_data_passes_only_if_its_connection_cannot_be_spliced),
         cmocka_unit_test(a_session_without_its_key_or_with_another_passes_untouched),
         cmocka_unit_test(a_session_first_seen_midway_passes_untouched_and_is_listed_while_it_lives),
