@@ -80,8 +80,9 @@ static __rte_noinline bool examine(struct wire *wire, enum side from, struct rte
             return false;
         }
     }
+    /* "Good" is not believed: i40e says so of any frame in which it found no error. */
     segment.checksum_verified =
-        (mbuf->ol_flags & RTE_MBUF_F_RX_L4_CKSUM_MASK) == RTE_MBUF_F_RX_L4_CKSUM_GOOD;
+        (mbuf->ol_flags & RTE_MBUF_F_RX_L4_CKSUM_MASK) == RTE_MBUF_F_RX_L4_CKSUM_NONE;
     if (splice_input(wire->splice, &segment, wire->settings.clock->now) == SPLICE_FORWARD)
         return true;
     rte_pktmbuf_free(mbuf);
@@ -129,7 +130,8 @@ static void describe(struct rte_mbuf *mbuf, const struct frame *frame)
     rte_pktmbuf_append(mbuf, (uint16_t)frame->size);
     if (!frame->offload_checksum)
         return;
-    mbuf->tx_offload = rte_mbuf_tx_offload(frame->link_size, frame->ip_size, 0, 0, 0, 0, 0);
+    mbuf->tx_offload =
+        rte_mbuf_tx_offload(frame->link_size, frame->ip_size, frame->tcp_header_size, 0, 0, 0, 0);
     mbuf->ol_flags |= RTE_MBUF_F_TX_TCP_CKSUM |
                       (frame->family == FAMILY_IPV4 ? RTE_MBUF_F_TX_IPV4 : RTE_MBUF_F_TX_IPV6);
 }

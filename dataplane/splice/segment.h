@@ -53,7 +53,8 @@ struct segment {
     struct bytes ipv4_header; /* empty with IPv6 */
     struct bytes header;
     struct bytes payload;
-    bool checksum_verified; /* for the caller to set, if a port has checked the TCP checksum */
+    bool
+        checksum_verified; /* for the caller to set, if the data is sound but has no TCP checksum */
 };
 
 /* False unless the frame is TCP from or to `port`. */
@@ -63,13 +64,13 @@ bool segment_checksums_hold(const struct segment *segment);
 
 struct tcp_auth_segment segment_for_auth(const struct segment *segment);
 
-/* A frame to be written. The caller sets the first three members. */
+/* A frame to be written. The caller sets the first three members; the third may be cleared. */
 struct frame {
     uint8_t *data;
     size_t capacity;       /* more than SEGMENT_HEADERS_MAX */
     bool offload_checksum; /* leave the pseudo-header's sum as the TCP checksum */
     size_t size;
-    uint8_t link_size, ip_size;
+    uint8_t link_size, ip_size, tcp_header_size;
     uint8_t family;
 };
 

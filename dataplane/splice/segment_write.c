@@ -117,11 +117,20 @@ static uint16_t tcp_checksum(const struct flow *flow, struct bytes tcp, bool off
     return offloaded ? checksum_fold(sum) : (uint16_t)~checksum_fold(checksum_add(sum, tcp));
 }
 
+/* Some ports look for the TCP header themselves, and find none under other VLAN tags. */
+static bool any_port_can_parse(const struct envelope *envelope)
+{
+    return envelope->link_size == ETHERNET_HEADER_SIZE ||
+           (envelope->link_size == ETHERNET_HEADER_SIZE + VLAN_TAG_SIZE &&
+            load_be16(envelope->link + ETHERNET_ADDRESSES_SIZE) == ETHERNET_VLAN);
+}
+
 bool segment_write(const struct segment *segment, struct tcp_auth_engine *engine,
                    struct tcp_auth *auth, struct frame *frame)
 {
     bool is_ipv4 = segment->flow.family == FAMILY_IPV4;
 
+    frame->offload_checksum &= any_port_can_parse(&segment->envelope);
     frame->family = (uint8_t)segment->flow.family;
     frame->link_size = segment->envelope.link_size;
     frame->ip_size = is_ipv4 ? IPV4_HEADER_SIZE : IPV6_HEADER_SIZE;
@@ -140,6 +149,7 @@ bool segment_write(const struct segment *segment, struct tcp_auth_engine *engine
     put_be16(tcp + TCP_CHECKSUM_AT,
              tcp_checksum(&segment->flow, bytes_of(tcp, tcp_size), frame->offload_checksum));
     (is_ipv4 ? write_ipv4 : write_ipv6)(ip, segment, tcp_size);
+    frame->tcp_header_size = (uint8_t)to_sign.header.size;
     frame->size = frame->link_size + frame->ip_size + tcp_size;
     return true;
 }

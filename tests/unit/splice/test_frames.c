@@ -161,19 +161,22 @@ TEST(the_sift_passes_other_tcp_at_once_and_never_one_that_the_parser_wants)
     }
 }
 
-TEST(an_offloaded_checksum_is_left_as_ports_expect_it)
+TEST(a_checksum_is_left_as_ports_expect_it_but_not_under_two_vlan_tags)
 {
-    for (unsigned family = FAMILY_IPV4; family <= FAMILY_IPV6; family += 2) {
-        struct buffer original = data_frame(family, 1, 179);
+    for (unsigned round = 0; round < 6; round++) {
+        unsigned vlans = round / 2;
+        struct buffer original = data_frame(round % 2 ? FAMILY_IPV4 : FAMILY_IPV6, vlans, 179);
         struct segment segment = parse(&original);
         uint8_t data[256];
         struct frame frame = {.data = data, .capacity = sizeof(data), .offload_checksum = true};
 
         assert_true(segment_write(&segment, NULL, &(struct tcp_auth){0}, &frame));
+        assert_int_equal(frame.offload_checksum, vlans < 2);
         size_t tcp = frame.link_size + frame.ip_size;
 
-        store_be16(data + tcp + TCP_CHECKSUM_AT,
-                   ~plain_sum(0, bytes_of(data + tcp, frame.size - tcp)));
+        if (frame.offload_checksum)
+            store_be16(data + tcp + TCP_CHECKSUM_AT,
+                       ~plain_sum(0, bytes_of(data + tcp, frame.size - tcp)));
         segment = parse(&(struct buffer){.data = data, .size = frame.size});
         assert_true(segment_checksums_hold(&segment));
         buffer_free(&original);
@@ -207,7 +210,7 @@ int main(void)
         cmocka_unit_test(nor_do_ipv4_options),
         cmocka_unit_test(nor_do_ipv6_extension_headers),
         cmocka_unit_test(the_sift_passes_other_tcp_at_once_and_never_one_that_the_parser_wants),
-        cmocka_unit_test(an_offloaded_checksum_is_left_as_ports_expect_it),
+        cmocka_unit_test(a_checksum_is_left_as_ports_expect_it_but_not_under_two_vlan_tags),
         cmocka_unit_test(random_scripts_and_mutated_frames_pass_the_fuzz_target),
     };
 
