@@ -3,6 +3,7 @@
 #include "common/array.h"
 #include "common/clock.h"
 #include "common/cursor.h"
+#include "common/log.h"
 
 #include <stdlib.h>
 
@@ -40,6 +41,11 @@ static size_t body_size(const struct record *record)
     return record_size(record) - sizeof(*record);
 }
 
+static struct bytes body_of(const struct record *record)
+{
+    return bytes_of(record->body, body_size(record));
+}
+
 bool record_announces(const struct record *record)
 {
     return (record_is_prefix(record) ? record->body[0] : record->flags) & FLAG_ANNOUNCE;
@@ -56,16 +62,14 @@ static int compare_prefixes(const struct prefix_body *a, const struct prefix_bod
     return order ? order : memcmp(b->address_and_asn + size, a->address_and_asn + size, ASN_SIZE);
 }
 
-static struct router_key key_of(const struct record *record)
+static struct router_key read_key(struct bytes body)
 {
-    const struct key_body *body = (const struct key_body *)record->body;
-    struct router_key key = {
-        .asn = load_be32(body->asn),
-        .spki = bytes_of(body->spki, body_size(record) - sizeof(*body)),
-        .from.expires = TIME_NEVER,
-    };
+    struct cursor cursor = cursor_over(body);
+    struct router_key key = {.from.expires = TIME_NEVER};
 
-    memcpy(key.ski, body->ski, SKI_SIZE);
+    cursor_copy(&cursor, key.ski, SKI_SIZE);
+    key.asn = cursor_be32(&cursor);
+    key.spki = cursor_rest(&cursor);
     return key;
 }
 
@@ -79,7 +83,7 @@ int record_compare_keys(const struct record *a, const struct record *b)
     if (a->type == PDU_ASPA)
         return memcmp(a->body, b->body, ASN_SIZE);
 
-    struct router_key key_a = key_of(a), key_b = key_of(b);
+    struct router_key key_a = read_key(body_of(a)), key_b = read_key(body_of(b));
 
     return router_key_compare(&key_a, &key_b);
 }
@@ -128,29 +132,39 @@ void record_write_vrp(struct buffer *out, const struct vrp *vrp)
     write_prefix(out, vrp, FLAG_ANNOUNCE);
 }
 
-bool record_write_key(struct buffer *out, const struct router_key *key)
+/* RTRlib takes a key of another size for corrupt data, and its router would get no VRPs. */
+static void write_key(struct buffer *out, const struct router_key *key, uint8_t flags)
 {
-    size_t size = sizeof(struct key_body) + key->spki.size;
+    if (key->spki.size != ROUTER_SPKI_SIZE) {
+        log_warning("a router key of AS%u has %zu bytes, not %d, and is left out of RTR "
+                    "(RFC 8608 3.1)",
+                    key->asn, key->spki.size, ROUTER_SPKI_SIZE);
+        return;
+    }
 
-    if (size > PDU_SIZE_MAX - PDU_HEADER_SIZE)
-        return false;
-
-    struct key_body *body = append(out, PDU_ROUTER_KEY, FLAG_ANNOUNCE, size);
+    struct key_body *body = append(out, PDU_ROUTER_KEY, flags, sizeof(*body) + key->spki.size);
 
     if (body) {
         memcpy(body->ski, key->ski, SKI_SIZE);
         store_be32(body->asn, key->asn);
         memcpy(body->spki, key->spki.data, key->spki.size);
     }
-    return true;
 }
 
-bool record_write_aspa(struct buffer *out, const struct aspa *aspa)
+void record_write_key(struct buffer *out, const struct router_key *key)
+{
+    write_key(out, key, FLAG_ANNOUNCE);
+}
+
+void record_write_aspa(struct buffer *out, const struct aspa *aspa)
 {
     size_t size = ASN_SIZE * (1 + (size_t)aspa->provider_count);
 
-    if (size > PDU_SIZE_MAX - PDU_HEADER_SIZE)
-        return false;
+    if (size > PDU_SIZE_MAX - PDU_HEADER_SIZE) {
+        log_warning("the ASPA of AS%u has %u providers, too many for RTR, and is left out",
+                    aspa->customer, aspa->provider_count);
+        return;
+    }
 
     uint8_t *body = append(out, PDU_ASPA, FLAG_ANNOUNCE, size);
 
@@ -159,7 +173,6 @@ bool record_write_aspa(struct buffer *out, const struct aspa *aspa)
         for (size_t i = 0; i < aspa->provider_count; i++)
             store_be32(body + ASN_SIZE * (1 + i), aspa->providers[i]);
     }
-    return true;
 }
 
 static void write_with_body(struct buffer *out, uint8_t type, uint8_t flags, struct bytes body)
@@ -240,15 +253,21 @@ bool record_read(struct bytes pdu, struct buffer *out, struct error *error)
     struct bytes body = cursor_rest(&cursor);
     uint8_t flags = header.field >> 8 & FLAG_ANNOUNCE;
 
-    if (header.type == PDU_ASPA && !check_aspa(body, flags, error))
-        return false;
-    if (header.type == PDU_ASPA || header.type == PDU_ROUTER_KEY)
-        write_with_body(out, header.type, flags, body);
-    else if (read_prefix(header.type, body, &vrp, &flags))
+    if (header.type == PDU_ASPA) {
+        if (!check_aspa(body, flags, error))
+            return false;
+        write_with_body(out, PDU_ASPA, flags, body);
+    } else if (header.type == PDU_ROUTER_KEY) {
+        struct router_key key = read_key(body);
+
+        write_key(out, &key, flags);
+    } else {
+        if (!read_prefix(header.type, body, &vrp, &flags))
+            return fail(error,
+                        "a max length of %u is below the prefix length or beyond the address",
+                        vrp.max_length);
         write_prefix(out, &vrp, flags);
-    else
-        return fail(error, "a max length of %u is below the prefix length or beyond the address",
-                    vrp.max_length);
+    }
     return true;
 }
 
@@ -276,12 +295,12 @@ static bool add_payload(struct payloads *set, const struct record *record)
     uint8_t flags;
 
     if (record_is_prefix(record))
-        return read_prefix(record->type, bytes_of(record->body, body_size(record)), &vrp, &flags) &&
+        return read_prefix(record->type, body_of(record), &vrp, &flags) &&
                payloads_add_vrp(set, &vrp);
     if (record->type == PDU_ASPA)
         return add_aspa(set, record);
 
-    struct router_key key = key_of(record);
+    struct router_key key = read_key(body_of(record));
 
     return payloads_add_key(set, &key);
 }

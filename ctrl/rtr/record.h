@@ -10,9 +10,9 @@
 
 #include "ctrl/rtr/pdu.h"
 
-/* The version that records carry: the one that most routers speak. */
 enum {
-    RECORD_VERSION = 1
+    RECORD_VERSION = 1,   /* that records carry: the one that most routers speak */
+    ROUTER_SPKI_SIZE = 91 /* of an uncompressed P-256 key, the only kind (RFC 8608 3.1) */
 };
 
 struct record {
@@ -53,15 +53,15 @@ int record_compare_keys(const struct record *a, const struct record *b);
 /* The same, with ASPAs told apart by their providers too. */
 int record_compare(const struct record *a, const struct record *b);
 
-/* Each writes an announcement. The last two are false, and write nothing, if it is too long. */
+/* Each writes an announcement. What RTR cannot carry is left out, with a warning. */
 void record_write_vrp(struct buffer *out, const struct vrp *vrp);
-bool record_write_key(struct buffer *out, const struct router_key *key);
-bool record_write_aspa(struct buffer *out, const struct aspa *aspa);
+void record_write_key(struct buffer *out, const struct router_key *key);
+void record_write_aspa(struct buffer *out, const struct aspa *aspa);
 
 void record_write_copy(struct buffer *out, const struct record *record, bool announces);
 void record_write_aspa_withdrawal(struct buffer *out, const struct record *aspa);
 
-/* Checks a payload PDU whose length fits its type, and writes it as a record. */
+/* Checks a payload PDU whose length fits its type, and writes it in the same way. */
 bool record_read(struct bytes pdu, struct buffer *out, struct error *error);
 
 /* Adds the records' payloads, which never expire. False when memory is short. */

@@ -1,7 +1,6 @@
 #include "ctrl/rtr/stream.h"
 
 #include "common/array.h"
-#include "common/log.h"
 #include "common/map.h"
 
 #include <stdatomic.h>
@@ -225,10 +224,8 @@ static void write_keys_and_aspas(struct writer *writer, const struct payloads *s
     struct buffer records = {0};
 
     for (size_t i = 0; i < set->key_count; i++)
-        if ((i == 0 || router_key_compare(&set->keys[i - 1], &set->keys[i]) != 0) &&
-            !record_write_key(&records, &set->keys[i]))
-            log_warning("a router key of AS%u is too long for RTR, and is left out",
-                        set->keys[i].asn);
+        if (i == 0 || router_key_compare(&set->keys[i - 1], &set->keys[i]) != 0)
+            record_write_key(&records, &set->keys[i]);
     for (size_t i = 0; i < set->aspa_count; i++) {
         struct aspa aspa = set->aspas[i];
 
@@ -237,9 +234,7 @@ static void write_keys_and_aspas(struct writer *writer, const struct payloads *s
     }
     writer->failed |= !payloads_make_unique(&unique);
     for (size_t i = 0; i < unique.aspa_count; i++)
-        if (!record_write_aspa(&records, &unique.aspas[i]))
-            log_warning("the ASPA of AS%u has %u providers, too many for RTR, and is left out",
-                        unique.aspas[i].customer, unique.aspas[i].provider_count);
+        record_write_aspa(&records, &unique.aspas[i]);
     write_announcements(writer, &records);
     buffer_free(&records);
     payloads_free(&unique);

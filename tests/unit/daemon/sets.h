@@ -1,7 +1,7 @@
 /* Payload sets drawn from a small universe, so that two of them have much in common. */
 #pragma once
 
-#include "common/payload.h"
+#include "ctrl/rtr/record.h"
 #include "tests/unit/unit.h"
 
 enum {
@@ -22,8 +22,8 @@ static inline void add_member(struct payloads *set, uint32_t number)
         .max_length = (uint8_t)(12 + number % 7),
         .asn = number / 100 * 0x40000001,
     };
-    struct router_key key = {
-        .asn = number, .ski = {number % 3}, .spki = bytes_of(address, 1 + number / 10 % 3)};
+    uint8_t spki[ROUTER_SPKI_SIZE] = {number / 10 % 3};
+    struct router_key key = {.asn = number, .ski = {number % 3}, .spki = {spki, sizeof(spki)}};
 
     if (number % 10 == 8)
         assert_true(payloads_add_key(set, &key));

@@ -9,7 +9,7 @@
 enum {
     HISTORY = 6,
     SERIALS = 60,
-    SORT_KEY_SIZE = 80
+    SORT_KEY_SIZE = 120
 };
 
 static struct buffer answer(struct rtr_generation *generation, struct buffer *query)
@@ -56,7 +56,7 @@ static void make_sort_key(const uint8_t *pdu, size_t size, uint8_t key[SORT_KEY_
         memcpy(fields, pdu + 8, SKI_SIZE);
         fields[20] = (uint8_t)size;
         memcpy(fields + 21, pdu + 32, size - 32);
-        memcpy(fields + 70, pdu + 28, 4);
+        memcpy(fields + 21 + ROUTER_SPKI_SIZE, pdu + 28, 4);
     } else {
         memcpy(fields, pdu + 8, 4);
     }

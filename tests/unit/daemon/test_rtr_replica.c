@@ -16,7 +16,9 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 #define ANNOUNCE IPV4("01", "1818")
 #define WITHDRAW IPV4("00", "1818")
 #define IPV6 "02060000000000200120300020010db80000000000000000000000000000fbf5"
-#define KEY "0209010000000022abababababababababababababababababababab0000fbf43000"
+#define TEN "abababababababababab"
+#define KEY_OF(length, spki) "02090100000000" length TEN TEN "0000fbf4" spki
+#define KEY KEY_OF("7b", "30" TEN TEN TEN TEN TEN TEN TEN TEN TEN)
 #define ASPA(flags, length, providers) "020b" flags "00000000" length "0000fbf4" providers
 
 struct trial {
@@ -147,6 +149,16 @@ TEST(reserved_bits_and_host_bits_are_ignored)
     end_trial(&trial);
 }
 
+TEST(a_router_key_of_the_wrong_size_is_left_out_and_the_rest_is_kept)
+{
+    struct trial trial = {.replica.version = 2};
+
+    assert_int_equal(exchange(&trial, RESPONSE ANNOUNCE KEY_OF("22", "3000") KEY END),
+                     RTR_EVENT_SYNCED);
+    assert_int_equal(trial.replica.records.size, strlen(ANNOUNCE KEY) / 2);
+    end_trial(&trial);
+}
+
 TEST(a_notify_is_ignored_during_negotiation_and_remembered_during_a_response)
 {
     struct trial trial = {.replica.version = 2};
@@ -215,6 +227,7 @@ int main(void)
         cmocka_unit_test(an_error_report_voids_the_data_unless_its_code_is_not_fatal),
         cmocka_unit_test(changes_to_one_record_take_effect_in_the_order_in_which_they_came),
         cmocka_unit_test(reserved_bits_and_host_bits_are_ignored),
+        cmocka_unit_test(a_router_key_of_the_wrong_size_is_left_out_and_the_rest_is_kept),
         cmocka_unit_test(a_notify_is_ignored_during_negotiation_and_remembered_during_a_response),
         cmocka_unit_test(an_answer_in_a_lower_version_is_taken_with_the_default_timers),
         cmocka_unit_test(a_malformed_error_report_is_not_answered),
