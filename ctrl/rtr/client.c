@@ -35,12 +35,15 @@ static enum rtr_event take_input(struct rtr_client *client, struct error *error)
 }
 
 /* Some caches hang up on a version that they do not know, without a word (RFC 8210 7). */
-static enum rtr_event on_link_failure(struct rtr_replica *replica, enum link_result result,
+static enum rtr_event on_link_failure(struct rtr_client *client, enum link_result result,
                                       bool is_first_query)
 {
+    struct rtr_replica *replica = &client->replica;
+
     if (result != LINK_CLOSED || !is_first_query || replica->version_agreed || !replica->version)
         return RTR_EVENT_FAILED;
     replica->version--;
+    client->was_hung_up_on = true;
     return RTR_EVENT_DOWNGRADE;
 }
 
@@ -66,7 +69,7 @@ static enum rtr_event exchange(struct rtr_client *client, uint32_t pause, bool i
         if (result == LINK_DONE)
             result = rtr_link_receive(client->link, &client->input, deadline, error);
         if (result != LINK_DONE && !(result == LINK_TIMED_OUT && is_idle))
-            return on_link_failure(replica, result, is_first_query);
+            return on_link_failure(client, result, is_first_query);
     }
     flush(client, &unsent);
     return event;
@@ -78,7 +81,8 @@ static bool was_refused(const struct rtr_replica *replica, enum rtr_event event)
     return event == RTR_EVENT_FAILED && replica->phase == RTR_PHASE_ASKED && !replica->has_session;
 }
 
-enum rtr_event rtr_client_sync(struct rtr_client *client, uint32_t pause, struct error *error)
+static enum rtr_event negotiate_and_sync(struct rtr_client *client, uint32_t pause,
+                                         struct error *error)
 {
     uint8_t version = (uint8_t)client->settings->max_version;
     enum rtr_event event;
@@ -104,6 +108,24 @@ enum rtr_event rtr_client_sync(struct rtr_client *client, uint32_t pause, struct
                       version);
     } while (goes_on);
     return event;
+}
+
+/*
+ * A load balancer hangs up too, while the cache behind it restarts. So a lower version than the
+ * cache spoke before must be reached twice, or its ASPAs and keys would be lost for good.
+ */
+enum rtr_event rtr_client_sync(struct rtr_client *client, uint32_t pause, struct error *error)
+{
+    uint8_t former_version = client->replica.session_version;
+
+    client->was_hung_up_on = false;
+
+    enum rtr_event event = negotiate_and_sync(client, pause, error);
+
+    if (!client->link || !client->was_hung_up_on || client->replica.version >= former_version)
+        return event;
+    disconnect(client);
+    return negotiate_and_sync(client, pause, error);
 }
 
 void rtr_client_free(struct rtr_client *client)

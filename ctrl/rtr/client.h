@@ -18,6 +18,7 @@ struct rtr_client {
     struct rtr_replica replica;
     struct rtr_link *link;
     struct buffer input, output;
+    bool was_hung_up_on; /* and took a lower version for that */
 };
 
 /*

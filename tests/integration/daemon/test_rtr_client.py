@@ -189,6 +189,30 @@ def test_it_steps_down_for_a_version_error_and_for_a_hang_up(cache, follow):
     daemon.wait_for_vrps(A)
 
 
+def test_a_hang_up_during_a_restart_does_not_cost_the_version_for_good(cache, follow):
+    """As from a load balancer, whose cache comes back between two attempts."""
+    daemon = follow(cache.address)
+    synced(cache, A).close()
+    cache.take().close()
+    lower = cache.take()
+    assert lower.receive() == Pdu(1, rtr.RESET_QUERY)
+    lower.send(rtr.error_report(1, rtr.NO_DATA))
+    assert lower.receive() is None
+    synced(cache, B)
+    daemon.wait_for_vrps(B)
+
+
+def test_a_cache_that_now_always_hangs_up_on_its_old_version_is_followed(cache, follow):
+    daemon = follow(cache.address)
+    synced(cache, A).close()
+    for query, vrp in ((rtr.RESET_QUERY, B), (rtr.SERIAL_QUERY, C)):
+        cache.take().close()
+        lower = cache.take()
+        assert lower.expect(query).version == 1
+        lower.send(cache.answer(1, 1, prefix(1, vrp)))
+    daemon.wait_for_vrps(B, C)
+
+
 def test_a_cache_that_falls_silent_is_replaced(cache, serve, follow):
     daemon = follow(cache.address, serve([B]).address,
                     flags=["--rtr-source-poll", 1, "--rtr-source-timeout", 2])
