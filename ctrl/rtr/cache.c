@@ -5,6 +5,7 @@
 #include "ctrl/rtr/transport.h"
 
 #include <openssl/ssl.h>
+#include <signal.h>
 
 enum {
     RTR_PORT = 323,
@@ -77,6 +78,7 @@ bool rtr_fetch(const char *address, const struct rtr_cache_settings *settings, s
                struct error *error)
 {
     struct rtr_client client = {.settings = settings, .stop_fd = -1};
+    sighandler_t on_broken_pipe = signal(SIGPIPE, SIG_IGN);
     bool fetched = rtr_address_parse(address, &client.address, error);
 
     if (fetched && rtr_client_sync(&client, 0, error) != RTR_EVENT_SYNCED)
@@ -85,5 +87,6 @@ bool rtr_fetch(const char *address, const struct rtr_cache_settings *settings, s
         !(records_to_payloads(buffer_bytes(&client.replica.records), set) && payloads_sort(set)))
         fetched = fail_memory(error);
     rtr_client_free(&client);
+    signal(SIGPIPE, on_broken_pipe);
     return fetched;
 }

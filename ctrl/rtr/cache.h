@@ -35,8 +35,8 @@ bool rtr_address_parse(const char *text, struct rtr_address *address, struct err
 bool rtr_cache_settings_check(const struct rtr_cache_settings *settings, struct error *error);
 
 /*
- * Adds all that the cache at an address has to `set`, which it leaves sorted. It blocks, and a
- * cache that has no data is an error.
+ * Adds all that the cache at an address has to `set`, which it leaves sorted. It blocks,
+ * ignoring SIGPIPE meanwhile, and a cache that has no data is an error.
  */
 bool rtr_fetch(const char *address, const struct rtr_cache_settings *settings, struct payloads *set,
                struct error *error);

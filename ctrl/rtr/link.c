@@ -185,6 +185,7 @@ static bool start_tls(struct rtr_link *link, const char *host,
     for (int result; (result = SSL_connect(link->ssl)) != 1;)
         if (recover(link, result, POLLIN, deadline, error) != LINK_DONE)
             return false;
+    ERR_clear_error(); /* SSL_get_error() would blame a later call for what verification left */
     return true;
 }
 
@@ -216,6 +217,7 @@ void rtr_link_close(struct rtr_link *link)
 {
     if (!link)
         return;
+    tls_end(link->ssl);
     SSL_free(link->ssl);
     if (link->fd >= 0)
         close(link->fd);

@@ -1,6 +1,6 @@
 /*
  * A client's connection to a cache, over TCP, TCP-MD5 or TLS. Calls block until a deadline on
- * clock_monotonic_ms(), and fail at once when `stop_fd` is readable.
+ * clock_monotonic_ms(), and fail at once when `stop_fd` is readable. TLS may raise SIGPIPE.
  */
 #pragma once
 

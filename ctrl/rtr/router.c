@@ -53,6 +53,7 @@ static void close_router(struct router *router, const char *reason)
     if (router->connection) {
         /* It may outlive this call by a turn of the loop, and the blocks that it queued do not. */
         bufferevent_disable(router->connection, EV_READ | EV_WRITE);
+        tls_end(bufferevent_openssl_get_ssl(router->connection));
         bufferevent_free(router->connection);
     }
     if (router->deadline)
@@ -208,11 +209,9 @@ static bool begin_reply(struct router *router)
 static void linger(struct router *router)
 {
     struct evbuffer *input = bufferevent_get_input(router->connection);
-    SSL *ssl = bufferevent_openssl_get_ssl(router->connection);
 
     evbuffer_drain(input, evbuffer_get_length(input));
-    if (ssl && !(SSL_get_shutdown(ssl) & SSL_SENT_SHUTDOWN))
-        SSL_shutdown(ssl);
+    tls_end(bufferevent_openssl_get_ssl(router->connection));
     shutdown(bufferevent_getfd(router->connection), SHUT_WR);
 }
 
@@ -280,29 +279,23 @@ static void on_notify_timer(evutil_socket_t fd, short what, void *router)
     notify_if_due(router);
 }
 
-/* A router's certificate, if one is required, must name its address (8210bis 9.2). */
-static struct bufferevent *accept_tls(const struct routers *all, int fd,
-                                      const struct prefix *address)
+static struct bufferevent *accept_tls(const struct router *router, int fd)
 {
-    SSL *ssl = SSL_new(all->settings->tls);
+    const int options = BEV_OPT_CLOSE_ON_FREE | BEV_OPT_DEFER_CALLBACKS;
+    SSL *ssl = tls_for_router(router->all->settings->tls, &router->status.address);
 
-    if (!ssl || X509_VERIFY_PARAM_set1_ip(SSL_get0_param(ssl), address->address,
-                                          address->length / 8) != 1) {
-        SSL_free(ssl);
-        return NULL;
-    }
-    return bufferevent_openssl_socket_new(all->base, fd, ssl, BUFFEREVENT_SSL_ACCEPTING,
-                                          BEV_OPT_CLOSE_ON_FREE | BEV_OPT_DEFER_CALLBACKS);
+    return ssl ? bufferevent_openssl_socket_new(router->all->base, fd, ssl,
+                                                BUFFEREVENT_SSL_ACCEPTING, options)
+               : NULL;
 }
 
 static bool start(struct router *router, int fd, bool uses_tls)
 {
     struct routers *all = router->all;
-    struct prefix address = endpoint_address(&router->status.address);
 
     rtr_socket_tune(fd);
     setsockopt(fd, IPPROTO_TCP, TCP_NOTSENT_LOWAT, &(int){UNSENT_SIZE_MAX}, sizeof(int));
-    router->connection = uses_tls ? accept_tls(all, fd, &address)
+    router->connection = uses_tls ? accept_tls(router, fd)
                                   : bufferevent_socket_new(all->base, fd, BEV_OPT_CLOSE_ON_FREE);
     if (!router->connection) {
         close(fd);

@@ -102,6 +102,26 @@ SSL_CTX *tls_client_context(const char *certificate, const char *key, const char
     return context;
 }
 
+SSL *tls_for_router(SSL_CTX *context, const union endpoint *router)
+{
+    struct prefix address = endpoint_address(router);
+    SSL *ssl = SSL_new(context);
+
+    if (ssl &&
+        X509_VERIFY_PARAM_set1_ip(SSL_get0_param(ssl), address.address, address.length / 8) == 1)
+        return ssl;
+    SSL_free(ssl);
+    return NULL;
+}
+
+void tls_end(SSL *ssl)
+{
+    /* A fatal error puts it back "in init". */
+    if (ssl && !SSL_in_init(ssl) && !(SSL_get_shutdown(ssl) & SSL_SENT_SHUTDOWN))
+        SSL_shutdown(ssl);
+    ERR_clear_error();
+}
+
 static bool parse_secret(const char *text, struct tcp_secret *secret, struct error *error)
 {
     bool is_hex = text_starts_with(text, HEX_MARK);

@@ -15,6 +15,12 @@ SSL_CTX *tls_server_context(const char *certificate, const char *key, const char
 SSL_CTX *tls_client_context(const char *certificate, const char *key, const char *ca_file,
                             struct error *error);
 
+/* A server's connection. If it asks for a certificate, that must name `router` (8210bis 9.2). */
+SSL *tls_for_router(SSL_CTX *context, const union endpoint *router);
+
+/* Sends close_notify, once, if the connection is sound (RFC 8446 6.1). NULL is allowed. */
+void tls_end(SSL *ssl);
+
 /* Describes, and clears, this thread's OpenSSL error, or `code` if not 0. `ssl` may be NULL. */
 bool fail_tls(struct error *error, const SSL *ssl, unsigned long code);
 

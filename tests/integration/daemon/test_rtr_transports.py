@@ -6,9 +6,9 @@ import ssl
 import pytest
 
 from harness import rtr
-from harness.daemon import Daemon
+from harness.daemon import Daemon, write_vrps
 from harness.network import free_port
-from harness.project import rovplane, run
+from harness.project import ROVPLANE, rovplane, run
 
 A = "AS64500,192.0.2.0/24,24"
 
@@ -19,6 +19,21 @@ def certificate(path, names):
                         "ec_paramgen_curve:P-256", "-nodes", "-keyout", "-", "-subj",
                         f"/CN={path.name}", "-addext", f"subjectAltName={names}").stdout)
     return path
+
+
+def strict_context(protocol, own):
+    """It takes an end without close_notify for an error."""
+    context = ssl.SSLContext(protocol)
+    context.options &= ~ssl.OP_IGNORE_UNEXPECTED_EOF
+    context.load_cert_chain(own)
+    context.load_verify_locations(own)
+    return context
+
+
+def compare_with(lab, cache, server, *flags):
+    empty = write_vrps(server.with_name("empty.csv"), [])
+    return lab.host.start(ROVPLANE, "diff", f"tls://{cache.address}", empty,
+                          "--rtr-source-ca", server, *flags)
 
 
 @pytest.fixture
@@ -58,6 +73,40 @@ def test_a_router_s_certificate_must_name_its_address(serve, follow, tmp_path):
     daemon.wait_for_log("bad certificate: IP address mismatch")
     daemon.wait_for_log("peer did not return a certificate")
     assert [client.vrps() for client in refused] == [None, None]
+
+
+def test_both_ends_close_tls_in_good_order(lab, serve, tmp_path):
+    server, port = certificate(tmp_path / "server", "IP:127.0.0.1"), free_port()
+    daemon = serve([A], "--rtr-tls-listen", f"127.0.0.1:{port}", "--rtr-tls-cert", server)
+    router = rtr.Router(strict_context(ssl.PROTOCOL_TLS_CLIENT, server).wrap_socket(
+        socket.create_connection(("127.0.0.1", port)), server_hostname="127.0.0.1",
+        suppress_ragged_eofs=False))
+    assert router.reset_query().vrps() == [A]
+    daemon.stop()
+    assert router.receive() is None
+
+    cache = lab.enter_context(rtr.ScriptedCache())
+    compare_with(lab, cache, server)
+    connection = rtr.Connection(strict_context(ssl.PROTOCOL_TLS_SERVER, server).wrap_socket(
+        cache.accept()[0], server_side=True, suppress_ragged_eofs=False))
+    connection.expect(rtr.RESET_QUERY)
+    connection.send(cache.answer(2, 1))
+    assert connection.receive() is None
+
+
+def test_a_cache_that_hangs_up_within_the_handshake_is_an_error_and_no_signal(lab, tmp_path):
+    server = certificate(tmp_path / "server", "IP:127.0.0.1")
+    cache = lab.enter_context(rtr.ScriptedCache())
+    client = compare_with(lab, cache, server, "--rtr-source-max-version", 0)
+    received, to_send = ssl.MemoryBIO(), ssl.MemoryBIO()
+    tls = strict_context(ssl.PROTOCOL_TLS_SERVER, server).wrap_bio(received, to_send, True)
+    with cache.accept()[0] as connection:
+        received.write(connection.recv(65536))
+        with pytest.raises(ssl.SSLWantReadError):
+            tls.do_handshake()
+        connection.send(to_send.read(), socket.MSG_MORE)  # It leaves together with the FIN.
+    assert client.popen.wait(60) > 0
+    assert "the cache closed the connection" in client.log()
 
 
 def test_tcp_md5_admits_only_the_right_key_and_a_reload_changes_it(serve, follow, tmp_path):
