@@ -1,5 +1,5 @@
 /* The tuned lookups with POPCNT and BMI2, and AVX2 for lists. */
-#include "dataplane/trie/short_list_avx2.h"
+#include "dataplane/trie/leaves_avx2.h"
 #include "dataplane/trie/tuned.h"
 
 enum rov_state avx2_single(const struct rov_table *table, const struct rov_route *route)

@@ -1,5 +1,5 @@
 /* Batched lookups with AVX-512: eight routes a vector, and a whole group one level at a time. */
-#include "dataplane/trie/short_list_avx2.h"
+#include "dataplane/trie/leaves_avx2.h"
 #include "dataplane/trie/tuned.h"
 
 enum {
@@ -12,7 +12,6 @@ enum {
     FAMILY_SHIFT = 32,
     LENGTH_SHIFT = 40
 };
-_Static_assert(sizeof(struct rov_route) == 3 * sizeof(uint64_t), "a route is three words");
 
 typedef uint64_t vector __attribute__((vector_size(LANES * sizeof(uint64_t))));
 

@@ -4,9 +4,10 @@
  *     static inline uint32_t short_list_allows(const uint64_t *entries, uint32_t count,
  *                                              uint32_t origin, uint32_t length);
  *
- * for lists of at most TRIE_SHORT_LIST entries. What costs is a cache miss, or a branch that
- * depends on the route. So a batch advances all of its routes a level at a time, prefetching the
- * next, and sorts them into work lists by arithmetic.
+ * for lists of at most TRIE_SHORT_LIST entries; with AVX2, include leaves_avx2.h.
+ *
+ * What costs is a cache miss, or a branch that depends on the route. So a batch advances all of its
+ * routes a level at a time, prefetching the next, and sorts them into work lists by arithmetic.
  */
 #pragma once
 
@@ -130,33 +131,76 @@ TRIE_INLINE void settle(const struct rov_table *table, const struct rov_route *r
     }
 }
 
-TRIE_INLINE void tuned_group(const struct rov_table *table, const struct rov_route *routes,
-                             size_t count, uint8_t *states)
+/* Finds each route's leaf, or the node that its top 64 address bits reach. */
+TRIE_INLINE void find_leaves(const struct rov_table *table, const struct rov_route *routes,
+                             size_t count, uint64_t *leaves)
 {
     trie_words words = table->words;
     struct lane lanes[GROUP_SIZE];
-    uint64_t leaves[GROUP_SIZE];
-    uint8_t unsettled[GROUP_SIZE];
-    size_t active = count;
-    size_t unsettled_count = 0;
+    uint64_t bits[GROUP_SIZE];
+    uint32_t next[GROUP_SIZE];
+    size_t active = 0;
 
     for (size_t i = 0; i < count; i++) {
         struct trie_root root = route_root(table, &routes[i]);
-        uint64_t bits = load_be64(routes[i].address);
-        uint32_t next = root.first + (uint32_t)(bits >> (64 - root.bits));
+        uint64_t address = load_be64(routes[i].address);
 
-        __builtin_prefetch(&words[next]);
+        next[i] = root.first + (uint32_t)(address >> (64 - root.bits));
+        bits[i] = address << root.bits;
+        __builtin_prefetch(&words[next[i]]);
         __builtin_prefetch(&routes[i + GROUP_SIZE]);
-        lanes[i] = (struct lane){bits << root.bits, next, (uint32_t)i};
     }
-    for (int depth = 0; active && depth <= GROUP_DEPTH; depth++)
-        active = descend_lanes(words, lanes, active, leaves);
     for (size_t i = 0; i < count; i++) {
-        bool settled = (trie_kind(leaves[i]) == TRIE_GRANT) & route_is_well_formed(&routes[i]);
+        next[i] = step(words[next[i]], next[i], bits[i]);
+        __builtin_prefetch(&words[next[i]]);
+    }
+    /* Nearly every IPv4 route has arrived, so from here on only the others are visited. */
+    for (size_t i = 0; i < count; i++) {
+        leaves[i] = words[next[i]];
+        lanes[active] = (struct lane){bits[i] << TRIE_STRIDE, next[i], (uint32_t)i};
+        active += trie_kind(leaves[i]) == TRIE_NODE;
+    }
+    for (int depth = 1; active && depth <= GROUP_DEPTH; depth++)
+        active = descend_lanes(words, lanes, active, leaves);
+}
+
+/*
+ * Writes up to 64 states as if every leaf were a grant, and returns a bit for each route for which
+ * that is wrong.
+ */
+TRIE_INLINE uint64_t judge_as_grants(const uint64_t *leaves, const struct rov_route *routes,
+                                     size_t count, uint8_t *states)
+{
+    uint64_t wrong = 0;
+    size_t i = 0;
+
+#ifdef __AVX2__
+    for (; i + 8 <= count; i += 8)
+        wrong |= (uint64_t)judge_eight_as_grants(leaves + i, routes + i, states + i) << i;
+#endif
+    for (; i < count; i++) {
+        bool right = (trie_kind(leaves[i]) == TRIE_GRANT) & route_is_well_formed(&routes[i]);
 
         states[i] = grant_state(leaves[i], &routes[i]);
-        unsettled[unsettled_count] = (uint8_t)i;
-        unsettled_count += !settled;
+        wrong |= (uint64_t)!right << i;
+    }
+    return wrong;
+}
+
+TRIE_INLINE void tuned_group(const struct rov_table *table, const struct rov_route *routes,
+                             size_t count, uint8_t *states)
+{
+    uint64_t leaves[GROUP_SIZE];
+    uint8_t unsettled[GROUP_SIZE];
+    size_t unsettled_count = 0;
+
+    find_leaves(table, routes, count, leaves);
+    for (size_t i = 0; i < count; i += 64) {
+        uint64_t wrong =
+            judge_as_grants(leaves + i, routes + i, min_size(count - i, 64), states + i);
+
+        for (; wrong; wrong &= wrong - 1)
+            unsettled[unsettled_count++] = (uint8_t)(i + (size_t)__builtin_ctzll(wrong));
     }
     settle(table, routes, leaves, unsettled, unsettled_count, states);
 }
