@@ -1,22 +1,10 @@
 /* Sets up DPDK's ports in pairs. The first of a pair faces neighbours, the second the router. */
 #pragma once
 
-#include "common/error.h"
-#include "dataplane/splice/flow.h"
-
-#include <rte_ethdev.h>
+#include "dataplane/dpdk/plan.h"
 
 enum {
-    PAIRS_MAX = RTE_MAX_ETHPORTS / SIDES,
-    QUEUES_MAX = 64,
-    PORT_MTU_MAX = 16000,
-};
-
-struct port_settings {
-    uint32_t queues; /* 0 chooses by the lcores and the port */
-    uint32_t mtu;    /* a port that cannot reach it gets its own largest */
-    uint32_t mbufs;  /* for each port; 0 chooses by its queues */
-    bool no_offloads;
+    PAIRS_MAX = RTE_MAX_ETHPORTS / SIDES
 };
 
 struct port {

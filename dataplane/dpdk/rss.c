@@ -1,14 +1,13 @@
 #include "dataplane/dpdk/rss.h"
 
+#include <rte_byteorder.h>
+
 enum {
     KEY_PATTERN = 0x6d5a
 };
 
-void rss_write_key(uint8_t key[RSS_KEY_MAX])
-{
-    for (size_t i = 0; i < RSS_KEY_MAX; i += 2)
-        store_be16(key + i, KEY_PATTERN);
-}
+const uint16_t rss_key[RSS_KEY_MAX / 2] __rte_aligned(sizeof(uint32_t)) = {
+    [0 ... RSS_KEY_MAX / 2 - 1] = RTE_BE16(KEY_PATTERN)};
 
 /* With such a key, the hash depends only on the XOR of the input's 16-bit words. */
 uint16_t rss_queue_of_flow(const struct flow *flow, uint16_t queues)

@@ -9,8 +9,11 @@ enum {
     RSS_KEY_MAX = 256,
 };
 
-/* A Toeplitz key that repeats every 16 bits gives the same hash when addresses or ports swap. */
-void rss_write_key(uint8_t key[RSS_KEY_MAX]);
+/*
+ * A Toeplitz key that repeats every 16 bits gives the same hash when addresses or ports swap. DPDK
+ * does not copy a key, and ixgbe and i40e read it only as the port starts.
+ */
+extern const uint16_t rss_key[RSS_KEY_MAX / 2];
 
 static inline uint16_t rss_queue_of_hash(uint32_t hash, uint16_t queues)
 {

@@ -9,6 +9,8 @@ enum {
     /* The rest is room for what the splice writes. */
     SEND_BURST = 2 * RECEIVE_BURST,
     FAREWELL_MS = 500,
+    /* Stopping a port discards what it has yet to send. */
+    DRAIN_US = 20000,
 };
 
 /* True if a frame moved. */
@@ -78,6 +80,7 @@ static void say_farewell(struct worker *worker, struct ticker *ticker)
         poll_lanes(worker);
         ticker_advance(ticker, &worker->clock.now);
     }
+    usleep(DRAIN_US);
 }
 
 void worker_run(struct worker *worker)

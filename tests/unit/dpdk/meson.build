@@ -1,5 +1,8 @@
 if dpdk.found()
-  test('dpdk-rss', executable('test-dpdk-rss', 'test_rss.c', dependencies: [dataplane_dpdk, cmocka]))
+  foreach name : ['plan', 'rss']
+    test('dpdk-' + name, executable('test-dpdk-' + name, 'test_@0@.c'.format(name),
+                                    dependencies: [dataplane_dpdk, cmocka]))
+  endforeach
 
   hook_user = declare_dependency(include_directories: hook_includes, dependencies: dpdk,
                                  link_with: [librovplane_hook, librovplane])

@@ -9,15 +9,13 @@ static uint32_t toeplitz(const struct flow *flow, enum side from)
 {
     size_t words = family_bits(flow->family) / 32;
     uint32_t tuple[2 * 4 + 1];
-    _Alignas(uint32_t) uint8_t key[RSS_KEY_MAX];
 
-    rss_write_key(key);
     for (size_t i = 0; i < words; i++) {
         tuple[i] = load_be32(flow->address[from] + 4 * i);
         tuple[words + i] = load_be32(flow->address[other_side(from)] + 4 * i);
     }
     tuple[2 * words] = (uint32_t)flow->port[from] << 16 | flow->port[other_side(from)];
-    return rte_softrss(tuple, (uint32_t)(2 * words + 1), key);
+    return rte_softrss(tuple, (uint32_t)(2 * words + 1), (const uint8_t *)rss_key);
 }
 
 TEST(a_port_sends_both_directions_to_the_queue_that_owns_the_flow)
