@@ -42,8 +42,10 @@ static void reload(void *context)
     struct error error;
 
     invalid_log_reopen(control->invalid_log);
-    if (settings ? inline_config_load(&settings->config, control->argc, control->argv, &error)
-                 : fail_memory(&error)) {
+    control->reload_failed =
+        !(settings ? inline_config_load(&settings->config, control->argc, control->argv, &error)
+                   : fail_memory(&error));
+    if (!control->reload_failed) {
         workers_visit(control->workers, post_set_settings, settings);
         dpdk_settings_free(control->settings);
         control->settings = settings;

@@ -24,6 +24,7 @@ struct control {
     char *table_path;
     struct rov_table *table;
     bool table_expired;
+    bool reload_failed;
 
     struct post_report *reports; /* by lane */
     unsigned lane_count;

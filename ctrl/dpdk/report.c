@@ -215,6 +215,8 @@ static void write_metrics(void *context, struct metrics *metrics)
     struct summary summary = summarise(control->reports, control->lane_count);
 
     metrics_write_table(metrics, control->table);
+    metrics_gauge(metrics, "reload_ok", "Whether the last reload, if any, succeeded.",
+                  !control->reload_failed);
     write_port_metrics(metrics, control);
     metrics_family(metrics, "dpdk_frames_total", METRIC_COUNTER,
                    "Frames by what the workers did with them.");

@@ -3,6 +3,7 @@
 #include "common/clock.h"
 #include "common/log.h"
 #include "ctrl/cli/command.h"
+#include "ctrl/daemon/service.h"
 #include "ctrl/ebpf/report.h"
 #include "ctrl/status/loop.h"
 #include "ebpf/advice.h"
@@ -191,6 +192,8 @@ static bool serve(struct service *service, struct error *error)
         return false;
     loop_on_reload(service->loop, reopen_log, service);
     tick(service);
+    if (!service->failed)
+        service_notify("READY=1");
 
     bool served = service->failed ||
                   (loop_every(service->loop, TABLE_WATCH_INTERVAL_MS, tick, service, error) &&

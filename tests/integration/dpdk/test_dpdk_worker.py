@@ -123,9 +123,11 @@ def test_a_neighbours_policy_applies_and_a_reload_reaches_new_sessions(lab, tabl
     config.write_text("nonsense\n")
     worker.process.send(signal.SIGHUP)
     worker.process.wait_for_log("the last good settings stay")
+    assert metrics_of(worker.process.pid).sum("rovplane_reload_ok") == 0
     config.write_text("")
     worker.process.send(signal.SIGHUP)
     worker.process.wait_for_log("reloaded")
+    assert metrics_of(worker.process.pid).sum("rovplane_reload_ok") == 1
     pair.new_ends(40001)
     assert_tags(pair)
 

@@ -1,6 +1,8 @@
 """The loader's life: its advice, its table, its command, and what outlives it."""
 
+import os
 import signal
+import socket
 
 from harness import bgp
 from harness.ebpf import KEEPALIVE, PEER, publish, tags_after
@@ -91,7 +93,13 @@ def test_a_table_expires_even_with_no_loader_unless_it_is_to_be_kept(bench, tabl
 
 def test_it_waits_for_a_first_table_and_keeps_the_last_good_one(bench, tmp_path):
     table = tmp_path / "late"
-    loader = bench.inside.start(ROVPLANE, "ebpf", "--table", table, "--cgroup", bench.cgroup.path)
+    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd:
+        systemd.bind(str(tmp_path / "notify"))
+        systemd.settimeout(60)
+        loader = bench.inside.start(ROVPLANE, "ebpf", "--table", table,
+                                    "--cgroup", bench.cgroup.path,
+                                    env={**os.environ, "NOTIFY_SOCKET": str(tmp_path / "notify")})
+        assert systemd.recv(100) == b"READY=1"
     loader.wait_for_log("waiting for a table")
     assert status_of(loader.pid)["attached"] is False
     compile_table(table, VALID)

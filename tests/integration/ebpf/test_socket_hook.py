@@ -100,7 +100,7 @@ def test_external_sessions_and_other_ports_are_left_alone_unless_asked_for(bench
                                       reason="external") == 1
     loader.stop()
 
-    bench.start(table, "--tag-ebgp", "--port", 1790)
+    bench.start(table, "--tag-ebgp", "--bgp-port", 1790)
     for case in cases:
         assert tags_after(*bench.session(**case), update) == MIXED_STATES
 
