@@ -56,10 +56,14 @@ static bool check_certificate(const struct aspa_object *aspa, struct error *erro
     const struct resources wanted = {.of[RESOURCE_AS] = {.ranges = &customer, .count = 1}};
     const struct resources *claimed = &aspa->object.ee.resources;
 
-    return resources_equal(claimed, &wanted) ||
+    if (!resources_equal(claimed, &wanted))
+        return fail(error,
+                    "the EE certificate must hold the customer AS%u alone, not %s (" PROFILE " 4)",
+                    aspa->customer, resources_format(claimed).text);
+    return !claimed->of[RESOURCE_AS].has_min_max ||
            fail(error,
-                "the EE certificate must hold the customer AS%u alone, not %s (" PROFILE " 4)",
-                aspa->customer, resources_format(claimed).text);
+                "the EE certificate must hold AS%u as a number, not as a range (" PROFILE " 4)",
+                aspa->customer);
 }
 
 bool aspa_parse(struct bytes ber, unsigned waivers, struct aspa_object *aspa, struct error *error)

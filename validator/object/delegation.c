@@ -114,6 +114,8 @@ static bool read_choice(struct der *choice, enum resource_kind kind, struct reso
     if (!der_more(&items))
         return fail(choice->error, "an empty list in the %s", choice->field);
     while (der_more(&items)) {
+        list->has_min_max |= der_next_is(&items, DER_SEQUENCE);
+
         bool read = kind == RESOURCE_AS ? read_as_numbers(&items, &range)
                                         : read_addresses(&items, kind, &range);
 

@@ -20,7 +20,8 @@ struct resource_range {
 struct resource_list {
     struct resource_range *ranges; /* ascending; they neither overlap nor touch */
     size_t count, capacity;
-    bool inherit; /* only in what a certificate claims, and then without ranges */
+    bool inherit;     /* only in what a certificate claims, and then without ranges */
+    bool has_min_max; /* the certificate wrote an item as a range, if only of one number */
 };
 
 struct resources {

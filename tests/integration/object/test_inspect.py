@@ -128,6 +128,8 @@ FLAWS = {
     "limit of 16380 providers": lambda ca: ca.aspa(64500, range(1, 16382)),
     "alone, not AS64501": lambda ca: ca.aspa(64500, [1], resources="AS64501"),
     "alone, not 10.0.0.0/8": lambda ca: ca.aspa(64500, [1], resources="AS64500 10.0.0.0/8"),
+    "not as a range": lambda ca: ca.aspa(64500, [1], extensions={oids.AS_RESOURCES: der.sequence(
+        der.constructed(0, der.sequence(der.sequence(*[der.integer(64500)] * 2))))}),
     "must not have the IP resources": lambda ca: ca.router(resources="AS64500 10.0.0.0/8"),
     "cannot inherit AS numbers": lambda ca: ca.router(
         1, extensions={oids.AS_RESOURCES: der.sequence(der.constructed(0, der.NULL))}),
