@@ -152,7 +152,8 @@ class RrdpServer(http.server.ThreadingHTTPServer):
         self._lock = threading.Lock()
         if not self.ca_file.exists():
             folder.mkdir(parents=True, exist_ok=True)
-            _write_certificate(self.ca_file, ["localhost", "127.0.0.1", "::1", "192.0.2.1"])
+            _write_certificate(self.ca_file,
+                               ["localhost", "rrdp.localhost", "127.0.0.1", "::1", "192.0.2.1"])
         self._tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
         self._tls.load_cert_chain(self.ca_file.with_suffix(".key"))
         self.connections = 0

@@ -48,13 +48,18 @@ static curl_socket_t open_socket(void *context, curlsocktype purpose, struct cur
     return socket(target->family, target->socktype | SOCK_CLOEXEC, target->protocol);
 }
 
-/* A proxy connects on our behalf, so the most we can do is to look the name up as well. */
-static bool guard_proxied(const struct job *job, struct error *error)
+/*
+ * A proxy connects on our behalf, so the most we can do is to look the name up as well. That is
+ * done once for a job, since it may have to time out where only the proxy has DNS.
+ */
+static bool guard_proxied(struct job *job, struct error *error)
 {
     struct host_addresses addresses;
 
-    return job->settings->allow_local_repos || !https_pool_proxy_port(job->context->https) ||
-           guard_resolve(&job->uri, &addresses, error) || !addresses.resolved;
+    job->may_use_proxy = job->may_use_proxy || job->settings->allow_local_repos ||
+                         !https_pool_proxy_port(job->context->https) ||
+                         guard_resolve(&job->uri, &addresses, error) || !addresses.resolved;
+    return job->may_use_proxy;
 }
 
 static long response_code(const struct transfer *transfer)
@@ -273,7 +278,11 @@ bool https_get(struct job *job, struct download *download, struct error *error)
     struct curl_slist *headers = conditions(download->validators);
     bool done = follow_redirects(&transfer, headers) && accept_response(&transfer, headers != NULL);
 
-    https_pool_return(job->context->https, &job->uri, transfer.handle);
+    /* libcurl would keep even a dead HTTP/2 connection, since only its stream has failed. */
+    if (done)
+        https_pool_return(job->context->https, &job->uri, transfer.handle);
+    else
+        curl_easy_cleanup(transfer.handle);
     curl_slist_free_all(headers);
     return done;
 }

@@ -9,6 +9,7 @@
 
 enum {
     IDLE_CONNECTIONS_MAX = 64,
+    CONNECTION_SECONDS_MAX = 3600, /* or steady polls would never notice a change in DNS */
     CA_FILE_MAX = 16 << 20,
     PROXY_PORT_DEFAULT = 1080, /* libcurl's */
     RECEIVE_BUFFER_SIZE = 128 << 10
@@ -113,7 +114,7 @@ static void set_roots(const struct https_pool *pool, CURL *handle)
     }
 }
 
-static CURL *new_handle(const struct https_pool *pool)
+static CURL *new_handle(const struct https_pool *pool, const struct uri *origin)
 {
     CURL *handle = curl_easy_init();
 
@@ -124,6 +125,10 @@ static CURL *new_handle(const struct https_pool *pool)
     curl_easy_setopt(handle, CURLOPT_USERAGENT, "rovplane/" ROVPLANE_VERSION);
     curl_easy_setopt(handle, CURLOPT_ACCEPT_ENCODING, "gzip");
     curl_easy_setopt(handle, CURLOPT_PROXY, pool->proxy);
+    /* The guard knows the proxy by its port, so $no_proxy must open no direct way to that port. */
+    if (origin->port == pool->proxy_port && !pool->settings->allow_local_repos)
+        curl_easy_setopt(handle, CURLOPT_NOPROXY, "");
+    curl_easy_setopt(handle, CURLOPT_MAXLIFETIME_CONN, (long)CONNECTION_SECONDS_MAX);
     curl_easy_setopt(handle, CURLOPT_CONNECTTIMEOUT, (long)pool->settings->connect_timeout);
     curl_easy_setopt(handle, CURLOPT_BUFFERSIZE, (long)RECEIVE_BUFFER_SIZE);
     curl_easy_setopt(handle, CURLOPT_NOSIGNAL, 1L);
@@ -149,7 +154,7 @@ CURL *https_pool_take(struct https_pool *pool, const struct uri *origin)
         if (uri_same_origin(&pool->idle[i].origin, origin))
             handle = remove_idle(pool, i);
     pthread_mutex_unlock(&pool->lock);
-    return handle ? handle : new_handle(pool);
+    return handle ? handle : new_handle(pool, origin);
 }
 
 void https_pool_return(struct https_pool *pool, const struct uri *origin, CURL *handle)

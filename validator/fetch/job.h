@@ -27,6 +27,7 @@ struct job {
     struct repository_state state;
     uint64_t bytes, changes;
     bool over_limit;
+    bool may_use_proxy;         /* the address guard has been asked */
     enum store_outcome outcome; /* of the last commit */
 };
 

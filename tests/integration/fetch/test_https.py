@@ -1,13 +1,17 @@
 """Transport: TLS, redirects, compression, proxies, address families and connections."""
 
+import os
 import select
 import socket
 import socketserver
 import threading
+from contextlib import contextmanager
+from types import SimpleNamespace
 
 import pytest
 
-from harness.project import wait_for
+from harness.network import Lab
+from harness.project import run, wait_for
 from harness.relying_party import RelyingParty
 from harness.rrdp_server import RrdpServer, altered, redirect, reply
 from testca import Rpki
@@ -48,6 +52,14 @@ def test_one_connection_carries_all_requests_in_either_family(tmp_path, host, ad
         assert one_anchor(tmp_path, server, *server.flags).origins() == {1}
         assert (len(server.requests), server.connections) == (3, 1)
         assert server.requests[0].headers["User-Agent"].startswith("rovplane/")
+
+
+def test_connection_is_not_used_again_after_a_failure(tmp_path, https):
+    """With HTTP/2 it would outlive even a timeout, and a dead one would fail each poll."""
+    party = one_anchor(tmp_path, https, *https.flags)
+    party.rpki.anchors[0].tal_uris.insert(0, https.url("absent.cer"))
+    assert party.origins() == {1}
+    assert (len(https.requests), https.connections) == (4, 2)
 
 
 def test_gzip_is_asked_for_and_undone(site, https):
@@ -118,14 +130,55 @@ class Tunnel(socketserver.StreamRequestHandler):
                 peers[source].sendall(data)
 
 
+class NoSuchName(socketserver.BaseRequestHandler):
+    def handle(self):
+        query, sender = self.request
+        self.server.queries += 1
+        sender.sendto(query[:2] + b"\x81\x83" + query[4:], self.client_address)
+
+
+@contextmanager
+def serving(server, **attributes):
+    vars(server).update(attributes)
+    threading.Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()
+    with server:
+        try:
+            yield server
+        finally:
+            server.shutdown()
+
+
+def tunnel_to(https, place=("127.0.0.1", 0)):
+    server = socketserver.ThreadingTCPServer(place, Tunnel)
+    return serving(server, targets=[], upstream=https.server_address,
+                   url="http://{}:{}".format(*server.server_address))
+
+
 @pytest.fixture
 def proxy(https):
-    with socketserver.ThreadingTCPServer(("127.0.0.1", 0), Tunnel) as server:
-        server.targets, server.upstream = [], https.server_address
-        server.url = f"http://127.0.0.1:{server.server_address[1]}"
-        threading.Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()
+    with tunnel_to(https) as server:
         yield server
-        server.shutdown()
+
+
+@pytest.fixture
+def behind_proxy(tmp_path, root):
+    """In a namespace whose resolver knows no name, with the proxy on the server's port number."""
+    resolver_file = tmp_path / "resolv.conf"
+    resolver_file.write_text("nameserver 127.0.0.1\n")
+    with Lab() as lab, lab.namespace().entered(), \
+            RrdpServer(tmp_path, "rrdp.localhost") as https, \
+            tunnel_to(https, ("127.0.0.2", https.server_address[1])) as proxy, \
+            serving(socketserver.UDPServer(("127.0.0.1", 53), NoSuchName), queries=0) as resolver:
+        party = one_anchor(tmp_path, https, "--ca-file", https.ca_file, "--http-proxy", proxy.url)
+
+        def validate(**variables):
+            resolver.queries = 0
+            return run("unshare", "--mount", "sh", "-c",
+                       'mount --bind "$0" /etc/resolv.conf && exec "$@"', resolver_file,
+                       *party.command(), env={**os.environ, **variables}).stdout
+
+        yield SimpleNamespace(https=https, proxy=proxy, resolver=resolver, rpki=party.rpki,
+                              validate=validate)
 
 
 @pytest.mark.parametrize("given_by", ["flag", "environment"])
@@ -151,3 +204,21 @@ def test_proxy_is_no_way_round_the_address_guard(tmp_path, https, proxy):
     party = one_anchor(tmp_path, https, "--ca-file", https.ca_file, "--http-proxy", proxy.url)
     party.origins(status=1)
     assert "refused the loopback address" in party.log and not proxy.targets
+
+
+def test_no_proxy_and_the_proxys_port_are_no_way_round_the_address_guard(behind_proxy):
+    """libcurl takes any name under localhost for the loopback address, whatever DNS says."""
+    assert "AS1," in behind_proxy.validate(no_proxy="localhost")
+    assert len(behind_proxy.proxy.targets) == behind_proxy.https.connections == 1
+
+
+def test_name_is_looked_up_once_a_fetch_behind_a_proxy(behind_proxy):
+    """Where only the proxy has DNS, each lookup may have to time out."""
+    behind_proxy.validate()
+    behind_proxy.validate()
+    for_no_change = behind_proxy.resolver.queries
+    for asn in (2, 3):
+        behind_proxy.rpki.anchors[0].roa(asn, "10.1.0.0/16")
+        behind_proxy.https.publish(behind_proxy.rpki)
+    assert "AS3," in behind_proxy.validate()
+    assert behind_proxy.resolver.queries == for_no_change > 0
