@@ -1,7 +1,7 @@
 #include "common/file.h"
 
+#include "common/encoding.h"
 #include "common/log.h"
-#include "common/text.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -52,15 +52,15 @@ bool file_read(const char *path, size_t limit, struct buffer *content, struct er
 
 char *file_read_text(const char *path, size_t limit, struct buffer *content, struct error *error)
 {
-    if (!file_read(path, limit, content, error))
-        return NULL;
+    struct buffer saved = {0};
+    bool decoded = file_read(path, limit, &saved, error) &&
+                   (text_decode_all(buffer_bytes(&saved), SPACES_KEPT, content, error) ||
+                    fail_within(error, "%s", path));
 
-    char *text = (char *)content->data;
-
-    if (strlen(text) == content->size)
-        return text_starts_with(text, UTF8_BOM) ? text + strlen(UTF8_BOM) : text;
-    error_set(error, "%s: it holds NUL bytes; save it as UTF-8 text", path);
-    return NULL;
+    if (saved.data)
+        explicit_bzero(saved.data, saved.size);
+    buffer_free(&saved);
+    return decoded ? (char *)content->data : NULL;
 }
 
 bool file_write_all(int fd, struct bytes bytes)

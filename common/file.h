@@ -10,7 +10,7 @@
 /* Appends the file to `content`, with a NUL after the end. More than `limit` bytes is an error. */
 bool file_read(const char *path, size_t limit, struct buffer *content, struct error *error);
 
-/* The same for UTF-8 text: returns it, past any byte-order mark, or NULL. It lies in `content`. */
+/* The same for text that may hold secrets, decoded as in encoding.h. Returns it, or NULL. */
 char *file_read_text(const char *path, size_t limit, struct buffer *content, struct error *error);
 
 /* Writes all of `bytes` to a blocking descriptor. Sets errno when false. */

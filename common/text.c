@@ -19,11 +19,44 @@ bool text_to_number(const char *text, uint64_t max, uint64_t *value)
     return true;
 }
 
+static const char *skip_as(const char *text)
+{
+    return strncasecmp(text, "AS", 2) == 0 ? text + 2 + strspn(text + 2, " ") : text;
+}
+
+static bool read_asdot(const char *digits, uint64_t *asn)
+{
+    const char *dot = strchr(digits, '.');
+    char first[sizeof("65535")] = "";
+    uint64_t high, low;
+
+    if (!dot || (size_t)(dot - digits) >= sizeof(first))
+        return false;
+    memcpy(first, digits, (size_t)(dot - digits));
+    if (!text_to_number(first, UINT16_MAX, &high) || !text_to_number(dot + 1, UINT16_MAX, &low))
+        return false;
+    *asn = high << 16 | low;
+    return true;
+}
+
+/* With "AS" a spreadsheet leaves it alone, but a script may have put that before "64500.0". */
+static bool may_be_decimal(const char *text, uint64_t asdot)
+{
+    const char *digits = skip_as(text);
+    size_t before = strcspn(digits, "."), after = strlen(digits) - before - 1;
+
+    if ((asdot & UINT16_MAX) == 0)
+        return digits == text || before > 1;
+    return digits == text && before <= 3 && after == 3;
+}
+
 bool text_to_asn(const char *text, uint32_t *asn)
 {
+    const char *digits = skip_as(text);
     uint64_t number;
 
-    if (!text_to_number(strncasecmp(text, "AS", 2) == 0 ? text + 2 : text, UINT32_MAX, &number))
+    if (!text_to_number(digits, UINT32_MAX, &number) &&
+        (!read_asdot(digits, &number) || may_be_decimal(text, number)))
         return false;
     *asn = (uint32_t)number;
     return true;
@@ -31,8 +64,16 @@ bool text_to_asn(const char *text, uint32_t *asn)
 
 bool asn_parse(const char *text, uint32_t *asn, struct error *error)
 {
-    return text_to_asn(text, asn) ||
-           fail(error, "\"%s\" is not an AS number from 0 to %u", text, UINT32_MAX);
+    uint64_t asdot;
+
+    if (text_to_asn(text, asn))
+        return true;
+    if (read_asdot(skip_as(text), &asdot))
+        return fail(error,
+                    "\"%s\" is ambiguous: asdot for AS%u, or a number with a decimal or "
+                    "thousands point; write the plain AS number",
+                    text, (uint32_t)asdot);
+    return fail(error, "\"%s\" is not an AS number from 0 to %u", text, UINT32_MAX);
 }
 
 void hex_encode(char *to, struct bytes bytes)
@@ -130,4 +171,11 @@ bool text_ends_with(const char *text, const char *end)
     size_t length = strlen(text);
 
     return length >= strlen(end) && strcmp(text + length - strlen(end), end) == 0;
+}
+
+bool text_ends_with_any_case(const char *text, const char *end)
+{
+    size_t length = strlen(text);
+
+    return length >= strlen(end) && strcasecmp(text + length - strlen(end), end) == 0;
 }

@@ -9,7 +9,10 @@
 /* Decimal digits alone, with a value of at most `max`. */
 bool text_to_number(const char *text, uint64_t max, uint64_t *value);
 
-/* "AS64500", "as64500" or "64500". */
+/*
+ * "AS64500", "as 64500", "64500", or asdot (RFC 5396) as in "AS1.10". Not what may as well be a
+ * spreadsheet's way with a plain number: "64500.0", "64.500".
+ */
 bool text_to_asn(const char *text, uint32_t *asn);
 bool asn_parse(const char *text, uint32_t *asn, struct error *error);
 
@@ -30,3 +33,4 @@ char *text_trim(char *text);
 
 bool text_starts_with(const char *text, const char *start);
 bool text_ends_with(const char *text, const char *end);
+bool text_ends_with_any_case(const char *text, const char *end);
