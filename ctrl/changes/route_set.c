@@ -6,11 +6,6 @@
 #include "ctrl/mrt/routes.h"
 
 #include <stdlib.h>
-#include <sys/stat.h>
-
-enum {
-    MRT_HEADER_SIZE = 12
-};
 
 static int compare_routes(const void *left, const void *right)
 {
@@ -50,16 +45,9 @@ static bool add_route(void *context, const struct rov_route *found, struct error
     return true;
 }
 
-static bool read_list(struct route_set *set, FILE *stream, struct error *error)
+static bool add_line(void *set, const struct route_line *line, struct error *error)
 {
-    struct input_line input = {.stream = stream};
-    struct route_line line;
-
-    while (!input.at_end)
-        if (!input_read_line(&input, error) || !route_line_parse(input.text, &line, error) ||
-            (line.prefix && !add_route(set, &line.route, error)))
-            return fail_within(error, "line %zu", input.number);
-    return true;
+    return add_route(set, &line->route, error);
 }
 
 static bool read_dump(struct route_set *set, FILE *stream, const char *path, struct error *error)
@@ -72,31 +60,17 @@ static bool read_dump(struct route_set *set, FILE *stream, const char *path, str
     return read;
 }
 
-static bool starts_as_mrt(FILE *stream)
-{
-    uint8_t start[MRT_HEADER_SIZE];
-    size_t size = fread(start, 1, sizeof(start), stream);
-
-    for (size_t i = size; i > 0; i--)
-        ungetc(start[i - 1], stream);
-    return mrt_detect(start, size);
-}
-
 bool route_set_read(struct route_set *set, const char *path, struct error *error)
 {
-    FILE *stream = input_open(path, error);
-    bool is_mrt = stream && starts_as_mrt(stream);
-    struct stat status;
+    bool is_mrt;
+    FILE *stream = input_open_either(path, mrt_detect, &is_mrt, error);
 
-    /* Only a file can be opened again, for its text encoding. */
-    if (stream && !is_mrt && stat(path, &status) == 0 && S_ISREG(status.st_mode)) {
-        fclose(stream);
-        stream = input_open_text(path, error);
-    }
     if (!stream)
         return false;
 
-    bool read = is_mrt ? read_dump(set, stream, path, error) : read_list(set, stream, error);
+    struct route_visitor visitor = {add_line, .context = set};
+    bool read =
+        is_mrt ? read_dump(set, stream, path, error) : route_list_read(stream, &visitor, error);
 
     fclose(stream);
     make_unique(set);

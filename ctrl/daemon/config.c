@@ -55,6 +55,8 @@ static const struct option_spec daemon_options[] = {
     {"vrps", "FILE", option_string, FIELD(vrps), "watch this export in place of validating", NULL},
     {"vrps-max-age", "DURATION", option_duration, FIELD(vrps_max_age),
      "the export expires this long after it was made; 0 for never", "0"},
+    {"allow-empty", NULL, option_switch, FIELD(allow_empty),
+     "let a source without VRPs replace a table that has some", NULL},
     {"rtr-source", "HOST:PORT...", parse_cache, FIELD(caches),
      "follow this cache in place of validating; may be repeated, the preferred first", NULL},
     {"rtr-source-poll", "DURATION", option_timeout, FIELD(cache_poll),

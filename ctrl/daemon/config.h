@@ -39,6 +39,7 @@ struct daemon_config {
     enum source_kind source;
     char *vrps;
     uint32_t vrps_max_age;
+    bool allow_empty;
     struct string_list caches;
     uint32_t cache_poll;
     struct rtr_cache_settings cache;

@@ -6,10 +6,12 @@
 #include "common/log.h"
 #include "ctrl/daemon/source.h"
 #include "ctrl/formats/import.h"
+#include "ctrl/formats/replacement.h"
 
 #include <errno.h>
 #include <fcntl.h>
 #include <signal.h>
+#include <sys/inotify.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -28,6 +30,8 @@ struct watch {
     struct stat seen;
     uint64_t still_ms;     /* since then; counted in polls, which a frozen clock does not stop */
     uint64_t next_attempt; /* on that count; UINT64_MAX once what was seen has been loaded */
+    int events, watched;   /* inotify's descriptors, or -1 */
+    bool is_being_written; /* by those events: modified, and not closed since */
 };
 
 static bool is_same_version(const struct stat *a, const struct stat *b)
@@ -36,11 +40,26 @@ static bool is_same_version(const struct stat *a, const struct stat *b)
            a->st_ctim.tv_sec == b->st_ctim.tv_sec && a->st_ctim.tv_nsec == b->st_ctim.tv_nsec;
 }
 
-/* The kernel refuses a read lease on a file that is open for writing, but tells only its owner. */
-static uint64_t settle_time(const char *path)
+static void follow_writers(struct watch *watch)
 {
-    int fd = open(path, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
-    uint64_t time = SETTLE_WRITER_UNKNOWN_MS;
+    int watched = inotify_add_watch(watch->events, watch->path, IN_MODIFY | IN_CLOSE_WRITE);
+    struct inotify_event event; /* those of a file have no name */
+
+    if (watched != watch->watched) {
+        inotify_rm_watch(watch->events, watch->watched);
+        watch->watched = watched;
+        watch->is_being_written = false;
+    }
+    while (read(watch->events, &event, sizeof(event)) > 0)
+        if (event.wd == watched)
+            watch->is_being_written = event.mask & IN_MODIFY;
+}
+
+/* The kernel refuses a read lease on a file that is open for writing, but tells only its owner. */
+static uint64_t settle_time(const struct watch *watch)
+{
+    int fd = open(watch->path, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
+    uint64_t time = watch->is_being_written ? SETTLE_WRITER_OPEN_MS : SETTLE_WRITER_UNKNOWN_MS;
 
     if (fd < 0)
         return time;
@@ -71,14 +90,43 @@ static void complain(const struct watch *watch, struct error *error)
     daemon_state_set_problem(watch->source->state, PART_SOURCE, error->text);
 }
 
+/* At stake is what is being served; or before that, the table that an earlier run left. */
+static bool may_replace(const struct watch *watch, struct replacement *replacement,
+                        const struct payloads *set, struct error *error)
+{
+    struct snapshot *snapshot = daemon_state_snapshot(watch->source->state);
+    struct rov_table *left = NULL;
+
+    if (!snapshot)
+        rov_table_open(watch->source->config->table, &left);
+    replacement->table = snapshot ? snapshot->table : left;
+
+    bool allowed = replacement_check(replacement, set, error);
+
+    rov_table_close(left);
+    snapshot_release(snapshot);
+    return allowed;
+}
+
+static bool read_export(const struct watch *watch, struct payloads *set, struct error *error)
+{
+    const struct daemon_config *config = watch->source->config;
+    struct replacement replacement = {.slurm = config->slurm, .allow_empty = config->allow_empty};
+
+    if (settle_time(watch) == SETTLE_WRITER_OPEN_MS)
+        error_set(&replacement.doubt, "%s is still open for writing", watch->path);
+    return payloads_import_with_doubt(set, watch->path, &replacement.doubt, error) &&
+           may_replace(watch, &replacement, set, error) &&
+           (payloads_sort(set) || fail_memory(error));
+}
+
 static void load(struct watch *watch)
 {
     uint64_t start = clock_monotonic_ms();
     struct payloads set = {0};
     struct error error;
     struct stat after;
-    bool loaded =
-        payloads_import(&set, watch->path, &error) && (payloads_sort(&set) || fail_memory(&error));
+    bool loaded = read_export(watch, &set, &error);
 
     if (stat(watch->path, &after) != 0 || !is_same_version(&after, &watch->seen)) {
         log_debug("%s changed while it was being read", watch->path);
@@ -114,14 +162,14 @@ static void look(struct watch *watch)
     struct error error;
 
     watch->still_ms += POLL_MS;
+    follow_writers(watch);
     if (!examine(watch->path, &status, &error)) {
         complain(watch, &error);
         watch->seen = (struct stat){0};
     } else if (!is_same_version(&status, &watch->seen)) {
         watch->seen = status;
         watch->still_ms = watch->next_attempt = 0;
-    } else if (watch->still_ms >= watch->next_attempt &&
-               watch->still_ms >= settle_time(watch->path)) {
+    } else if (watch->still_ms >= watch->next_attempt && watch->still_ms >= settle_time(watch)) {
         load(watch);
     }
 }
@@ -129,10 +177,17 @@ static void look(struct watch *watch)
 void *watch_file(void *context)
 {
     struct source *source = context;
-    struct watch watch = {.source = source, .path = source->config->vrps};
+    struct watch watch = {
+        .source = source,
+        .path = source->config->vrps,
+        .events = inotify_init1(IN_NONBLOCK | IN_CLOEXEC),
+        .watched = -1,
+    };
 
     do
         look(&watch);
     while (task_sleep(&source->task, POLL_MS));
+    if (watch.events >= 0)
+        close(watch.events);
     return NULL;
 }

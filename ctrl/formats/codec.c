@@ -3,8 +3,6 @@
 #include "common/array.h"
 
 #include <bzlib.h>
-#include <errno.h>
-#include <iconv.h>
 #include <lzma.h>
 #include <stdlib.h>
 #define ZLIB_CONST
@@ -126,31 +124,6 @@ static void xz_end(void *state)
     free(state);
 }
 
-static void *utf16_begin(void)
-{
-    iconv_t converter = iconv_open("UTF-8", "UTF-16");
-
-    return converter == (iconv_t)-1 ? NULL : converter;
-}
-
-static enum codec_result utf16_decode(void *state, struct cursor *input,
-                                      struct codec_output *output)
-{
-    char *from = (char *)input->at;
-    char *to = (char *)output->at;
-    size_t left = input->left;
-    size_t room = output->room;
-    bool converted = iconv(state, &from, &left, &to, &room) != (size_t)-1;
-
-    advance(input, left, output, room);
-    return converted ? CODEC_BETWEEN : errno == EILSEQ ? CODEC_DAMAGED : CODEC_MORE;
-}
-
-static void utf16_end(void *state)
-{
-    iconv_close(state);
-}
-
 static enum codec_result copy(void *state, struct cursor *input, struct codec_output *output)
 {
     size_t size = min_size(input->left, output->room);
@@ -167,11 +140,5 @@ const struct codec compression_codecs[] = {
     {MAGIC("\x1f\x8b\x08"), gzip_begin, gzip_decode, gzip_end},
     {MAGIC("BZh"), bzip2_begin, bzip2_decode, bzip2_end},
     {MAGIC("\3757zXZ\0"), xz_begin, xz_decode, xz_end},
-    {MAGIC(""), NULL, copy, NULL},
-};
-
-const struct codec text_codecs[] = {
-    {MAGIC("\xff\xfe"), utf16_begin, utf16_decode, utf16_end},
-    {MAGIC("\xfe\xff"), utf16_begin, utf16_decode, utf16_end},
     {MAGIC(""), NULL, copy, NULL},
 };

@@ -1,4 +1,4 @@
-/* The encodings that a file may be wrapped in, each undone a piece at a time. */
+/* The compressions that a file may be wrapped in, each undone a piece at a time. */
 #pragma once
 
 #include "common/cursor.h"
@@ -22,6 +22,5 @@ struct codec {
     void (*end)(void *state);
 };
 
-/* Both lists end with a codec that has no magic, and copies. */
+/* Ends with a codec that has no magic, and copies. */
 extern const struct codec compression_codecs[];
-extern const struct codec text_codecs[];

@@ -3,11 +3,35 @@
 #include "common/text.h"
 
 #include <ctype.h>
+#include <strings.h>
 
 static bool starts_formula(const char *text)
 {
     text += strspn(text, " \t\r\n");
     return *text && strchr("=+-@", *text);
+}
+
+/* What a failed formula leaves in its cell, such as #N/A or #REF!, is no comment. */
+static bool is_comment(const char *text)
+{
+    size_t length = strspn(text, "#ABCDEFGHIJKLMNOPQRSTUVWXYZ/0");
+
+    return *text == '#' && !text_starts_with(text, "#N/A") &&
+           !(length > 1 && text[length] && strchr("!?", text[length]) && text[length + 1] &&
+             strchr(CSV_SEPARATORS, text[length + 1]));
+}
+
+static bool has_only_empty_cells(const char *line)
+{
+    while (text_starts_with(line += strspn(line, CSV_SEPARATORS " \f"), "\"\""))
+        line += 2;
+    return *line == '\0';
+}
+
+bool csv_line_is_idle(const char *line)
+{
+    return has_only_empty_cells(line) || is_comment(line + strspn(line, " \t")) ||
+           (strncasecmp(line, "sep=", 4) == 0 && has_only_empty_cells(line + 4));
 }
 
 /* Moves the quoted text to where its opening quote was, and returns what follows the closing one.
@@ -30,7 +54,7 @@ bool csv_split(char *line, char separator, struct csv_row *row, struct error *er
 {
     row->count = 0;
     for (size_t column = 0; line; column++) {
-        char *cell = line + strspn(line, " ");
+        char *cell = line + strspn(line, separator == '\t' ? " " : " \t");
         char *rest = *cell == '"' ? unquote(cell) : cell;
 
         if (!rest)
@@ -47,6 +71,7 @@ bool csv_split(char *line, char separator, struct csv_row *row, struct error *er
             return fail(error, "more than the limit of %d columns", CSV_COLUMNS_MAX);
         if (*cell)
             row->count = column + 1;
+        row->width = column + 1;
     }
     return true;
 }

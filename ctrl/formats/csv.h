@@ -5,15 +5,22 @@
 
 #include <stdio.h>
 
+#define CSV_SEPARATORS ",;\t|"
+
 enum {
-    CSV_COLUMNS_MAX = 64
+    CSV_COLUMNS_MAX = 64,
+    CSV_TITLE_LINES_MAX = 20
 };
 
 /* Empty cells at the end are left out, so a blank row has none. */
 struct csv_row {
     char *cells[CSV_COLUMNS_MAX];
     size_t count;
+    size_t width; /* with those */
 };
+
+/* Whether a line is without content: blank, bare separators, a # comment or Excel's "sep=;". */
+bool csv_line_is_idle(const char *line);
 
 /* Cuts a line into cells, in place, without their quotes and the white space around them. */
 bool csv_split(char *line, char separator, struct csv_row *row, struct error *error);

@@ -6,6 +6,9 @@
 #include "common/text.h"
 
 #include <ctype.h>
+#include <stdio.h>
+
+#define DIGITS "0123456789"
 
 enum entry_field entry_field_named(struct bytes name)
 {
@@ -29,7 +32,15 @@ enum entry_field entry_field_named(struct bytes name)
         {"spki", FIELD_KEY},
         {"customer", FIELD_ASN},
         {"customerasid", FIELD_ASN},
+        {"customerasn", FIELD_ASN},
         {"providers", FIELD_PROVIDER},
+        {"providerasns", FIELD_PROVIDER},
+        {"as", FIELD_ASN},
+        {"asnumber", FIELD_ASN},
+        {"origin", FIELD_ASN},
+        {"originas", FIELD_ASN},
+        {"originasn", FIELD_ASN},
+        {"maximumlength", FIELD_MAX_LENGTH},
     };
     char letters[sizeof(names[0].name)] = "";
     size_t length = 0;
@@ -43,6 +54,27 @@ enum entry_field entry_field_named(struct bytes name)
     return FIELD_IGNORED;
 }
 
+bool spreadsheet_number(const char *text, uint64_t max, uint64_t *value)
+{
+    if (text_to_number(text, max, value))
+        return true;
+
+    size_t whole = strspn(text, DIGITS);
+    const char *fraction = text + whole + (text[whole] == '.');
+    size_t places = strspn(fraction, DIGITS);
+    const char *exponent = fraction + places;
+    char digits[sizeof("18446744073709551615")];
+    uint64_t shift = 0;
+
+    if (*exponent && (tolower((unsigned char)*exponent) != 'e' ||
+                      !text_to_number(exponent + 1 + (exponent[1] == '+'), places, &shift)))
+        return false;
+    if (whole + shift >= sizeof(digits) || strspn(fraction + shift, "0") != places - shift)
+        return false;
+    snprintf(digits, sizeof(digits), "%.*s%.*s", (int)whole, text, (int)shift, fraction);
+    return text_to_number(digits, max, value);
+}
+
 void entry_begin(struct entry *entry)
 {
     entry->present = 0;
@@ -54,7 +86,7 @@ static bool set_max_length(struct entry *entry, const char *text, struct error *
 {
     uint64_t length;
 
-    if (!text_to_number(text, 128, &length))
+    if (!spreadsheet_number(text, 128, &length))
         return fail(error, "maxLength \"%s\" is not a number from 0 to 128", text);
     entry->vrp.max_length = (uint8_t)length;
     return true;
@@ -73,7 +105,7 @@ static bool set_expiry(struct entry *entry, const char *text, struct error *erro
 {
     uint64_t seconds;
 
-    if (!text_to_number(text, INT64_MAX, &seconds))
+    if (!spreadsheet_number(text, INT64_MAX, &seconds))
         return time_parse(text, &entry->vrp.from.expires) ||
                fail(error, "the expiry \"%s\" is neither Unix seconds nor an RFC 3339 time", text);
     entry->vrp.from.expires = seconds ? (int64_t)seconds : TIME_NEVER;
@@ -110,16 +142,16 @@ static bool add_provider(struct entry *entry, const char *text, struct error *er
     return !entry->providers.failed || fail_memory(error);
 }
 
-static bool has(const struct entry *entry, enum entry_field field)
+bool entry_has(const struct entry *entry, enum entry_field field)
 {
     return entry->present >> field & 1;
 }
 
 bool entry_set(struct entry *entry, enum entry_field field, const char *text, struct error *error)
 {
-    if (has(entry, field) && field == FIELD_ANCHOR)
+    if (entry_has(entry, field) && field == FIELD_ANCHOR)
         return true; /* a further source of the same payload */
-    if (has(entry, field) && field != FIELD_IGNORED && field != FIELD_PROVIDER)
+    if (entry_has(entry, field) && field != FIELD_IGNORED && field != FIELD_PROVIDER)
         return fail(error, "\"%s\" is a second value for one field", text);
     entry->present |= 1U << field;
     switch (field) {
@@ -148,9 +180,10 @@ bool entry_add_vrp(struct entry *entry, struct error *error)
 {
     struct vrp *vrp = &entry->vrp;
 
-    if (!has(entry, FIELD_ASN) || !has(entry, FIELD_PREFIX))
-        return fail(error, "the VRP has no %s", has(entry, FIELD_ASN) ? "prefix" : "AS number");
-    if (!has(entry, FIELD_MAX_LENGTH))
+    if (!entry_has(entry, FIELD_ASN) || !entry_has(entry, FIELD_PREFIX))
+        return fail(error, "the VRP has no %s",
+                    entry_has(entry, FIELD_ASN) ? "prefix" : "AS number");
+    if (!entry_has(entry, FIELD_MAX_LENGTH))
         vrp->max_length = vrp->prefix.length;
     if (vrp->max_length < vrp->prefix.length || vrp->max_length > family_bits(vrp->prefix.family))
         return fail(error, "maxLength %u of %s is not from %u to %u", vrp->max_length,
@@ -167,7 +200,7 @@ bool entry_add_key(struct entry *entry, struct error *error)
         .from = entry->vrp.from,
     };
 
-    if (!has(entry, FIELD_ASN) || !has(entry, FIELD_SKI) || key.spki.size == 0)
+    if (!entry_has(entry, FIELD_ASN) || !entry_has(entry, FIELD_SKI) || key.spki.size == 0)
         return fail(error, "a router key needs an AS number, a key identifier and a public key");
     memcpy(key.ski, entry->ski, SKI_SIZE);
     return payloads_add_key(entry->set, &key) || fail_memory(error);
@@ -175,7 +208,7 @@ bool entry_add_key(struct entry *entry, struct error *error)
 
 bool entry_add_aspa(struct entry *entry, struct error *error)
 {
-    if (!has(entry, FIELD_ASN))
+    if (!entry_has(entry, FIELD_ASN))
         return fail(error, "the ASPA has no customer");
     if (entry->providers.size == 0 && !add_provider(entry, "AS0", error))
         return false;

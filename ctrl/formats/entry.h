@@ -4,8 +4,6 @@
 #include "common/buffer.h"
 #include "common/payload.h"
 
-#include <stdio.h>
-
 enum {
     IMPORT_ANCHORS_MAX = 4096
 };
@@ -20,6 +18,7 @@ enum entry_field {
     FIELD_SKI,
     FIELD_KEY,
     FIELD_PROVIDER, /* once for each */
+    FIELD_COUNT
 };
 
 /* Start with `struct entry entry = {.set = set}`. */
@@ -35,7 +34,11 @@ struct entry {
 /* By any producer's name for it, whatever the case, spaces and punctuation. */
 enum entry_field entry_field_named(struct bytes name);
 
+/* A whole number, also as "24.0" or "2.4E+01"; but not as "1.9E+09", which was rounded. */
+bool spreadsheet_number(const char *text, uint64_t max, uint64_t *value);
+
 void entry_begin(struct entry *entry);
+bool entry_has(const struct entry *entry, enum entry_field field);
 bool entry_set(struct entry *entry, enum entry_field field, const char *text, struct error *error);
 
 /* Each checks that the entry is whole, and adds it to the set. */
@@ -44,7 +47,3 @@ bool entry_add_key(struct entry *entry, struct error *error);
 bool entry_add_aspa(struct entry *entry, struct error *error);
 
 void entry_free(struct entry *entry);
-
-/* The readers. `line` counts the lines that were read: on failure, up to the fault. */
-bool import_csv(struct entry *entry, FILE *stream, size_t *line, struct error *error);
-bool import_json(struct entry *entry, FILE *stream, size_t *line, struct error *error);

@@ -1,6 +1,8 @@
 #include "ctrl/formats/import.h"
 
-#include "ctrl/formats/entry.h"
+#include "common/array.h"
+#include "ctrl/formats/csv.h"
+#include "ctrl/formats/importer.h"
 #include "ctrl/formats/input.h"
 
 #include <ctype.h>
@@ -27,25 +29,28 @@ bool payloads_import_table(struct payloads *set, const struct rov_table *table)
     return added;
 }
 
-static bool import_text(struct payloads *set, FILE *stream, const char *name, struct error *error)
+static bool import_text(struct importer *importer, struct error *error)
 {
-    struct entry entry = {.set = set};
-    size_t line = 1;
+    size_t tabs = 0;
     int first;
 
-    while (isspace(first = getc(stream)))
-        line += first == '\n';
-    if (!input_check(stream, error))
-        return fail_within(error, "%s", name);
+    while (isspace(first = getc(importer->stream))) {
+        importer->line += first == '\n';
+        tabs = first == '\n' ? 0 : tabs + (first == '\t');
+    }
+    if (!input_check(importer->stream, error))
+        return fail_within(error, "%s", importer->name);
     if (first == EOF)
-        return fail(error, "%s: it is empty; an export without VRPs still has its header", name);
-    ungetc(first, stream);
+        return fail(error, "%s: it is empty; an export without VRPs still has its header",
+                    importer->name);
+    ungetc(first, importer->stream);
+    for (tabs = min_size(tabs, CSV_COLUMNS_MAX); tabs > 0; tabs--)
+        ungetc('\t', importer->stream); /* they may stand for empty columns */
 
-    bool imported =
-        (first == '{' || first == '[' ? import_json : import_csv)(&entry, stream, &line, error);
+    bool imported = (first == '{' || first == '[' ? import_json : import_csv)(importer, error);
 
-    entry_free(&entry);
-    return imported || fail_within(error, "%s: line %zu", name, line);
+    entry_free(&importer->entry);
+    return imported || fail_within(error, "%s: line %zu", importer->name, importer->line);
 }
 
 /* -EINVAL if the path is something else. A pipe is not opened: its writer would see that. */
@@ -58,7 +63,8 @@ static int open_if_table(const char *path, struct rov_table **table)
     return rov_table_open(path, table);
 }
 
-bool payloads_import(struct payloads *set, const char *path, struct error *error)
+bool payloads_import_with_doubt(struct payloads *set, const char *path, struct error *doubt,
+                                struct error *error)
 {
     struct rov_table *table;
     int result = open_if_table(path, &table);
@@ -76,7 +82,15 @@ bool payloads_import(struct payloads *set, const char *path, struct error *error
 
     if (!stream)
         return false;
-    imported = import_text(set, stream, input_name(path), error);
+    imported =
+        import_text(&(struct importer){stream, input_name(path), 1, {.set = set}, doubt}, error);
     fclose(stream);
     return imported;
+}
+
+bool payloads_import(struct payloads *set, const char *path, struct error *error)
+{
+    struct error doubt;
+
+    return payloads_import_with_doubt(set, path, &doubt, error);
 }

@@ -1,8 +1,8 @@
-/* A stdio stream that decodes another: one layer for compression, and one more for text. */
+/* A stdio stream over a descriptor, in two stages: the first unpacks, the second decodes text. */
 #include "ctrl/formats/input.h"
 
 #include "common/array.h"
-#include "common/text.h"
+#include "common/encoding.h"
 #include "ctrl/formats/codec.h"
 
 #include <errno.h>
@@ -16,157 +16,204 @@ enum {
     CHUNK_SIZE = 65536
 };
 
-struct layer {
-    struct layer *below; /* or else the descriptor */
-    int fd;
-    bool is_standard_input;
-    const struct codec *codec;
-    void *state;
-    enum codec_result result;
-    bool source_ended;
-    struct cursor input;
+struct input;
+
+/* Bytes that wait for the next stage. */
+struct stage {
+    ssize_t (*read)(struct input *input, uint8_t *to, size_t size);
+    bool has_ended;
+    struct cursor waiting;
     uint8_t chunk[CHUNK_SIZE];
 };
 
-static ssize_t layer_read(void *cookie, char *to, size_t size);
+struct input {
+    int fd;
+    bool is_standard_input;
+    const struct codec *codec;
+    void *codec_state;
+    enum codec_result result;
+    struct text_decoder decoder;
+    struct stage packed, unpacked;
+};
 
 /* Takes what there is and waits for no more, so that a pipe's lines are answered as they come. */
-static bool refill(struct layer *layer)
+static bool refill(struct input *input, struct stage *stage)
 {
-    size_t kept = layer->input.left;
-    char *free_part = (char *)layer->chunk + kept;
+    size_t kept = stage->waiting.left;
 
-    memmove(layer->chunk, layer->input.at, kept);
-    if (layer->is_standard_input)
-        fflush(stdout);
+    if (kept)
+        memmove(stage->chunk, stage->waiting.at, kept);
 
-    ssize_t size = layer->below ? layer_read(layer->below, free_part, CHUNK_SIZE - kept)
-                                : TEMP_FAILURE_RETRY(read(layer->fd, free_part, CHUNK_SIZE - kept));
+    ssize_t size = stage->read(input, stage->chunk + kept, CHUNK_SIZE - kept);
 
-    layer->input = cursor_over(bytes_of(layer->chunk, kept + (size > 0 ? (size_t)size : 0)));
-    layer->source_ended = size == 0;
+    stage->waiting = cursor_over(bytes_of(stage->chunk, kept + (size > 0 ? (size_t)size : 0)));
+    stage->has_ended = size == 0;
     return size >= 0;
 }
 
-static ssize_t layer_read(void *cookie, char *to, size_t size)
+/* The first `size` bytes or more, if there are so many. The next read meets an error again. */
+static struct bytes peek(struct input *input, struct stage *stage, size_t size)
 {
-    struct layer *layer = cookie;
-    struct codec_output output = {(uint8_t *)to, min_size(size, CHUNK_SIZE)};
+    while (stage->waiting.left < size && !stage->has_ended)
+        if (!refill(input, stage))
+            break;
+    return cursor_rest(&stage->waiting);
+}
 
-    while (layer->result != CODEC_DAMAGED) {
-        size_t left = layer->input.left;
+static ssize_t read_packed(struct input *input, uint8_t *to, size_t size)
+{
+    if (input->is_standard_input)
+        fflush(stdout);
+    return TEMP_FAILURE_RETRY(read(input->fd, to, size));
+}
 
-        if (left || layer->result == CODEC_MORE)
-            layer->result = layer->codec->decode(layer->state, &layer->input, &output);
-        if ((char *)output.at != to)
-            return (char *)output.at - to;
-        if (layer->input.left != left || layer->result == CODEC_DAMAGED)
+static ssize_t read_unpacked(struct input *input, uint8_t *to, size_t size)
+{
+    struct codec_output output = {to, size};
+    struct stage *packed = &input->packed;
+
+    while (input->result != CODEC_DAMAGED) {
+        size_t left = packed->waiting.left;
+
+        if (left || input->result == CODEC_MORE)
+            input->result = input->codec->decode(input->codec_state, &packed->waiting, &output);
+        if (output.at != to)
+            return output.at - to;
+        if (packed->waiting.left != left || input->result == CODEC_DAMAGED)
             continue;
-        if (layer->source_ended && layer->result == CODEC_BETWEEN)
+        if (packed->has_ended && input->result == CODEC_BETWEEN)
             return 0;
-        if (layer->source_ended)
-            layer->result = CODEC_DAMAGED;
-        else if (!refill(layer))
+        if (packed->has_ended)
+            input->result = CODEC_DAMAGED;
+        else if (!refill(input, packed))
             return -1;
     }
     errno = EBADMSG;
     return -1;
 }
 
-static int layer_close(void *cookie)
+static ssize_t read_binary(void *cookie, char *to, size_t size)
 {
-    struct layer *layer = cookie;
+    struct input *input = cookie;
+    size_t waiting = min_size(input->unpacked.waiting.left, size);
 
-    if (layer->state)
-        layer->codec->end(layer->state);
-    if (layer->below)
-        layer_close(layer->below);
-    else
-        close(layer->fd);
-    free(layer);
+    cursor_copy(&input->unpacked.waiting, to, waiting);
+    return waiting ? (ssize_t)waiting
+                   : read_unpacked(input, (uint8_t *)to, min_size(size, CHUNK_SIZE));
+}
+
+static ssize_t read_text(void *cookie, char *to, size_t room)
+{
+    struct input *input = cookie;
+    struct stage *stage = &input->unpacked;
+
+    do {
+        size_t size =
+            text_decode(&input->decoder, &stage->waiting, stage->has_ended, (uint8_t *)to, room);
+
+        if (size == 0 && input->decoder.is_broken) {
+            errno = EILSEQ;
+            return -1;
+        }
+        if (size || stage->has_ended)
+            return (ssize_t)size;
+    } while (refill(input, stage));
+    return -1;
+}
+
+static int close_input(void *cookie)
+{
+    struct input *input = cookie;
+
+    if (input->codec_state)
+        input->codec->end(input->codec_state);
+    if (input->fd >= 0)
+        close(input->fd);
+    free(input);
     return 0;
 }
 
-static bool starts_with(struct layer *layer, const char *magic, size_t size)
+/* Byte by byte, so as to wait for no more than it takes to tell. */
+static bool has_magic(struct input *input, const struct codec *codec)
 {
-    while (memcmp(layer->input.at, magic, min_size(size, layer->input.left)) == 0) {
-        if (layer->input.left >= size)
-            return true;
-        if (layer->source_ended || !refill(layer))
-            break;
+    for (size_t size = 1; size <= codec->magic_size; size++) {
+        struct bytes start = peek(input, &input->packed, size);
+
+        if (start.size < size || memcmp(start.data, codec->magic, size) != 0)
+            return false;
     }
-    return false;
+    return true;
 }
 
-/* Owns what is below it, also when it fails. */
-static struct layer *layer_open(struct layer *below, int fd, const struct codec *codec)
+static bool begin_unpacking(struct input *input, const char *path, struct error *error)
 {
-    struct layer *layer = calloc(1, sizeof(*layer));
-
-    if (!layer) {
-        if (below)
-            layer_close(below);
-        else
-            close(fd);
-        return NULL;
-    }
-    layer->below = below;
-    layer->fd = fd;
-    layer->result = CODEC_BETWEEN;
-    layer->input.at = layer->chunk;
-    while (!starts_with(layer, codec->magic, codec->magic_size))
-        codec++;
-    layer->codec = codec;
-    if (codec->begin && !(layer->state = codec->begin())) {
-        layer_close(layer);
-        return NULL;
-    }
-    return layer;
-}
-
-static FILE *open_layers(const char *path, bool text, struct error *error)
-{
-    bool is_standard_input = strcmp(path, "-") == 0;
-    int fd = is_standard_input ? fcntl(STDIN_FILENO, F_DUPFD_CLOEXEC, 0)
-                               : open(path, O_RDONLY | O_CLOEXEC);
     struct stat status;
 
-    if (fd >= 0 && fstat(fd, &status) == 0 && S_ISDIR(status.st_mode)) {
-        close(fd);
-        fd = -1;
-        errno = EISDIR;
-    }
+    input->is_standard_input = strcmp(path, "-") == 0;
+    input->fd = input->is_standard_input ? fcntl(STDIN_FILENO, F_DUPFD_CLOEXEC, 0)
+                                         : open(path, O_RDONLY | O_CLOEXEC);
+    if (input->fd < 0 || fstat(input->fd, &status) < 0)
+        return fail(error, "%s", strerror(errno));
+    if (S_ISDIR(status.st_mode))
+        return fail(error, "%s", strerror(EISDIR));
+    input->packed.read = read_packed;
+    input->unpacked.read = read_unpacked;
+    input->result = CODEC_BETWEEN;
+    for (input->codec = compression_codecs; !has_magic(input, input->codec);)
+        input->codec++;
+    return !input->codec->begin || (input->codec_state = input->codec->begin()) ||
+           fail_memory(error);
+}
 
-    struct layer *layer = fd < 0 ? NULL : layer_open(NULL, fd, compression_codecs);
+static FILE *open_stream(struct input *input, bool is_binary, struct error *error)
+{
+    cookie_io_functions_t functions = {.read = is_binary ? read_binary : read_text,
+                                       .close = close_input};
+    struct bytes start = peek(input, &input->unpacked, CHARACTER_SIZE_MAX);
 
-    if (layer)
-        layer->is_standard_input = is_standard_input;
-    if (layer && text)
-        layer = layer_open(layer, -1, text_codecs);
-    if (layer && text && starts_with(layer, UTF8_BOM, strlen(UTF8_BOM)))
-        cursor_take(&layer->input, strlen(UTF8_BOM));
+    if (!is_binary && !text_check_start(start, error))
+        return NULL;
+    input->decoder = text_decoder_for(start, SPACES_PLAIN);
 
-    cookie_io_functions_t functions = {.read = layer_read, .close = layer_close};
-    FILE *stream = layer ? fopencookie(layer, "r", functions) : NULL;
+    FILE *stream = fopencookie(input, "r", functions);
 
-    if (stream) {
+    if (stream)
         __fsetlocking(stream, FSETLOCKING_BYCALLER);
-        return stream;
+    else
+        fail_memory(error);
+    return stream;
+}
+
+/* Without `detect`, it takes `is_binary` as given. */
+FILE *input_open_either(const char *path, bool (*detect)(const uint8_t *start, size_t size),
+                        bool *is_binary, struct error *error)
+{
+    struct input *input = calloc(1, sizeof(*input));
+    bool has_begun = input ? begin_unpacking(input, path, error) : fail_memory(error);
+
+    if (has_begun && detect) {
+        struct bytes start = peek(input, &input->unpacked, INPUT_START_SIZE);
+
+        *is_binary = detect(start.data, start.size);
     }
-    error_set_errno(error, "%s", input_name(path));
-    if (layer)
-        layer_close(layer);
-    return NULL;
+
+    FILE *stream = has_begun ? open_stream(input, *is_binary, error) : NULL;
+
+    if (!stream)
+        error_prefix(error, "%s", input_name(path));
+    if (!stream && input)
+        close_input(input);
+    return stream;
 }
 
 FILE *input_open(const char *path, struct error *error)
 {
-    return open_layers(path, false, error);
+    return input_open_either(path, NULL, &(bool){true}, error);
 }
 
 FILE *input_open_text(const char *path, struct error *error)
 {
-    return open_layers(path, true, error);
+    return input_open_either(path, NULL, &(bool){false}, error);
 }
 
 const char *input_name(const char *path)
@@ -179,27 +226,20 @@ bool input_check(FILE *stream, struct error *error)
     if (!ferror(stream))
         return true;
     if (errno == EBADMSG)
-        return fail(error, "the compressed or UTF-16 data is damaged or cut short");
-    return fail_errno(error, "cannot read");
+        return fail(error, "the compressed data is damaged or cut short");
+    return errno == EILSEQ ? fail(error, NOT_TEXT) : fail_errno(error, "cannot read");
 }
 
 bool input_read_line(struct input_line *line, struct error *error)
 {
-    size_t length = 0;
-    int byte = getc_unlocked(line->stream);
+    size_t length = fgets(line->text, sizeof(line->text), line->stream) ? strlen(line->text) : 0;
 
-    if (byte == '\n' && line->ended_with_return)
-        byte = getc_unlocked(line->stream);
-    line->number += byte != EOF;
-    for (; byte != EOF && byte != '\n' && byte != '\r'; byte = getc_unlocked(line->stream)) {
-        if (byte == '\0')
-            return fail(error, "a NUL byte: this is not text, or UTF-16 without a byte-order mark");
-        if (length == INPUT_LINE_MAX)
-            return fail(error, "the line is longer than the limit of %d bytes", INPUT_LINE_MAX);
-        line->text[length++] = (char)byte;
-    }
+    line->at_end = length == 0;
+    line->number += !line->at_end || ferror(line->stream);
+    line->lacks_newline = length && line->text[length - 1] != '\n';
+    length -= length && !line->lacks_newline;
     line->text[length] = '\0';
-    line->ended_with_return = byte == '\r';
-    line->at_end = byte == EOF && length == 0;
+    if (length > INPUT_LINE_MAX)
+        return fail(error, "the line is longer than the limit of %d bytes", INPUT_LINE_MAX);
     return input_check(line->stream, error);
 }

@@ -1,6 +1,7 @@
 /* Opens a user's file for reading, however it was packed or saved. */
 #pragma once
 
+#include "common/bytes.h"
 #include "common/error.h"
 
 #include <stdio.h>
@@ -14,8 +15,12 @@
  */
 FILE *input_open(const char *path, struct error *error);
 
-/* The same for text: drops a byte-order mark, and turns UTF-16 into UTF-8. */
+/* The same for text, which is decoded as in common/encoding.h. */
 FILE *input_open_text(const char *path, struct error *error);
+
+/* The one or the other, as `detect` says of the first INPUT_START_SIZE bytes once unpacked. */
+FILE *input_open_either(const char *path, bool (*detect)(const uint8_t *start, size_t size),
+                        bool *is_binary, struct error *error);
 
 /* The path as a message should give it. */
 const char *input_name(const char *path);
@@ -24,6 +29,7 @@ const char *input_name(const char *path);
 bool input_check(FILE *stream, struct error *error);
 
 enum {
+    INPUT_START_SIZE = 12,
     INPUT_LINE_MAX = 16384
 };
 
@@ -32,8 +38,8 @@ struct input_line {
     FILE *stream;
     size_t number;
     bool at_end;
-    bool ended_with_return;
-    char text[INPUT_LINE_MAX + 1]; /* without its LF, CRLF or CR */
+    bool lacks_newline;
+    char text[INPUT_LINE_MAX + sizeof("\n")]; /* without its line end */
 };
 
 /* Reads the next line, or sets `at_end`. */

@@ -4,8 +4,10 @@
 #include "common/clock.h"
 #include "common/text.h"
 #include "ctrl/formats/input.h"
-#include "ctrl/formats/json_input.h"
+#include "ctrl/formats/json_tree.h"
 #include "ctrl/formats/slurm_rules.h"
+
+#include <strings.h>
 
 enum {
     ASPA_VERSION = 2,
@@ -15,6 +17,7 @@ enum {
 struct reader {
     struct slurm *slurm;
     const char *path;
+    size_t line; /* of the value last looked at */
     struct error *error;
 };
 
@@ -24,86 +27,94 @@ struct list {
     unsigned since_version;
     const char *members[5]; /* the required ones first */
     size_t required;
-    bool (*read)(struct reader *reader, yajl_val item);
+    bool (*read)(struct reader *reader, const struct json_value *item);
 };
 
-static yajl_val member(yajl_val object, const char *name)
+static bool check_name(struct reader *reader, const char *name, const char *const *names)
 {
-    for (size_t i = 0; i < object->u.object.len; i++)
-        if (strcmp(object->u.object.keys[i], name) == 0)
-            return object->u.object.values[i];
-    return NULL;
+    while (*names && strcasecmp(*names, name) != 0)
+        names++;
+    if (!*names)
+        return fail(reader->error, "unknown member \"%s\" (RFC 8416 3.1)", name);
+    return strcmp(*names, name) == 0 ||
+           fail(reader->error, "\"%s\" must be written \"%s\" (RFC 8416 3.1)", name, *names);
 }
 
-static bool check_members(yajl_val object, const char *const *names, size_t required,
-                          struct error *error)
+static bool check_members(struct reader *reader, const struct json_value *object,
+                          const char *const *names, size_t required)
 {
-    if (!YAJL_IS_OBJECT(object))
-        return fail(error, "not an object");
-    for (size_t i = 0; i < object->u.object.len; i++) {
-        const char *key = object->u.object.keys[i];
-        const char *const *name = names;
-
-        while (*name && strcmp(*name, key) != 0)
-            name++;
-        if (!*name)
-            return fail(error, "unknown member \"%s\" (RFC 8416 3.1)", key);
-        if (member(object, key) != object->u.object.values[i])
-            return fail(error, "\"%s\" stands twice", key);
+    reader->line = object->line;
+    if (object->kind != JSON_OBJECT)
+        return fail(reader->error, "not an object");
+    for (const struct json_value *member = object->first; member; member = member->next) {
+        reader->line = member->line;
+        if (!check_name(reader, member->name, names))
+            return false;
+        if (json_member(object, member->name) != member)
+            return fail(reader->error, "\"%s\" stands twice", member->name);
     }
+    reader->line = object->line;
     for (size_t i = 0; i < required; i++)
-        if (!member(object, names[i]))
-            return fail(error, "\"%s\" is missing", names[i]);
+        if (!json_member(object, names[i]))
+            return fail(reader->error, "\"%s\" is missing", names[i]);
     return true;
 }
 
-static bool read_number(yajl_val value, const char *name, uint32_t min, uint32_t max,
-                        uint32_t *number, struct error *error)
+static bool read_number(struct reader *reader, const struct json_value *value, const char *name,
+                        uint32_t min, uint32_t max, uint32_t *number)
 {
     uint64_t parsed;
 
-    if (!YAJL_IS_NUMBER(value) || !text_to_number(value->u.number.r, max, &parsed) || parsed < min)
-        return fail(error, "\"%s\" must be a number from %u to %u, without quotes", name, min, max);
+    reader->line = value->line;
+    if (value->kind != JSON_NUMBER || !text_to_number(value->text, max, &parsed) || parsed < min)
+        return fail(reader->error, "\"%s\" must be a number from %u to %u, without quotes", name,
+                    min, max);
     *number = (uint32_t)parsed;
     return true;
 }
 
-static bool read_asn(yajl_val item, const char *name, uint32_t *asn, struct error *error)
+/* This and the next four read a member that the item is known to have. */
+static bool read_asn(struct reader *reader, const struct json_value *item, const char *name,
+                     uint32_t *asn)
 {
-    return read_number(member(item, name), name, 0, UINT32_MAX, asn, error);
+    return read_number(reader, json_member(item, name), name, 0, UINT32_MAX, asn);
 }
 
-static const char *read_string(yajl_val item, const char *name, struct error *error)
+static const char *read_string(struct reader *reader, const struct json_value *item,
+                               const char *name)
 {
-    yajl_val value = member(item, name);
+    const struct json_value *value = json_member(item, name);
 
-    if (YAJL_IS_STRING(value))
-        return value->u.string;
-    error_set(error, "\"%s\" must be a string", name);
+    reader->line = value->line;
+    if (value->kind == JSON_STRING)
+        return value->text;
+    error_set(reader->error, "\"%s\" must be a string", name);
     return NULL;
 }
 
-static bool read_prefix(yajl_val item, struct prefix *prefix, struct error *error)
+static bool read_prefix(struct reader *reader, const struct json_value *item, struct prefix *prefix)
 {
-    const char *text = read_string(item, "prefix", error);
+    const char *text = read_string(reader, item, "prefix");
 
-    return text && prefix_parse(text, prefix, error);
+    return text && prefix_parse(text, prefix, reader->error);
 }
 
-static bool read_base64(yajl_val item, const char *name, struct buffer *bytes, struct error *error)
+static bool read_base64(struct reader *reader, const struct json_value *item, const char *name,
+                        struct buffer *bytes)
 {
-    const char *text = read_string(item, name, error);
+    const char *text = read_string(reader, item, name);
 
-    return text && (base64_decode(bytes, text) || fail(error, "\"%s\" is not base64", name));
+    return text &&
+           (base64_decode(bytes, text) || fail(reader->error, "\"%s\" is not base64", name));
 }
 
-static bool read_ski(yajl_val item, uint8_t *ski, struct error *error)
+static bool read_ski(struct reader *reader, const struct json_value *item, uint8_t *ski)
 {
     struct buffer bytes = {0};
-    bool good =
-        read_base64(item, "SKI", &bytes, error) &&
-        (bytes.size == SKI_SIZE ||
-         fail(error, "\"SKI\" has %zu bytes, not %d (RFC 6487 4.8.2)", bytes.size, SKI_SIZE));
+    bool good = read_base64(reader, item, "SKI", &bytes) &&
+                (bytes.size == SKI_SIZE ||
+                 fail(reader->error, "\"SKI\" has %zu bytes, not %d (RFC 6487 4.8.2)", bytes.size,
+                      SKI_SIZE));
 
     if (good)
         memcpy(ski, bytes.data, SKI_SIZE);
@@ -111,22 +122,23 @@ static bool read_ski(yajl_val item, uint8_t *ski, struct error *error)
     return good;
 }
 
-static bool read_filter(struct reader *reader, yajl_val item, enum filter_target target)
+static bool read_filter(struct reader *reader, const struct json_value *item,
+                        enum filter_target target)
 {
     const char *asn_name = target == FILTER_ASPAS ? "customerAsn" : "asn";
     struct slurm *slurm = reader->slurm;
     struct slurm_filter filter = {
         .target = target,
-        .has_asn = member(item, asn_name) != NULL,
-        .has_prefix = member(item, "prefix") != NULL,
-        .has_ski = member(item, "SKI") != NULL,
+        .has_asn = json_member(item, asn_name) != NULL,
+        .has_prefix = json_member(item, "prefix") != NULL,
+        .has_ski = json_member(item, "SKI") != NULL,
     };
 
     if (!filter.has_asn && !filter.has_prefix && !filter.has_ski)
         return fail(reader->error, "the filter names nothing to match (RFC 8416 3.3)");
-    if ((filter.has_asn && !read_asn(item, asn_name, &filter.asn, reader->error)) ||
-        (filter.has_prefix && !read_prefix(item, &filter.prefix, reader->error)) ||
-        (filter.has_ski && !read_ski(item, filter.ski, reader->error)))
+    if ((filter.has_asn && !read_asn(reader, item, asn_name, &filter.asn)) ||
+        (filter.has_prefix && !read_prefix(reader, item, &filter.prefix)) ||
+        (filter.has_ski && !read_ski(reader, item, filter.ski)))
         return false;
     if (!ARRAY_RESERVE(slurm->filters, slurm->filter_capacity, slurm->filter_count + 1))
         return fail_memory(reader->error);
@@ -134,27 +146,28 @@ static bool read_filter(struct reader *reader, yajl_val item, enum filter_target
     return true;
 }
 
-static bool read_prefix_filter(struct reader *reader, yajl_val item)
+static bool read_prefix_filter(struct reader *reader, const struct json_value *item)
 {
     return read_filter(reader, item, FILTER_VRPS);
 }
 
-static bool read_bgpsec_filter(struct reader *reader, yajl_val item)
+static bool read_bgpsec_filter(struct reader *reader, const struct json_value *item)
 {
     return read_filter(reader, item, FILTER_KEYS);
 }
 
-static bool read_aspa_filter(struct reader *reader, yajl_val item)
+static bool read_aspa_filter(struct reader *reader, const struct json_value *item)
 {
     return read_filter(reader, item, FILTER_ASPAS);
 }
 
-static bool add_source(struct reader *reader, yajl_val item, struct provenance *from)
+static bool add_source(struct reader *reader, const struct json_value *item,
+                       struct provenance *from)
 {
-    yajl_val comment = member(item, "comment");
+    const struct json_value *comment = json_member(item, "comment");
     struct payload_source source = {
         .uri = reader->path,
-        .comment = YAJL_GET_STRING(comment),
+        .comment = comment ? comment->text : NULL,
         .is_exception = true,
         .not_after = TIME_NEVER,
         .chain_not_after = TIME_NEVER,
@@ -164,19 +177,18 @@ static bool add_source(struct reader *reader, yajl_val item, struct provenance *
     return payloads_add_source(&reader->slurm->assertions, &source, &from->source);
 }
 
-static bool read_prefix_assertion(struct reader *reader, yajl_val item)
+static bool read_prefix_assertion(struct reader *reader, const struct json_value *item)
 {
-    yajl_val given_max = member(item, "maxPrefixLength");
+    const struct json_value *given_max = json_member(item, "maxPrefixLength");
     struct vrp vrp;
 
-    if (!read_prefix(item, &vrp.prefix, reader->error) ||
-        !read_asn(item, "asn", &vrp.asn, reader->error))
+    if (!read_prefix(reader, item, &vrp.prefix) || !read_asn(reader, item, "asn", &vrp.asn))
         return false;
 
     uint32_t max_length = vrp.prefix.length;
 
-    if (given_max && !read_number(given_max, "maxPrefixLength", vrp.prefix.length,
-                                  family_bits(vrp.prefix.family), &max_length, reader->error))
+    if (given_max && !read_number(reader, given_max, "maxPrefixLength", vrp.prefix.length,
+                                  family_bits(vrp.prefix.family), &max_length))
         return false;
     vrp.max_length = (uint8_t)max_length;
     return (add_source(reader, item, &vrp.from) &&
@@ -190,13 +202,13 @@ static bool is_router_key(struct bytes spki)
     return spki.size > 2 && spki.data[0] == DER_SEQUENCE && spki.data[1] == spki.size - 2;
 }
 
-static bool read_bgpsec_assertion(struct reader *reader, yajl_val item)
+static bool read_bgpsec_assertion(struct reader *reader, const struct json_value *item)
 {
     struct error *error = reader->error;
     struct buffer spki = {0};
     struct router_key key;
-    bool good = read_asn(item, "asn", &key.asn, error) && read_ski(item, key.ski, error) &&
-                read_base64(item, "routerPublicKey", &spki, error);
+    bool good = read_asn(reader, item, "asn", &key.asn) && read_ski(reader, item, key.ski) &&
+                read_base64(reader, item, "routerPublicKey", &spki);
 
     key.spki = buffer_bytes(&spki);
     if (good && !is_router_key(key.spki))
@@ -209,18 +221,22 @@ static bool read_bgpsec_assertion(struct reader *reader, yajl_val item)
     return good;
 }
 
-static bool read_providers(yajl_val list, uint32_t customer, struct buffer *providers,
-                           struct error *error)
+static bool read_providers(struct reader *reader, const struct json_value *list, uint32_t customer,
+                           struct buffer *providers)
 {
-    if (!YAJL_IS_ARRAY(list) || list->u.array.len == 0)
+    struct error *error = reader->error;
+    uint32_t last = 0, asn;
+
+    reader->line = list->line;
+    if (list->kind != JSON_ARRAY || !list->first)
         return fail(error,
                     "\"providerAsns\" must be a list of AS numbers; [0] says there are none");
-    for (uint32_t i = 0, last = 0, asn; i < list->u.array.len; i++, last = asn) {
-        if (!read_number(list->u.array.values[i], "providerAsns", 0, UINT32_MAX, &asn, error))
+    for (const struct json_value *item = list->first; item; item = item->next, last = asn) {
+        if (!read_number(reader, item, "providerAsns", 0, UINT32_MAX, &asn))
             return false;
         if (asn == customer)
             return fail(error, "AS%u is among its own providers", asn);
-        if (i && asn <= last)
+        if (item != list->first && asn <= last)
             return fail(error, "\"providerAsns\" must ascend without repeats, but %u follows %u",
                         asn, last);
         buffer_append(providers, &asn, sizeof(asn));
@@ -228,13 +244,13 @@ static bool read_providers(yajl_val list, uint32_t customer, struct buffer *prov
     return !providers->failed || fail_memory(error);
 }
 
-static bool read_aspa_assertion(struct reader *reader, yajl_val item)
+static bool read_aspa_assertion(struct reader *reader, const struct json_value *item)
 {
     struct buffer providers = {0};
     struct aspa aspa;
     bool good =
-        read_asn(item, "customerAsn", &aspa.customer, reader->error) &&
-        read_providers(member(item, "providerAsns"), aspa.customer, &providers, reader->error);
+        read_asn(reader, item, "customerAsn", &aspa.customer) &&
+        read_providers(reader, json_member(item, "providerAsns"), aspa.customer, &providers);
 
     aspa.providers = (const uint32_t *)providers.data;
     aspa.provider_count = (uint32_t)(providers.size / sizeof(uint32_t));
@@ -269,47 +285,48 @@ static const struct list assertion_lists[LISTS] = {
      read_aspa_assertion},
 };
 
-static bool read_list(struct reader *reader, const struct list *list, yajl_val items)
+static bool read_list(struct reader *reader, const struct list *list,
+                      const struct json_value *items)
 {
-    if (!YAJL_IS_ARRAY(items))
-        return fail(reader->error, "\"%s\" must be an array", list->name);
-    for (size_t i = 0; i < items->u.array.len; i++) {
-        yajl_val item = items->u.array.values[i];
+    size_t number = 1;
 
-        if (!check_members(item, list->members, list->required, reader->error) ||
-            (member(item, "comment") && !read_string(item, "comment", reader->error)) ||
+    reader->line = items->line;
+    if (items->kind != JSON_ARRAY)
+        return fail(reader->error, "\"%s\" must be an array", list->name);
+    for (const struct json_value *item = items->first; item; item = item->next, number++) {
+        if (!check_members(reader, item, list->members, list->required) ||
+            (json_member(item, "comment") && !read_string(reader, item, "comment")) ||
             !list->read(reader, item))
-            return fail_within(reader->error, "%s, entry %zu", list->name, i + 1);
+            return fail_within(reader->error, "%s, entry %zu", list->name, number);
     }
     return true;
 }
 
-static bool read_part(struct reader *reader, yajl_val root, const char *name,
+static bool read_part(struct reader *reader, const struct json_value *root, const char *name,
                       const struct list *lists, uint32_t version)
 {
-    yajl_val part = member(root, name);
+    const struct json_value *part = json_member(root, name);
     const char *names[LISTS + 1] = {0};
     size_t count = 0;
 
     for (; count < LISTS && lists[count].since_version <= version; count++)
         names[count] = lists[count].name;
-    if (!check_members(part, names, count, reader->error))
+    if (!check_members(reader, part, names, count))
         return fail_within(reader->error, "%s of version %u", name, version);
     for (size_t i = 0; i < count; i++)
-        if (!read_list(reader, &lists[i], member(part, names[i])))
+        if (!read_list(reader, &lists[i], json_member(part, names[i])))
             return false;
     return true;
 }
 
-static bool read_document(struct reader *reader, yajl_val root)
+static bool read_document(struct reader *reader, const struct json_value *root)
 {
     static const char *const names[] = {"slurmVersion", "validationOutputFilters",
                                         "locallyAddedAssertions", NULL};
     uint32_t version;
 
-    return check_members(root, names, ARRAY_LEN(names) - 1, reader->error) &&
-           read_number(member(root, names[0]), names[0], 1, ASPA_VERSION, &version,
-                       reader->error) &&
+    return check_members(reader, root, names, ARRAY_LEN(names) - 1) &&
+           read_number(reader, json_member(root, names[0]), names[0], 1, ASPA_VERSION, &version) &&
            read_part(reader, root, names[1], filter_lists, version) &&
            read_part(reader, root, names[2], assertion_lists, version);
 }
@@ -321,10 +338,12 @@ bool slurm_read_file(struct slurm *slurm, const char *path, struct error *error)
     if (!stream)
         return false;
 
-    yajl_val root = json_read_tree(stream, SLURM_FILE_MAX, error);
-    bool good = root && read_document(&(struct reader){slurm, path, error}, root);
+    struct reader reader = {slurm, path, .error = error};
+    struct json_value *root = json_tree_read(stream, SLURM_FILE_MAX, error);
+    bool good =
+        root && (read_document(&reader, root) || fail_within(error, "line %zu", reader.line));
 
-    yajl_tree_free(root);
+    json_tree_free(root);
     fclose(stream);
     return good || fail_within(error, "%s", path);
 }

@@ -61,30 +61,38 @@ static void answer(const struct rov_table *table, const struct route_line *line)
            rov_state_name(rov_validate(table, &line->route)));
 }
 
-/* A bad line is reported and fails the command, but the lines after it are still answered. */
+struct answering {
+    const struct rov_table *table;
+    int status;
+};
+
+static bool answer_line(void *context, const struct route_line *line, struct error *error)
+{
+    (void)error;
+    answer(((struct answering *)context)->table, line);
+    return true;
+}
+
+/* A bad line fails the command, but the lines after it are still answered. */
+static void complain(void *context, const struct error *error)
+{
+    log_error("standard input: %s", error->text);
+    ((struct answering *)context)->status = EXIT_FAILURE;
+}
+
 static int answer_lines(const struct rov_table *table)
 {
+    struct answering answering = {table, EXIT_SUCCESS};
     struct error error;
-    struct input_line input = {.stream = input_open_text("-", &error)};
-    struct route_line line;
-    int status = EXIT_SUCCESS;
+    FILE *stream = input_open_text("-", &error);
 
-    if (!input.stream)
+    if (!stream)
         return command_failed(&error);
-    while (!input.at_end) {
-        bool was_read = input_read_line(&input, &error);
-
-        if (!was_read || !route_line_parse(input.text, &line, &error)) {
-            log_error("standard input: line %zu: %s", input.number, error.text);
-            status = EXIT_FAILURE;
-        } else if (line.prefix) {
-            answer(table, &line);
-        }
-        if (!was_read)
-            break;
-    }
-    fclose(input.stream);
-    return status;
+    if (!route_list_read(stream, &(struct route_visitor){answer_line, complain, &answering},
+                         &error))
+        complain(&answering, &error);
+    fclose(stream);
+    return answering.status;
 }
 
 static int check(const struct settings *settings, const struct string_list *operands)

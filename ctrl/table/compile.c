@@ -4,7 +4,7 @@
 #include "common/log.h"
 #include "ctrl/cli/command.h"
 #include "ctrl/formats/import.h"
-#include "ctrl/formats/slurm.h"
+#include "ctrl/formats/replacement.h"
 
 #include <sys/stat.h>
 
@@ -14,6 +14,7 @@ struct settings {
     char *table;
     int64_t time;
     uint32_t lifetime;
+    bool allow_empty;
 };
 
 static const struct option_spec options[] = {
@@ -27,6 +28,8 @@ static const struct option_spec options[] = {
      "leave out what had expired by then", NULL},
     {"table-lifetime", "DURATION", option_duration, offsetof(struct settings, lifetime),
      "how long the table counts as current; 0 is for ever", "0"},
+    {"allow-empty", NULL, option_switch, offsetof(struct settings, allow_empty),
+     "let an export without VRPs replace a table that has some", NULL},
     {0},
 };
 
@@ -38,23 +41,50 @@ static bool is_same_file(const char *a, const char *b)
            first.st_ino == second.st_ino;
 }
 
+static bool import_all(const struct settings *settings, struct payloads *set, struct error *doubt,
+                       struct error *error)
+{
+    for (size_t i = 0; i < settings->vrps.count; i++) {
+        const char *path = settings->vrps.items[i];
+        size_t before = set->vrp_count + set->key_count + set->aspa_count;
+
+        if (is_same_file(path, settings->table))
+            return fail(error, "%s: the table would replace its own input", path);
+        if (!payloads_import_with_doubt(set, path, doubt, error))
+            return false;
+        if (!settings->allow_empty && set->vrp_count + set->key_count + set->aspa_count == before)
+            error_set(doubt, "%s has no entries", path);
+    }
+    if (settings->time)
+        log_info("left out %zu expired payloads", payloads_drop_expired(set, settings->time));
+    return true;
+}
+
+static bool may_replace(struct replacement *replacement, const char *path,
+                        const struct payloads *set, struct error *error)
+{
+    struct rov_table *table;
+
+    if (rov_table_open(path, &table) < 0)
+        return true;
+    replacement->table = table;
+
+    bool allowed = replacement_check(replacement, set, error);
+
+    rov_table_close(table);
+    return allowed || fail_within(error, "%s", path);
+}
+
 static bool gather(const struct settings *settings, struct payloads *set, struct error *error)
 {
     struct slurm *slurm = slurm_load(settings->slurm.items, settings->slurm.count, error);
+    struct replacement replacement = {.slurm = slurm, .allow_empty = settings->allow_empty};
     struct slurm_effect effect;
-    bool gathered = slurm != NULL;
+    bool gathered = slurm && import_all(settings, set, &replacement.doubt, error) &&
+                    may_replace(&replacement, settings->table, set, error) &&
+                    slurm_apply(slurm, set, &effect, error) &&
+                    (payloads_make_unique(set) || fail_memory(error));
 
-    for (size_t i = 0; gathered && i < settings->vrps.count; i++) {
-        const char *path = settings->vrps.items[i];
-
-        gathered = is_same_file(path, settings->table)
-                       ? fail(error, "%s: the table would replace its own input", path)
-                       : payloads_import(set, path, error);
-    }
-    if (gathered && settings->time)
-        log_info("left out %zu expired payloads", payloads_drop_expired(set, settings->time));
-    gathered = gathered && slurm_apply(slurm, set, &effect, error) &&
-               (payloads_make_unique(set) || fail_memory(error));
     slurm_free(slurm);
     return gathered;
 }

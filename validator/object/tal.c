@@ -3,14 +3,18 @@
 #include "common/array.h"
 #include "common/base64.h"
 #include "common/file.h"
+#include "common/text.h"
 #include "validator/object/access.h"
 #include "validator/object/lines.h"
 #include "validator/object/x509.h"
 
+#include <ctype.h>
 #include <stdlib.h>
 
-static bool add_uri(struct tal *tal, const char *uri, struct error *error)
+static bool add_uri(struct tal *tal, char *uri, struct error *error)
 {
+    for (char *at = uri; *at != ':'; at++)
+        *at = (char)tolower((unsigned char)*at); /* RFC 3986 3.1 */
     if (!uri_check(bytes_of_string(uri), error))
         return false;
     if (uri_file_name(bytes_of_string(uri)).size == 0)
@@ -27,18 +31,35 @@ static bool add_base64(struct buffer *base64, const char *line, struct error *er
     static const char allowed[] =
         "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/= \t";
 
-    if (line[strspn(line, allowed)])
+    /* A DER SEQUENCE starts with M, which tells a key from a title. */
+    if (line[strspn(line, allowed)] || (base64->size == 0 && line[0] != 'M'))
         return fail(error, "expected a URI or the key in Base64 (RFC 8630 2.2)");
     buffer_printf(base64, "%s", line);
     return !base64->failed || fail_memory(error);
 }
 
-static bool read_lines(struct lines *lines, struct tal *tal, struct buffer *base64,
-                       struct error *error)
+/* Without a comment, which may also follow a space, and without the frame of a PEM key. */
+static char *content_of(char *line)
 {
-    for (const char *line; (line = lines_next(lines));) {
-        if (line[0] == '#')
+    char *end = line;
+
+    if (!text_starts_with(line, "-----BEGIN PUBLIC") && !text_starts_with(line, "-----END PUBLIC"))
+        while (*end && !(*end == '#' && (end == line || isspace((unsigned char)end[-1]))))
+            end++;
+    *end = '\0';
+    return text_trim(line);
+}
+
+/* `key_line` is where the key starts. */
+static bool read_lines(struct lines *lines, struct tal *tal, struct buffer *base64,
+                       unsigned *key_line, struct error *error)
+{
+    for (char *line; (line = lines_next(lines));) {
+        line = content_of(line);
+        if (!*line)
             continue;
+        if (base64->size == 0)
+            *key_line = lines->number;
         if (!(strstr(line, "://") ? add_uri(tal, line, error) : add_base64(base64, line, error)))
             return fail_within(error, "line %u", lines->number);
     }
@@ -66,13 +87,15 @@ bool tal_parse(struct bytes text, struct tal *tal, struct error *error)
 {
     struct buffer base64 = {0};
     struct lines lines;
+    unsigned key_line = 0;
 
     *tal = (struct tal){0};
     if (text.size > TAL_SIZE_MAX)
         return fail(error, "the TAL is over the limit of %d bytes", TAL_SIZE_MAX);
 
-    bool parsed = lines_open(&lines, text, error) && read_lines(&lines, tal, &base64, error) &&
-                  decode_key(&base64, tal, error);
+    bool parsed = lines_open(&lines, text, error) &&
+                  read_lines(&lines, tal, &base64, &key_line, error) &&
+                  (decode_key(&base64, tal, error) || fail_within(error, "line %u", key_line));
 
     lines_close(&lines);
     buffer_free(&base64);

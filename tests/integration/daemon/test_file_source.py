@@ -1,6 +1,7 @@
 """Payloads from a watched file; expiry; and the table's own life."""
 
 import bz2
+import ctypes
 import os
 import time
 
@@ -11,6 +12,12 @@ from harness.project import wait_for
 from testca import rfc3339
 
 A, B = "AS64500,192.0.2.0/24,24", "AS64501,2001:db8::/32,48"
+
+
+def forgo_leases():
+    """Without CAP_LEASE, root is told no more of others' files than a service's user is."""
+    pr_capbset_drop, cap_lease = 24, 28
+    assert ctypes.CDLL(None).prctl(pr_capbset_drop, cap_lease, 0, 0, 0) == 0
 
 
 def test_a_new_file_reaches_the_table_however_it_is_put_in_place(serve, export, tmp_path):
@@ -39,13 +46,38 @@ def test_a_broken_empty_or_missing_file_leaves_the_last_good_set(serve, export):
     assert daemon.status()["problem"] is None
 
 
-def test_a_file_that_is_still_being_written_is_not_published(lab, serve, export, tmp_path):
+def test_an_export_without_vrps_needs_leave_to_replace_a_table(lab, serve, export, tmp_path):
     daemon = serve([A])
+    write_vrps(export, [])
+    daemon.wait_for_log("use --allow-empty")
+    assert daemon.vrps() == {A}
+    daemon.stop()
+
+    daemon = Daemon(lab, tmp_path, "--vrps", export)
+    daemon.wait_for_log("use --allow-empty")
+    assert daemon.vrps() is None and daemon.state_of("192.0.2.0/24", 64500) == "valid"
+    daemon.stop()
+
+    daemon = Daemon(lab, tmp_path, "--vrps", export, "--allow-empty")
+    daemon.wait_for_log("published serial")
+    assert daemon.state_of("192.0.2.0/24", 64500) == "not-found"
+
+
+@pytest.mark.parametrize("owner", ["the daemon", "another user"])
+def test_a_file_that_is_still_being_written_is_not_published(owner, request, lab, export, tmp_path):
+    write_vrps(export, [A])
+    options = {}
+    if owner == "another user":
+        request.getfixturevalue("root")
+        os.chown(export, 12, 34)
+        options = {"preexec_fn": forgo_leases}
+    daemon = Daemon(lab, tmp_path, "--vrps", export, **options)
+    daemon.wait_for_vrps(A)
     with export.open("w") as writer:
         print(f"{CSV_HEADER}{B},test", file=writer, flush=True)
-        # In the time that another daemon takes for three files, this one would have taken one.
+        # In the time that another daemon takes for these files, this one would have taken one.
         pacer = Daemon(lab, tmp_path / "pacer", "--vrps", tmp_path / "paced")
-        for vrp in (A, B, A):
+        for vrp in (A, B, A) * (2 if options else 1):
             write_vrps(tmp_path / "paced", [vrp])
             pacer.wait_for_vrps(vrp)
         print(f"{A},test", file=writer)

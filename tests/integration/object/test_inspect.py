@@ -183,6 +183,10 @@ SAVED = {
     "bom": lambda text: ("# Zürich\n" + text).encode("utf-8-sig"),
     "utf16": lambda text: ("# see https://example.net/\n" + text).encode("utf-16"),
     "spaces": lambda text: ("\n" + text.replace("\n", " \n\t")).encode(),
+    "remarks": lambda text: text.replace("\n", " # main\n", 1).encode(),
+    "capitals": lambda text: text.replace("rsync:", "RSYNC:").replace("https:", "Https:").encode(),
+    "pem": lambda text: (text.replace("\n\n", "\n\n-----BEGIN PUBLIC KEY-----\n")
+                         + "\n-----END PUBLIC KEY-----\n").encode(),
     "tight": lambda text: text.replace("\n\n", "\n").rstrip().encode(),
 }
 
@@ -201,6 +205,7 @@ def test_a_broken_tal_says_what_is_wrong(ca, save):
     for broken, reason in ((key, "has no URI"), (uri, "has no key"), (text[:-20], "key is damaged"),
                            ("http://h/a.cer\n" + text, "line 1: http://h/a.cer is not an rsync"),
                            ("rsync://h/m/\n\n" + key, "is a directory"),
+                           ("Our TAL\n" + text, "line 1: expected a URI or the key"),
                            ("<html>", "line 1: expected a URI or the key")):
         assert reason in inspect(save("a.tal", broken.encode()))["fault"]
     report = inspect(save("a.tal", text.encode()), "--issuer", save("a.cer", ca.issued.content))
