@@ -8,10 +8,11 @@
 #define FREES_FAST RTE_ETH_TX_OFFLOAD_MBUF_FAST_FREE
 #define PORT(name, frame, mtu, queues, key, offloads) \
     { \
-        .driver_name = name, .max_rx_pktlen = frame, .max_mtu = mtu, .max_rx_queues = queues, \
-        .max_tx_queues = queues, .hash_key_size = key, \
-        .flow_type_rss_offloads = key ? RTE_ETH_RSS_FRAG_IPV4 | RTE_ETH_RSS_NONFRAG_IPV4_TCP : 0, \
-        .rx_offload_capa = RTE_ETH_RX_OFFLOAD_CHECKSUM, .tx_offload_capa = offloads \
+        .driver_name = (name), .max_rx_pktlen = (frame), .max_mtu = (mtu), \
+        .max_rx_queues = (queues), .max_tx_queues = (queues), .hash_key_size = (key), \
+        .flow_type_rss_offloads = \
+            (key) ? RTE_ETH_RSS_FRAG_IPV4 | RTE_ETH_RSS_NONFRAG_IPV4_TCP : 0, \
+        .rx_offload_capa = RTE_ETH_RX_OFFLOAD_CHECKSUM, .tx_offload_capa = (offloads) \
     }
 
 enum {
