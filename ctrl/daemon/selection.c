@@ -2,6 +2,7 @@
 
 #include "common/clock.h"
 #include "common/log.h"
+#include "ctrl/formats/import.h"
 
 static bool is_empty(const struct payloads *set)
 {
@@ -67,16 +68,51 @@ static bool drop_expired(struct selection *selection, int64_t now, struct error 
     return replace_given(selection, &rest, error);
 }
 
+/* False only when memory is short. */
+static bool import_last_table(const char *path, struct payloads *set)
+{
+    struct rov_table *table;
+
+    if (rov_table_open(path, &table) != 0)
+        return true;
+
+    bool imported = payloads_import_table(set, table) && payloads_sort(set);
+
+    rov_table_close(table);
+    return imported;
+}
+
+/*
+ * A source without any VRP has more likely broken than been emptied. So the guard holds that loss
+ * even while it is off, and even against the table of an earlier run.
+ */
+static bool guard(struct selection *selection, const struct daemon_config *config, int64_t now,
+                  struct payloads *held)
+{
+    const struct payloads *next = &selection->given->set;
+    const struct payloads *previous = selection->reviewed ? &selection->reviewed->set : NULL;
+    bool is_suspect = next->vrp_count == 0 && !config->allow_empty;
+    struct guard_settings settings = config->guard;
+    struct payloads table = {0};
+
+    if (is_suspect && settings.percent == 0)
+        settings.percent = 100;
+
+    bool done = (!is_suspect || previous || import_last_table(config->table, &table)) &&
+                guard_review(selection->guard, &settings, table.vrp_count ? &table : previous, next,
+                             now, held);
+
+    payloads_free(&table);
+    return done;
+}
+
 static bool review(struct selection *selection, const struct daemon_config *config, int64_t now,
                    struct payloads *held, struct error *error)
 {
-    struct shared_payloads *previous = selection->reviewed;
-
-    if (!guard_review(selection->guard, &config->guard, previous ? &previous->set : NULL,
-                      &selection->given->set, now, held))
+    if (!guard(selection, config, now, held))
         return fail_memory(error);
+    shared_payloads_release(selection->reviewed);
     selection->reviewed = shared_payloads_hold(selection->given);
-    shared_payloads_release(previous);
     return true;
 }
 

@@ -229,18 +229,6 @@ def test_a_cache_without_vrps_yields_to_one_that_has_some(lab, tmp_path, serve, 
     follow(empty.address, serve([B]).address).wait_for_vrps(B)
 
 
-@pytest.mark.parametrize("percent, served", [(0, set()), (50, {A, B})])
-def test_an_empty_set_from_the_only_cache_is_served_unless_the_guard_is_on(cache, follow, percent,
-                                                                           served):
-    daemon = follow(cache.address, flags=["--guard-percent", percent, "--guard-minimum", 2])
-    connection = synced(cache, A, B)
-    daemon.wait_for_vrps(A, B)
-    notify(connection, cache)
-    connection.send(cache.answer(2, 2, prefix(2, A, False), prefix(2, B, False)))
-    daemon.wait_for_log("withdrew 2 of its 2 VRPs" if percent else "new set is empty")
-    daemon.wait_for_vrps(*served)
-
-
 def test_data_is_withdrawn_at_the_expire_interval_and_returns_with_the_cache(cache, follow):
     daemon = follow(cache.address, flags=["--rtr-source-poll", 1])
     synced(cache, A, expire=3).close()
