@@ -4,6 +4,7 @@
 #include "common/log.h"
 #include "common/text.h"
 #include "ctrl/cli/command.h"
+#include "ctrl/inspect/document.h"
 #include "ctrl/status/render.h"
 #include "ctrl/status/run_dir.h"
 
@@ -37,7 +38,10 @@ struct survey {
 extern const struct command command_status;
 
 static const struct option_spec options[] = {
-    {"json", NULL, option_switch, offsetof(struct settings, json), "print JSON", NULL},
+    {"format", "FORMAT", option_json_format, offsetof(struct settings, json), "text or json",
+     "text"},
+    {"json", NULL, option_switch, offsetof(struct settings, json), "the same as --format json",
+     NULL},
     {"run-dir", "DIR", option_string, offsetof(struct settings, run_dir), RUN_DIR_HELP, NULL},
     {"timeout", "DURATION", option_duration, offsetof(struct settings, timeout),
      "how long a process may stay silent", "10s"},
