@@ -33,14 +33,22 @@ static struct view view_begin(const struct history *history, unsigned flags)
 
 struct view view_read(const struct history *history)
 {
+    if (!history->is_open)
+        return (struct view){history, .result = ENOSPC};
     return view_begin(history, MDB_RDONLY);
 }
 
 /* A reader that was killed would keep old pages from being used again. */
-struct view view_write(const struct history *history)
+struct view view_write(struct history *history)
 {
+    if (!history->is_open)
+        return view_read(history);
     mdb_reader_check(history->env, NULL);
-    return view_begin(history, 0);
+
+    struct view view = view_begin(history, 0);
+
+    view.outcome = &history->failure;
+    return view;
 }
 
 void view_note(struct view *view, int result)
@@ -67,13 +75,24 @@ static int view_finish(struct view *view)
 
 static bool succeeded(const struct history *history, int result, struct error *error)
 {
+    if (result == EIO)
+        return fail(error, "%s: a write failed; is the disk full?", history->path);
     return result == 0 || fail(error, "%s: %s%s", history->path, mdb_strerror(result),
                                is_damage(result) ? "; remove the folder to start anew" : "");
 }
 
 bool view_end(struct view *view, struct error *error)
 {
-    return succeeded(view->history, view_finish(view), error);
+    int result = view_finish(view);
+
+    if (view->outcome)
+        *view->outcome = result;
+    return succeeded(view->history, result, error);
+}
+
+bool history_check(const struct history *history, struct error *error)
+{
+    return !history || succeeded(history, history->failure, error);
 }
 
 static bool found(struct view *view, int result)
@@ -170,7 +189,7 @@ static int open_tables(struct history *history, bool create)
 {
     static const char *const names[HISTORY_TABLES] = {"meta", "points", "vrps", "journal", "holds"};
     const struct bytes key = bytes_of_string(FORMAT_KEY), format = bytes_of_string(FORMAT);
-    struct view view = create ? view_write(history) : view_read(history);
+    struct view view = view_begin(history, create ? 0 : MDB_RDONLY);
 
     for (size_t i = 0; i < HISTORY_TABLES && view.result == 0; i++)
         view.result =
@@ -192,7 +211,10 @@ static int open_environment(struct history *history)
         (result = environment_open(history->env, history->path)))
         return result;
     result = open_tables(history, false);
-    return result == MDB_NOTFOUND ? open_tables(history, true) : result;
+    if (result == MDB_NOTFOUND)
+        result = open_tables(history, true);
+    history->is_open = result == 0;
+    return result;
 }
 
 static void close_environment(struct history *history)
@@ -242,8 +264,10 @@ static bool set_aside(const struct history *history)
 
 static bool open_or_replace(struct history *history, struct error *error)
 {
-    if (!directory_create(history->path, error))
+    if (!directory_create(history->path, error)) {
+        history->failure = errno;
         return false;
+    }
 
     int result = open_environment(history);
 
@@ -252,7 +276,17 @@ static bool open_or_replace(struct history *history, struct error *error)
         if (set_aside(history))
             result = open_environment(history);
     }
+    if (result)
+        close_environment(history);
+    history->failure = result;
     return succeeded(history, result, error);
+}
+
+bool history_reopen(struct history *history)
+{
+    struct error ignored;
+
+    return history && !history->is_open && open_or_replace(history, &ignored);
 }
 
 struct history *history_open(const char *store)
@@ -263,6 +297,8 @@ struct history *history_open(const char *store)
     if (history && open_or_replace(history, &error))
         return history;
     log_warning("no history of changes is kept: %s", error.text);
+    if (history && result_is_lack_of_room(history->failure))
+        return history;
     history_close(history);
     return NULL;
 }

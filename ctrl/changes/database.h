@@ -5,6 +5,7 @@
 #include "common/error.h"
 
 #include <lmdb.h>
+#include <stdatomic.h>
 
 enum history_table {
     HISTORY_META,
@@ -19,6 +20,8 @@ struct history {
     MDB_env *env;
     MDB_dbi tables[HISTORY_TABLES];
     char *path;
+    atomic_bool is_open; /* until then, each view fails */
+    atomic_int failure;  /* of the opening, or of the last write; or 0 */
 };
 
 /* For commands: opens what exists, and repairs nothing. */
@@ -32,11 +35,12 @@ struct view {
     const struct history *history;
     MDB_txn *txn;
     int result;
-    bool appending; /* set while keys come in order after the last, to fill pages whole */
+    atomic_int *outcome; /* where a write leaves its result */
+    bool appending;      /* set while keys come in order after the last, to fill pages whole */
 };
 
 struct view view_read(const struct history *history);
-struct view view_write(const struct history *history);
+struct view view_write(struct history *history);
 
 /* Commits unless something failed. */
 bool view_end(struct view *view, struct error *error);

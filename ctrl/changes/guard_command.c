@@ -36,7 +36,7 @@ static size_t release(struct view *view, const struct holds *holds, const char *
     return released;
 }
 
-static bool act(const struct history *history, const struct settings *settings, const char *anchor,
+static bool act(struct history *history, const struct settings *settings, const char *anchor,
                 struct error *error)
 {
     struct view view = settings->release ? view_write(history) : view_read(history);

@@ -28,6 +28,12 @@ extern const struct option_spec history_options[];
 struct history *history_open(const char *store);
 void history_close(struct history *history);
 
+/* One that found no room stays empty until this is true. For one thread, outside the sandbox. */
+bool history_reopen(struct history *history);
+
+/* False while it waits for room, or if this process's last write to it failed. */
+bool history_check(const struct history *history, struct error *error);
+
 /*
  * Damage deep in an LMDB crashes its reader. So this reads all of it in a forked process, and sets
  * it aside if need be, which it then reports as true. Call it while the history is closed.

@@ -50,5 +50,7 @@ bool memo_write(const char *store, const char *name, uint32_t value, struct erro
 
     if (fd >= 0)
         close(fd);
+    if (!written)
+        unlink(draft);
     return written;
 }

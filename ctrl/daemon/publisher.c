@@ -1,21 +1,15 @@
 #include "ctrl/daemon/publisher.h"
 
 #include "common/clock.h"
-#include "common/file.h"
 #include "common/log.h"
-#include "ctrl/daemon/memo.h"
+#include "ctrl/daemon/recorder.h"
 #include "ctrl/daemon/selection.h"
 #include "ctrl/daemon/service.h"
+#include "ctrl/daemon/session_id.h"
 #include "ctrl/daemon/source.h"
 #include "ctrl/daemon/table_file.h"
 
-#include <fcntl.h>
 #include <malloc.h>
-#include <sys/file.h>
-#include <sys/random.h>
-#include <unistd.h>
-
-#define SESSION_MEMO "rtr-session"
 
 enum {
     TICK_MS = 250
@@ -29,6 +23,7 @@ struct publisher {
     struct intake intake;
     struct selection selection;
     struct table_file table;
+    struct recorder recorder;
     uint16_t session;
     int64_t lease;
     bool is_due;
@@ -45,28 +40,6 @@ struct encoding {
     const struct payloads *set;
     int64_t time;
 };
-
-/* Counts on from the last run's, so that an ID comes round only after 21,845 starts. */
-static uint16_t new_session(const char *store)
-{
-    uint32_t session = (uint32_t)clock_wall();
-    struct error error;
-    int folder =
-        directory_create(store, &error) ? open(store, O_RDONLY | O_DIRECTORY | O_CLOEXEC) : -1;
-
-    /* Daemons that share a store take turns, and so get IDs of their own. */
-    if (folder >= 0)
-        flock(folder, LOCK_EX);
-    if (memo_read(store, SESSION_MEMO, &session))
-        session += RTR_VERSION_MAX + 1;
-    else if (getrandom(&session, sizeof(session), GRND_NONBLOCK) < 0)
-        log_debug("the RTR session ID comes from the clock");
-    if (!memo_write(store, SESSION_MEMO, (uint16_t)session, &error))
-        log_warning("%s; the RTR session ID is drawn at random at each start", error.text);
-    if (folder >= 0)
-        close(folder);
-    return (uint16_t)session;
-}
 
 static int64_t last_expiry(const struct payloads *set)
 {
@@ -174,31 +147,18 @@ static bool serve(struct publisher *publisher, struct snapshot *snapshot, int64_
     return true;
 }
 
-/* `previous` is NULL at first. While a lease has lapsed, the source gives nothing. */
-static void record_changes(const struct publisher *publisher,
-                           const struct shared_payloads *previous, bool had_lapsed, int64_t now)
+static void stop_source(struct publisher *publisher)
 {
-    const struct shared_payloads *next = publisher->selection.reviewed;
-    const struct payloads nothing = {0};
-    enum source_event event = had_lapsed ? SOURCE_RETURNED : SOURCE_CHANGED;
-
-    if (!previous || (had_lapsed == publisher->has_lapsed && (had_lapsed || previous == next)))
-        return;
-    if (publisher->has_lapsed)
-        event = publisher->lease == LEASE_REVOKED ? SOURCE_FLUSHED : SOURCE_EXPIRED;
-    history_record_payloads(publisher->state->history, &publisher->config->history,
-                            had_lapsed ? &nothing : &previous->set,
-                            publisher->has_lapsed ? &nothing : &next->set, event, now);
+    source_stop(publisher->source);
+    publisher->source = NULL;
+    daemon_state_set_report(publisher->state, &(struct source_report){0});
 }
 
 static void publish(struct publisher *publisher, int64_t wall_time)
 {
     const struct daemon_config *config = publisher->config;
     struct selection *selection = &publisher->selection;
-    struct shared_payloads *previous =
-        selection->reviewed ? shared_payloads_hold(selection->reviewed) : NULL;
     int64_t now = daemon_config_now(config, wall_time);
-    bool had_lapsed = publisher->has_lapsed;
     struct error error;
 
     publisher->has_lapsed = wall_time >= publisher->lease;
@@ -211,12 +171,27 @@ static void publish(struct publisher *publisher, int64_t wall_time)
         log_error("cannot publish: %s", error.text);
         publisher->table.written = 0;
     }
-    /* The validating process keeps the history itself, as it knows the causes. */
-    if (config->source != SOURCE_VALIDATOR)
-        record_changes(publisher, previous, had_lapsed, now);
     snapshot_release(snapshot);
-    shared_payloads_release(previous);
-    malloc_trim(0);
+}
+
+/* The validating process keeps the history itself, as it knows the causes. */
+static void keep_history(struct publisher *publisher, int64_t wall_time)
+{
+    struct history *history = publisher->state->history;
+    struct error error;
+
+    if (publisher->config->source == SOURCE_VALIDATOR) {
+        recorder_clear(&publisher->recorder);
+        /* Once it is confined it can open nothing, so it must start again. */
+        if (history_reopen(history))
+            stop_source(publisher);
+        return;
+    }
+    history_reopen(history);
+    recorder_follow(&publisher->recorder, history, publisher->config, publisher->selection.reviewed,
+                    publisher->lease, publisher->has_lapsed, wall_time);
+    daemon_state_set_problem(publisher->state, PART_STORE,
+                             history_check(history, &error) ? "" : error.text);
 }
 
 static void take_from_source(struct publisher *publisher, int64_t wall_time)
@@ -253,11 +228,8 @@ static void take_config(struct publisher *publisher)
     struct daemon_config *config = daemon_state_config(publisher->state);
 
     if (config != old) {
-        if (config->source != SOURCE_CACHES || !daemon_config_agrees(config, old, "rtr-source")) {
-            source_stop(publisher->source);
-            publisher->source = NULL;
-            daemon_state_set_report(publisher->state, &(struct source_report){0});
-        }
+        if (config->source != SOURCE_CACHES || !daemon_config_agrees(config, old, "rtr-source"))
+            stop_source(publisher);
         if (!daemon_config_agrees(config, old, "table"))
             publisher->table = (struct table_file){0};
         publisher->config = config;
@@ -282,8 +254,14 @@ static void *run(void *context)
         int64_t wall_time = clock_wall();
 
         take_from_source(publisher, wall_time);
-        if (is_due(publisher, wall_time))
+
+        bool publishes = is_due(publisher, wall_time);
+
+        if (publishes)
             publish(publisher, wall_time);
+        keep_history(publisher, wall_time);
+        if (publishes)
+            malloc_trim(0);
     } while (task_sleep(&publisher->task, TICK_MS));
     source_stop(publisher->source);
     return NULL;
@@ -301,7 +279,7 @@ struct publisher *publisher_start(struct daemon_state *state, struct error *erro
     publisher->config = daemon_state_config(state);
     publisher->intake = (struct intake){&publisher->task, .lock = PTHREAD_MUTEX_INITIALIZER};
     publisher->selection.guard = state->guard;
-    publisher->session = new_session(publisher->config->validator.settings.store);
+    publisher->session = session_id_next(publisher->config->validator.settings.store);
     if (task_start(&publisher->task, run, publisher, error))
         return publisher;
     publisher_stop(publisher);
@@ -320,6 +298,7 @@ void publisher_stop(struct publisher *publisher)
     task_stop(&publisher->task);
     payloads_free(&publisher->intake.set);
     selection_free(&publisher->selection);
+    recorder_clear(&publisher->recorder);
     snapshot_release(publisher->snapshot);
     rtr_generation_release(publisher->generation);
     daemon_config_release(publisher->config);

@@ -62,6 +62,7 @@ void source_report_encode(const struct source_report *report, struct buffer *fra
 {
     buffer_be64(frame, (uint64_t)report->updated);
     buffer_be32(frame, report->duration_ms);
+    frame_put_text(frame, report->store_problem);
     buffer_be16(frame, (uint16_t)report->anchor_count);
     buffer_be32(frame, (uint32_t)report->repository_count);
     for (size_t i = 0; i < report->anchor_count; i++)
@@ -76,6 +77,7 @@ bool source_report_decode(struct source_report *report)
 
     report->updated = (int64_t)cursor_be64(&cursor);
     report->duration_ms = cursor_be32(&cursor);
+    report->store_problem = frame_take_text(&cursor);
     report->anchor_count = cursor_be16(&cursor);
     report->repository_count = cursor_be32(&cursor);
     if (report->repository_count > cursor.left)

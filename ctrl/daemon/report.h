@@ -33,7 +33,8 @@ struct source_report {
     size_t repository_count;
     struct cache_report *caches;
     size_t cache_count;
-    struct buffer frame; /* holds the repositories' URIs */
+    const char *store_problem; /* a validator's, or "" */
+    struct buffer frame;       /* holds that, and the repositories' URIs */
 };
 
 void source_report_free(struct source_report *report);

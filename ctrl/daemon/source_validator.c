@@ -33,7 +33,7 @@ struct child {
     bool gave_reason;
 };
 
-/* In a process group of its own, so that it and its rsync processes can be ended together. */
+/* In a process group of its own, so that a terminal's Ctrl-C reaches the daemon alone. */
 static int spawn(pid_t *pid, int fd)
 {
     char program[] = "rovplane", command[] = "run", flag[] = VALIDATING_FLAG;
@@ -159,6 +159,7 @@ static bool receive_report(const struct child *child, struct error *error)
     if (received) {
         daemon_state_set_problem(child->source->state, PART_SOURCE,
                                  all_anchors_failed(&report) ? "no trust anchor is valid" : "");
+        daemon_state_set_problem(child->source->state, PART_STORE, report.store_problem);
         daemon_state_set_report(child->source->state, &report);
     }
     source_report_free(&report);

@@ -96,6 +96,7 @@ void daemon_state_set_problem(struct daemon_state *state, enum part part, const 
     pthread_mutex_lock(&state->lock);
 
     bool is_new = text[0] && strcmp(text, state->problems[part].text) != 0;
+    bool is_over = !text[0] && state->problems[part].text[0];
 
     error_set(&state->problems[part], "%s", text);
     pthread_mutex_unlock(&state->lock);
@@ -103,6 +104,8 @@ void daemon_state_set_problem(struct daemon_state *state, enum part part, const 
         log_error("%s", text);
         rtr_server_admit(state->rtr);
     }
+    if (is_over && (part == PART_STORE || part == PART_TABLE))
+        log_info("the %s can be written again", part == PART_STORE ? "store" : "table");
 }
 
 const char *daemon_state_obstacle(const struct daemon_state *state)

@@ -158,6 +158,7 @@ void daemon_state_write_status(struct daemon_state *state, struct json *json)
     json_string(json, "not_ready", daemon_state_obstacle(state));
     json_string(json, "source", sources[state->config->source]);
     write_text_or_null(json, "problem", state->problems[PART_SOURCE].text);
+    write_text_or_null(json, "store_problem", state->problems[PART_STORE].text);
     write_text_or_null(json, "table_problem", state->problems[PART_TABLE].text);
     write_text_or_null(json, "reload_problem", state->problems[PART_CONFIG].text);
     write_payloads(json, state->snapshot);

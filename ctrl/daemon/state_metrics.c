@@ -8,6 +8,10 @@ static void write_health(struct metrics *metrics, const struct daemon_state *sta
                   !daemon_state_obstacle(state));
     metrics_gauge(metrics, "source_ok", "Whether the source of payloads is working.",
                   !state->problems[PART_SOURCE].text[0]);
+    metrics_gauge(metrics, "store_ok", "Whether the store and its history can be written.",
+                  !state->problems[PART_STORE].text[0]);
+    metrics_gauge(metrics, "table_ok", "Whether the table can be written.",
+                  !state->problems[PART_TABLE].text[0]);
     metrics_gauge(metrics, "reload_ok", "Whether the last reload, if any, succeeded.",
                   !state->problems[PART_CONFIG].text[0]);
     metrics_counter(metrics, "validator_restarts_total",

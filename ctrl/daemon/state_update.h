@@ -15,6 +15,7 @@ enum {
 /* The parts that can be in trouble. */
 enum part {
     PART_SOURCE,
+    PART_STORE, /* or the history in it */
     PART_TABLE,
     PART_CONFIG,
     PARTS

@@ -5,6 +5,7 @@
 #include "common/log.h"
 #include "ctrl/daemon/config.h"
 #include "ctrl/daemon/report.h"
+#include "ctrl/daemon/shortage.h"
 #include "ctrl/daemon/transfer.h"
 
 #include <fcntl.h>
@@ -28,6 +29,8 @@ struct work {
     struct validation *replaced; /* slow to free, so that waits until the new set is on its way */
     bool has_news;               /* that the daemon has not had yet */
     int64_t next_loss;           /* from the set that is served while no trust anchor is valid */
+    struct shortage shortage;
+    uint64_t next_record; /* of a run that the history could not take; or 0 */
     int64_t last_run;
     uint32_t run_ms;
     uint64_t next_report;
@@ -72,8 +75,33 @@ static bool send_message(enum validating_message message, struct buffer *frame, 
     return sent;
 }
 
+static uint64_t count_vrps(const struct validation *validation)
+{
+    uint64_t vrps = 0;
+
+    for (size_t i = 0; i < validation->anchor_count; i++)
+        vrps += validation->anchors[i].counts.vrps;
+    return vrps;
+}
+
+static bool store_has_gone_stale(const struct work *work)
+{
+    return count_vrps(work->latest) * 100 <
+           (uint64_t)work->orders.last_vrp_count * FRESH_STORE_PERCENT;
+}
+
+/* What one repository could not store, another may have counted on: as when a ROA moves. */
+static bool awaits_room(const struct work *work)
+{
+    uint64_t patience = work->config->validator.settings.max_fetch_wait * UINT64_C(1000);
+
+    return work->shortage.since &&
+           (clock_monotonic_ms() - work->shortage.since < patience || store_has_gone_stale(work));
+}
+
 static bool send_report(struct work *work, struct error *error)
 {
+    struct error problem = {""};
     struct source_report report = {work->last_run, work->run_ms, work->latest->anchors,
                                    .anchor_count = work->latest->anchor_count};
     struct buffer frame = {0};
@@ -81,6 +109,10 @@ static bool send_report(struct work *work, struct error *error)
     report.repositories = validator_repositories(work->validator, &report.repository_count);
     if (!report.repositories)
         report.repository_count = 0;
+    if (!shortage_describe(report.repositories, report.repository_count, &problem))
+        history_check(work->history, &problem);
+    report.store_problem = problem.text;
+    work->shortage.may_be_over = !shortage_lasts(report.repositories, report.repository_count);
     source_report_encode(&report, &frame);
     free(report.repositories);
     work->next_report = clock_monotonic_ms() + REPORT_INTERVAL_MS;
@@ -118,6 +150,7 @@ static bool validate(struct work *work, enum fetch_mode mode, struct error *erro
     work->replaced = work->latest;
     work->latest = validation;
     work->has_news |= validation->changed;
+    shortage_review(&work->shortage, validation, start);
     work->last_run = clock_wall();
     work->run_ms = (uint32_t)(clock_monotonic_ms() - start);
     log_debug("validated in %u ms, with %lu signature checks", work->run_ms,
@@ -128,6 +161,8 @@ static bool validate(struct work *work, enum fetch_mode mode, struct error *erro
 static void record(struct work *work)
 {
     const struct history_settings *settings = &work->config->history;
+    uint64_t pause = work->config->validator.settings.fetch.refresh * UINT64_C(1000);
+    struct error ignored;
 
     work->next_loss = TIME_NEVER;
     if (work->orders.has_set && !has_valid_anchor(work->latest))
@@ -135,17 +170,22 @@ static void record(struct work *work)
             history_record_outage(work->history, settings, work->latest, work->validator);
     else
         history_record_validation(work->history, settings, work->latest, work->validator);
+    work->next_record = history_check(work->history, &ignored) ? 0 : clock_monotonic_ms() + pause;
 }
 
 static bool pass_on(struct work *work, struct error *error)
 {
     const struct validation *latest = work->latest;
-    bool is_news = latest->complete && (work->has_news || latest->time >= work->next_loss);
+    bool is_news = latest->complete && !awaits_room(work) &&
+                   (work->has_news || latest->time >= work->next_loss);
     bool gives_set = is_news && has_valid_anchor(latest);
 
     if (!send_report(work, error) || (gives_set && !send_payloads(latest, error)))
         return false;
-    work->orders.has_set |= gives_set;
+    if (gives_set) {
+        work->orders.has_set = true;
+        work->orders.last_vrp_count = (uint32_t)count_vrps(latest);
+    }
     validation_free(work->replaced);
     work->replaced = NULL;
     if (is_news) {
@@ -153,15 +193,6 @@ static bool pass_on(struct work *work, struct error *error)
         work->has_news = false;
     }
     return true;
-}
-
-static bool store_has_gone_stale(const struct work *work)
-{
-    uint64_t vrps = 0;
-
-    for (size_t i = 0; i < work->latest->anchor_count; i++)
-        vrps += work->latest->anchors[i].counts.vrps;
-    return vrps * 100 < (uint64_t)work->orders.last_vrp_count * FRESH_STORE_PERCENT;
 }
 
 static bool start_from_store(struct work *work, struct error *error)
@@ -183,6 +214,14 @@ static bool daemon_is_gone(int wait_ms)
     return poll(&(struct pollfd){VALIDATING_FD, POLLIN, 0}, 1, wait_ms) > 0;
 }
 
+/* Whether a run is needed although the store has not changed. */
+static bool has_arrears(const struct work *work, int64_t now)
+{
+    if (awaits_room(work))
+        return work->shortage.may_be_over;
+    return work->has_news || now >= work->next_loss;
+}
+
 /* Reports meanwhile. False if the daemon is gone. */
 static bool wait_for_change(struct work *work)
 {
@@ -192,8 +231,10 @@ static bool wait_for_change(struct work *work)
         uint64_t start = clock_monotonic_ms();
         int64_t now = daemon_config_now(work->config, clock_wall());
 
-        if (now >= work->next_loss || validator_poll(work->validator, now, POLL_MS))
+        if (has_arrears(work, now) || validator_poll(work->validator, now, POLL_MS))
             return true;
+        if (work->next_record && start >= work->next_record && !work->has_news)
+            record(work);
         if (start >= work->next_report && !send_report(work, &error))
             return false;
         /* The validator waits only while a fetch is under way. */

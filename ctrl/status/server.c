@@ -9,18 +9,22 @@
 
 #include <dirent.h>
 #include <errno.h>
+#include <event2/event.h>
 #include <signal.h>
 #include <stdlib.h>
 #include <unistd.h>
 
 enum {
-    PRETTY_DEPTH = 2
+    PRETTY_DEPTH = 2,
+    RETRY_SECONDS = 5
 };
 
 struct status_server {
     struct status_source source;
     int64_t started;
     struct page_server *pages;
+    struct run_dirs dirs;
+    struct event *retry;
     int folder; /* -1 without a status socket */
     char socket_name[64];
 };
@@ -123,18 +127,36 @@ static bool listen_in_folder(struct status_server *server, const struct run_dir 
     return page_server_listen(server->pages, fd) || fail_memory(error);
 }
 
-static void listen_in_run_dir(struct status_server *server, const char *chosen)
+static bool listen_or_retry(struct status_server *server, struct error *error)
 {
-    struct run_dirs dirs;
+    for (size_t i = 0; i < server->dirs.count; i++)
+        if (listen_in_folder(server, &server->dirs.items[i], error))
+            return true;
+    if (server->retry && server->folder < 0)
+        evtimer_add(server->retry, &(struct timeval){.tv_sec = RETRY_SECONDS});
+    return false;
+}
+
+static void on_retry(evutil_socket_t fd, short what, void *server)
+{
+    struct error ignored;
+
+    (void)fd, (void)what;
+    if (listen_or_retry(server, &ignored))
+        log_info("`rovplane status` finds this process now");
+}
+
+static void listen_in_run_dir(struct status_server *server, struct event_base *base,
+                              const char *chosen)
+{
     struct error error;
 
     snprintf(server->socket_name, sizeof(server->socket_name), "%s-%d" STATUS_SOCKET_SUFFIX,
              server->source.command, getpid());
-    run_dirs_list(&dirs, chosen);
-    for (size_t i = 0; i < dirs.count; i++)
-        if (listen_in_folder(server, &dirs.items[i], &error))
-            return;
-    log_warning("`rovplane status` will not find this process: %s", error.text);
+    run_dirs_list(&server->dirs, chosen);
+    server->retry = evtimer_new(base, on_retry, server);
+    if (!listen_or_retry(server, &error))
+        log_warning("`rovplane status` will not find this process: %s", error.text);
 }
 
 static bool listen_on_tcp(struct status_server *server, const union endpoint *at,
@@ -168,7 +190,7 @@ struct status_server *status_server_start(struct event_base *base,
         status_server_stop(server);
         return NULL;
     }
-    listen_in_run_dir(server, settings->run_dir);
+    listen_in_run_dir(server, base, settings->run_dir);
     return server;
 }
 
@@ -180,6 +202,8 @@ void status_server_stop(struct status_server *server)
         unlinkat(server->folder, server->socket_name, 0);
         close(server->folder);
     }
+    if (server->retry)
+        event_free(server->retry);
     page_server_free(server->pages);
     free(server);
 }

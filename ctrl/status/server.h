@@ -34,8 +34,8 @@ struct status_source {
 };
 
 /*
- * Copies `source`, and keeps nothing of `settings`. A status socket that cannot be made is only
- * logged; a --metrics-listen that cannot be bound is an error.
+ * Copies `source`, and keeps nothing of `settings`. A status socket that cannot be made is
+ * logged and tried again; a --metrics-listen that cannot be bound is an error.
  */
 struct status_server *status_server_start(struct event_base *base,
                                           const struct status_settings *settings,

@@ -21,6 +21,7 @@ enum {
     WORKER_SUCCEEDED,
     WORKER_NOT_STARTED = 10,
     WORKER_NO_ANCHOR,
+    WORKER_NO_ROOM,
     WORKER_FAILED
 };
 
@@ -64,6 +65,19 @@ static bool summarize(const struct validation *validation)
     return any_valid;
 }
 
+/* A repository that is down is the world's state, but a full disk is ours to mend. */
+static bool is_cut_short(const struct validation *validation)
+{
+    bool lacks_room = false, lacks_point = false;
+
+    for (size_t i = 0; i < validation->repository_count; i++)
+        lacks_room |= validation->repositories[i].status.lacks_room;
+    for (size_t i = 0; i < validation->point_count; i++)
+        lacks_point |= validation->points[i]->state == POINT_FAILED &&
+                       validation->points[i]->cause == CAUSE_FETCH_FAILED;
+    return lacks_room && lacks_point;
+}
+
 static bool send_payloads(const struct validation *validation, int parent, struct error *error)
 {
     struct payloads set = {0};
@@ -88,9 +102,12 @@ static int validate(const struct worker_order *order, struct validator *validato
         return status;
     if (!summarize(validation))
         status = WORKER_NO_ANCHOR;
+    else if (is_cut_short(validation))
+        status = WORKER_NO_ROOM;
     else if (send_payloads(validation, parent, error))
         status = WORKER_SUCCEEDED;
-    history_record_validation(history, order->history, validation, validator);
+    if (status != WORKER_NO_ROOM)
+        history_record_validation(history, order->history, validation, validator);
     if (status == WORKER_SUCCEEDED)
         validator_clean_up(validator, validation, clock_wall());
     validation_free(validation);
@@ -167,6 +184,9 @@ bool validate_in_worker(const struct worker_order *order, struct payloads *set, 
             return false;
         if (exited_with(status, WORKER_NO_ANCHOR))
             return fail(error, "no trust anchor validated");
+        if (exited_with(status, WORKER_NO_ROOM))
+            return fail(error, "payloads would be missing, since the disk of the store %s is full",
+                        order->settings->store);
         if (exited_with(status, WORKER_NOT_STARTED))
             return fail(error, "nothing was validated");
         if (!may_retry || !recover(order->settings))

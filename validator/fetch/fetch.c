@@ -243,13 +243,18 @@ static struct repository *module_of(struct fetcher *fetcher, unsigned anchor, co
     return find_or_add(fetcher, uri, TRANSPORT_RSYNC, &anchor);
 }
 
-/* Reads whichever was fetched last. While RRDP is being tried again, rsync is not. */
+/*
+ * Reads whichever was fetched last. While RRDP is being tried again, rsync is not; nor on a full
+ * disk, where its copy would take twice the room.
+ */
 static struct fetch_answer fall_back(struct fetcher *fetcher, struct repository *rrdp,
                                      struct repository *module)
 {
     bool retrying = rrdp->status.fetching;
-    struct fetch_answer answer = retrying ? answer_with(fetcher, module) : ask(fetcher, module);
+    struct fetch_answer answer =
+        retrying || rrdp->status.lacks_room ? answer_with(fetcher, module) : ask(fetcher, module);
 
+    answer.tried = answer.tried || rrdp->status.lacks_room;
     answer.pending = answer.pending || retrying;
     if (!module || !module->status.last_success ||
         module->status.last_success < rrdp->status.last_success + (module->status.failures > 0))

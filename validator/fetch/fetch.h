@@ -36,6 +36,7 @@ struct repository_status {
     const char *uri; /* lasts until the round after the last one that asked for it has ended */
     enum transport transport;
     bool fetching;
+    bool lacks_room;   /* the last attempt failed for our own disk; the store keeps no note of it */
     uint32_t failures; /* in a row; 0 if the last attempt succeeded */
     int64_t last_attempt, last_success, next_attempt;
     uint32_t duration_ms; /* this and the next are of the last attempt */

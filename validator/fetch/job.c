@@ -24,6 +24,11 @@ bool job_may_continue(const struct job *job, struct error *error)
            fail(error, "took longer than the limit of %u s (--fetch-timeout)", timeout);
 }
 
+bool job_lacks_room(const struct job *job)
+{
+    return job->mirror_is_full || store_failed_writes(job->context->store) != job->failed_writes;
+}
+
 bool job_within_limits(struct job *job, uint64_t objects, uint64_t size, struct error *error)
 {
     const struct fetch_settings *settings = job->settings;
@@ -115,11 +120,15 @@ static void record_failure(struct job *job, const struct repository_status *know
     state_decode(buffer_bytes(&job->stored), known->transport, &job->state);
     status->last_attempt = clock_wall();
     status->failures = known->failures + 1;
+    status->lacks_room = job_lacks_room(job);
     snprintf(status->problem, sizeof(status->problem), "%.*s", (int)sizeof(status->problem) - 1,
              problem);
     if (job->context->stopping)
         return;
     log_warning("%s: %s", job->name, problem);
+    /* A later process must not take the repository as tried, and its payloads as lost. */
+    if (status->lacks_room)
+        return;
 
     struct store_update *update =
         store_update_begin(job->context->store, job->name, NULL, &ignored);
@@ -135,6 +144,7 @@ void job_run(struct job_context *context, struct repository_status *status, bool
                       .settings = context->settings,
                       .name = status->uri,
                       .is_anchor = is_anchor,
+                      .failed_writes = store_failed_writes(context->store),
                       .started_ms = clock_monotonic_ms()};
     struct error error;
     bool fetched = attempt(&job, status->transport, &error);

@@ -27,7 +27,9 @@ struct job {
     struct repository_state state;
     uint64_t bytes, changes;
     bool over_limit;
-    bool may_use_proxy;         /* the address guard has been asked */
+    bool may_use_proxy; /* the address guard has been asked */
+    bool mirror_is_full;
+    unsigned failed_writes;     /* the store's count at the start */
     enum store_outcome outcome; /* of the last commit */
 };
 
@@ -36,6 +38,9 @@ void job_run(struct job_context *context, struct repository_status *status, bool
 
 /* False once the time is up or the fetcher is closing. */
 bool job_may_continue(const struct job *job, struct error *error);
+
+/* Whether a failure is due to our own disk, so that no other way of fetching would help. */
+bool job_lacks_room(const struct job *job);
 
 /* Whether a repository of that many objects and bytes is within the limits. */
 bool job_within_limits(struct job *job, uint64_t objects, uint64_t size, struct error *error);

@@ -7,10 +7,12 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <sys/stat.h>
+#include <sys/statvfs.h>
 #include <unistd.h>
 
 enum {
     NAME_HASH_SIZE = 16,
+    FEW_INODES = 1000,
     OPEN_FOLDER = O_RDONLY | O_DIRECTORY | O_CLOEXEC
 };
 
@@ -53,6 +55,15 @@ int mirror_open(int mirrors, const char *uri, struct error *error)
     if (mirror >= 0)
         futimens(mirror, NULL);
     return mirror;
+}
+
+bool mirrors_lack_room(int mirrors, uint64_t file_size)
+{
+    struct statvfs disk;
+
+    return fstatvfs(mirrors, &disk) == 0 &&
+           ((disk.f_blocks && disk.f_bavail * disk.f_frsize < file_size) ||
+            (disk.f_files && disk.f_favail < FEW_INODES));
 }
 
 /* Removes the entries of a folder that last changed before a moment, with all that they hold. */

@@ -19,3 +19,6 @@ void mirror_empty(int mirror);
 
 /* Removes those that were not opened for MIRROR_UNUSED_MAX seconds. */
 void mirrors_remove_unused(int mirrors, int64_t now);
+
+/* Whether their disk is so nearly full that a file of this size may not have fitted. */
+bool mirrors_lack_room(int mirrors, uint64_t file_size);

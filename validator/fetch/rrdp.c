@@ -151,7 +151,7 @@ static bool apply_deltas(struct session *session, const struct rrdp_link *first,
     if (apply(session, RRDP_DELTA, first, count, error))
         return true;
     if (count == 0 || session->left_origin || job->outcome == STORE_OVERTAKEN ||
-        !job_may_continue(job, error))
+        job_lacks_room(job) || !job_may_continue(job, error))
         return false;
     log_warning("%s: taking the snapshot, since a delta failed: %s", job->name, error->text);
     return apply_snapshot(session, error);

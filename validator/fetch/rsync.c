@@ -74,8 +74,11 @@ bool rsync_fetch(struct job *job, struct error *error)
 
     int mirror = mirror_open(job->context->mirrors, job->name, error);
 
-    if (mirror < 0)
+    if (mirror < 0) {
+        job->mirror_is_full =
+            mirrors_lack_room(job->context->mirrors, job->settings->max_object_size);
         return false;
+    }
 
     bool fetched = lock_mirror(job, mirror, error) && fetch_through(job, mirror, error);
 

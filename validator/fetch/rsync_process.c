@@ -2,6 +2,7 @@
 
 #include "common/log.h"
 #include "common/text.h"
+#include "validator/fetch/mirror.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -22,6 +23,7 @@ enum {
     CHECK_INTERVAL_MS = 100,
     SPARE_OUTPUT = 3, /* keeps the pipe open until the exit, even if a wrapper redirects the rest */
     EXIT_SOCKET_ERROR = 10,
+    EXIT_FILE_ERROR = 11,
     EXIT_PARTIAL = 23,
     EXIT_FILES_VANISHED = 24,
     EXIT_IDLE_TIMEOUT = 30,
@@ -181,6 +183,13 @@ static enum rsync_result judge_exit(const struct run *run, int status, struct er
     const struct fetch_settings *settings = run->job->settings;
     int code = WIFEXITED(status) ? WEXITSTATUS(status) : 128 + WTERMSIG(status);
 
+    /* A server can cause any status and any message, so the disk itself is asked. */
+    if ((code == EXIT_FILE_ERROR || code == EXIT_PARTIAL) &&
+        mirrors_lack_room(run->job->context->mirrors, settings->max_object_size)) {
+        run->job->mirror_is_full = true;
+        error_set(error, "the disk of rsync's copies is full: %s", run->complaint);
+        return RSYNC_FAILED;
+    }
     /* Manifests show whether a file that is missing matters, and only to its own CA. */
     if (code == EXIT_PARTIAL && !run->job->is_anchor) {
         log_warning("%s: not all files came: %s", run->job->name, run->complaint);

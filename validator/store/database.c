@@ -1,6 +1,7 @@
 #include "validator/store/database.h"
 
 #include "common/cursor.h"
+#include "validator/store/environment.h"
 
 #include <errno.h>
 
@@ -91,7 +92,16 @@ int database_write(struct store *store, transaction_work *work, void *context)
 {
     /* A killed reader would keep every page that is freed from now on out of use. */
     mdb_reader_check(store->env, NULL);
-    return transact(store, 0, work, context);
+
+    int result = transact(store, 0, work, context);
+
+    store->failed_writes += result_is_lack_of_room(result);
+    return result;
+}
+
+unsigned store_failed_writes(const struct store *store)
+{
+    return store->failed_writes;
 }
 
 uint64_t database_checksum(struct bytes key, struct bytes value)

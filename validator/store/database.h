@@ -58,6 +58,7 @@ struct store {
     pthread_rwlock_t map_lock; /* shared by transactions, exclusive while the map moves */
     size_t map_size;           /* 0 once moving it has failed */
     atomic_int read_failure;
+    atomic_uint failed_writes;
 };
 
 /* Returns 0 to commit. It may be called again, after an abort, so it must start afresh. */

@@ -14,6 +14,11 @@ enum {
     LOCK_READER_SIZE = 64
 };
 
+bool result_is_lack_of_room(int result)
+{
+    return result == ENOSPC || result == EDQUOT || result == EIO;
+}
+
 /*
  * LMDB maps its lock file with holes in it, and touching one on a full disk is a SIGBUS. The file's
  * size, which tells other processes how many readers there may be, is left to LMDB, as is the

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <lmdb.h>
+#include <stdbool.h>
 
 #define DATA_FILE "data.mdb"
 #define LOCK_FILE "lock.mdb"
@@ -11,3 +12,7 @@
  * that user's rights, and leaves the files to that user. No program that is run inherits them.
  */
 int environment_open(MDB_env *env, const char *directory);
+
+/* Whether a result of LMDB's, or an errno, tells of a full disk. LMDB gives EIO for a short write.
+ */
+bool result_is_lack_of_room(int result);

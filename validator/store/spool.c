@@ -2,6 +2,7 @@
 
 #include "common/array.h"
 #include "common/file.h"
+#include "validator/store/environment.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -88,8 +89,10 @@ static bool spill(struct spool *spool, struct error *error)
         return false;
     if (spool->file < 0)
         spool->file = open_nameless_file(spool->store->spool_folder);
-    if (spool->file < 0 || !file_write_all(spool->file, buffer_bytes(&spool->latest)))
+    if (spool->file < 0 || !file_write_all(spool->file, buffer_bytes(&spool->latest))) {
+        spool->store->failed_writes += result_is_lack_of_room(errno);
         return fail_errno(error, "cannot write in %s/" SPOOL_FOLDER, spool->store->directory);
+    }
     spool->file_size += spool->latest.size;
     spool->latest.size = 0;
     return true;

@@ -40,6 +40,9 @@ void store_set_hash_engine(struct store *store, enum hash_engine engine);
  */
 bool store_recover(const char *directory);
 
+/* Counts the writes of all threads that have failed for lack of room. */
+unsigned store_failed_writes(const struct store *store);
+
 /* Appends the state that the repository's last update left: nothing, if there was none. */
 bool store_repository_state(struct store *store, const char *repository, struct buffer *state,
                             struct error *error);

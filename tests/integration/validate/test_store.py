@@ -134,6 +134,14 @@ def test_full_disk_leaves_the_last_state_and_a_usable_store(site, small_disk):
     assert site.origins() == {1, 2, 1000}
 
 
+def test_a_store_too_small_for_a_repository_gives_no_partial_set(site, small_disk):
+    far = site.anchor.child("far", "192.0.2.0/24", module="rsync://far.example.net/repo/")
+    far.roa(3, "192.0.2.0/24")
+    far.files["large.bin"] = bytes(3_000_000)
+    result = run(*site.command(), status=1)
+    assert "payloads would be missing" in result.stderr and not result.stdout
+
+
 @pytest.mark.parametrize("name, status", [("lock.mdb", 1), ("history/lock.mdb", 0)])
 def test_no_room_for_a_lock_file_is_not_taken_for_damage(site, small_disk, name, status):
     site.origins()

@@ -1,0 +1,22 @@
+/* Keeps the history of a file's or a cache's payloads, and catches up after a failure. */
+#pragma once
+
+#include "ctrl/daemon/config.h"
+#include "ctrl/daemon/snapshot.h"
+
+/* Starts zeroed. One thread. */
+struct recorder {
+    struct shared_payloads *recorded; /* the source's set as the history knows it */
+    bool had_lapsed;
+    int64_t failed; /* when the last write did; or 0 */
+};
+
+/*
+ * Records how `set` differs from the last one, if it does. The first is the starting point, and
+ * NULL is none yet. While its lease has lapsed, a source gives nothing.
+ */
+void recorder_follow(struct recorder *recorder, struct history *history,
+                     const struct daemon_config *config, struct shared_payloads *set, int64_t lease,
+                     bool has_lapsed, int64_t wall_time);
+
+void recorder_clear(struct recorder *recorder);

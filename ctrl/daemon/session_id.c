@@ -1,0 +1,38 @@
+#include "ctrl/daemon/session_id.h"
+
+#include "common/file.h"
+#include "common/log.h"
+#include "ctrl/daemon/memo.h"
+#include "ctrl/rtr/pdu.h"
+
+#include <fcntl.h>
+#include <stdlib.h>
+#include <sys/file.h>
+#include <unistd.h>
+
+#define SESSION_MEMO "rtr-session"
+
+uint16_t session_id_next(const char *store)
+{
+    struct error error;
+    uint32_t last;
+    int folder =
+        directory_create(store, &error) ? open(store, O_RDONLY | O_DIRECTORY | O_CLOEXEC) : -1;
+
+    /* Daemons that share a store take turns, and so get IDs of their own. */
+    if (folder >= 0)
+        flock(folder, LOCK_EX);
+    if (!memo_read(store, SESSION_MEMO, &last))
+        last = arc4random();
+
+    uint16_t session = (uint16_t)(last + RTR_VERSION_MAX + 1);
+
+    /* The next start would count on from the same number. */
+    if (!memo_write(store, SESSION_MEMO, session, &error)) {
+        log_warning("%s; the RTR session ID is drawn at random", error.text);
+        session = (uint16_t)arc4random();
+    }
+    if (folder >= 0)
+        close(folder);
+    return session;
+}
