@@ -53,7 +53,7 @@ class Daemon(Process):
                          "--rtr-listen", self.address,
                          "--http-listen", f"127.0.0.1:{self.http_port}", *flags, **options)
         lab.enter_context(self)
-        self.wait_for_log("serving RTR")
+        self.wait_for_log("serving HTTP")
 
     def stop(self, number: int = signal.SIGTERM, timeout: float = 30) -> int:
         expects_success = number == signal.SIGTERM and self.running()

@@ -12,9 +12,10 @@ from harness.project import SANITIZER_STATUS, wait_for
 class Process:
     """Use in a `with` block, which ends the program. All that it prints is in `log()`."""
 
-    def __init__(self, *words: object, **options: Any) -> None:
+    def __init__(self, *words: object, log: Path | None = None, **options: Any) -> None:
         self.command = [str(word) for word in words]
-        self._log = tempfile.NamedTemporaryFile("a", prefix="rovplane-", suffix=".log")
+        self._log = log.open("a") if log else tempfile.NamedTemporaryFile(
+            "a", prefix="rovplane-", suffix=".log")
         options = {"stdin": subprocess.DEVNULL, "stdout": self._log, "stderr": self._log, **options}
         self.popen = subprocess.Popen(self.command, **options)
         self.pid = self.popen.pid

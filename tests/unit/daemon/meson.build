@@ -4,3 +4,5 @@ unit_tests += {
   'rtr-replica': files('test_rtr_replica.c') + fuzz_targets['rtr'],
   'transfer': files('test_transfer.c'),
 }
+executable('stress-reader', '../../stress/reader.c', c_args: strict, include_directories: includes,
+           link_with: librovplane, dependencies: dependency('zlib'))

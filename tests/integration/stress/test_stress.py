@@ -1,0 +1,29 @@
+"""A short version of each of `./run stress`."""
+
+import os
+import sys
+
+from harness.project import ROOT, run
+
+
+def stress(name):
+    environment = {**os.environ, "PYTHONPATH": str(ROOT / "tests")}
+    result = run(sys.executable, "-B", "-m", "stress", "--short", name, env=environment,
+                 status=None, timeout=600)
+    assert result.stdout.endswith("all held\n"), result.stdout[-8000:] + result.stderr
+
+
+def test_a_kill_in_any_phase_leaves_a_whole_table_and_a_store_that_opens():
+    stress("kill")
+
+
+def test_a_full_disk_is_reported_loses_no_vrp_and_is_recovered_from(root):
+    stress("disk")
+
+
+def test_routers_follow_update_cycles_that_leak_no_descriptor_or_thread(root):
+    stress("soak")
+
+
+def test_ten_times_the_load_gives_right_answers_in_ten_times_the_memory():
+    stress("scale")
