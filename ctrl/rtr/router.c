@@ -312,26 +312,13 @@ static bool start(struct router *router, int fd, bool uses_tls)
     return bufferevent_enable(router->connection, EV_READ) == 0;
 }
 
-static const char *refusal(const struct routers *all, const union endpoint *address)
-{
-    if (!rtr_server_settings_allow(all->settings, address))
-        return "it is not in rtr-allow";
-    return all->count >= all->settings->max_routers ? "rtr-max-routers is reached" : NULL;
-}
-
-void routers_add(struct routers *all, int fd, const union endpoint *address, bool uses_tls)
+bool routers_add(struct routers *all, int fd, const union endpoint *address, bool uses_tls)
 {
     struct prefix peer = endpoint_address(address);
-    const char *reason = refusal(all, address);
-    struct router *router = reason ? NULL : calloc(1, sizeof(*router));
+    struct router *router = calloc(1, sizeof(*router));
 
-    if (!router) {
-        log_warning("router %s: refused, as %s", endpoint_format(address).text,
-                    reason ? reason : "memory is short");
-        count(all, &all->counters.refused);
-        close(fd);
-        return;
-    }
+    if (!router)
+        return false;
     router->all = all;
     router->status = (struct router_status){*address, "tcp", .connected = clock_wall()};
     if (uses_tls || md5_keys_find(&all->settings->md5_keys, &peer))
@@ -345,6 +332,7 @@ void routers_add(struct routers *all, int fd, const union endpoint *address, boo
              router->status.transport);
     if (!start(router, fd, uses_tls))
         close_router(router, "out of memory");
+    return true;
 }
 
 void routers_notify(struct routers *all)

@@ -20,8 +20,8 @@ struct routers {
     struct rtr_counters counters;
 };
 
-/* Takes over the socket, and closes it if the router is not welcome. */
-void routers_add(struct routers *all, int fd, const union endpoint *address, bool uses_tls);
+/* Takes over the socket, unless it is false for lack of memory. */
+bool routers_add(struct routers *all, int fd, const union endpoint *address, bool uses_tls);
 
 void routers_notify(struct routers *all);
 void routers_drop_unwelcome(struct routers *all);

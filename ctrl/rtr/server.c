@@ -31,15 +31,30 @@ struct rtr_server {
     struct event *wake;
 };
 
+static void refuse(struct routers *all, int fd, const union endpoint *router, const char *reason)
+{
+    log_warning("router %s: refused, as %s", endpoint_format(router).text, reason);
+    pthread_mutex_lock(&all->lock);
+    all->counters.refused++;
+    pthread_mutex_unlock(&all->lock);
+    close(fd);
+}
+
 static void on_accept(struct evconnlistener *socket, evutil_socket_t fd, struct sockaddr *address,
                       int size, void *context)
 {
     struct listener *listener = context;
+    struct routers *all = &listener->server->routers;
     union endpoint router = {0};
 
     (void)socket;
     memcpy(&router, address, (size_t)size);
-    routers_add(&listener->server->routers, fd, &router, listener->uses_tls);
+    if (!rtr_server_settings_allow(all->settings, &router))
+        refuse(all, fd, &router, "it is not in rtr-allow");
+    else if (all->count >= all->settings->max_routers)
+        refuse(all, fd, &router, "rtr-max-routers is reached");
+    else if (!routers_add(all, fd, &router, listener->uses_tls))
+        refuse(all, fd, &router, "memory is short");
 }
 
 /* Meanwhile, routers wait in the kernel's backlog. */

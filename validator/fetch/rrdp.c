@@ -169,8 +169,7 @@ static bool synchronise(struct session *session, struct error *error)
     notification_remember(notification, &job->state);
     if (!same_session)
         return apply_snapshot(session, error);
-    /* Before the serials: a server that goes on from a backup is no stale copy, and stays behind.
-     */
+    /* Before the serials, since a server that goes on from a backup stays behind. */
     if (rewritten) {
         log_warning("%s: taking the snapshot, since delta %" PRIu64 " was rewritten (RFC 9697)",
                     job->name, rewritten);

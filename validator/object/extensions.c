@@ -233,8 +233,7 @@ static bool collect(struct der *list, struct extension found[EXTENSION_COUNT])
     return true;
 }
 
-/* Any one sign of a kind decides, so that the error for a flawed certificate names its real flaw.
- */
+/* Any one sign of a kind decides, so that a flawed certificate's error names its real flaw. */
 static enum certificate_kind find_kind(const struct extension found[EXTENSION_COUNT],
                                        struct certificate *certificate)
 {

@@ -20,8 +20,7 @@ struct extension {
     struct bytes value;
 };
 
-/* Splits a certificate or CRL into what was signed, for `signed_part` to read, and the signature.
- */
+/* Splits a certificate or CRL into its signature and the part that was signed. */
 bool x509_open(struct bytes der, const char *field, struct der *signed_part,
                struct signature *signature, struct error *error);
 
