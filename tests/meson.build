@@ -8,7 +8,6 @@ bench_support = declare_dependency(
 
 # Each area names its cmocka programs in unit_tests, and builds its own drivers and benchmarks.
 unit_tests = {}
-fuzz_targets = {}
 foreach area : ['common', 'trie', 'formats', 'object', 'walk', 'fetch', 'tagger', 'proxy', 'splice',
                 'dpdk', 'ebpf', 'daemon', 'http', 'changes']
   subdir('unit' / area)
@@ -18,11 +17,4 @@ foreach name, sources : unit_tests
   test(name, executable('test-' + name, sources, dependencies: [ctrl, cmocka]), timeout: 180)
 endforeach
 
-# Without libFuzzer the targets are still compiled, so that they keep up with the code.
-foreach name, sources : fuzz_targets
-  if get_option('libfuzzer')
-    executable('fuzz-' + name, sources, dependencies: [ctrl, cmocka], link_args: '-fsanitize=fuzzer')
-  else
-    static_library('fuzz-' + name, sources, dependencies: [ctrl, cmocka])
-  endif
-endforeach
+subdir('fuzz')

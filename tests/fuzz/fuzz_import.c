@@ -1,29 +1,43 @@
-/* Any bytes as a VRP export: what is accepted must compile into a sound table. */
-#include "common/file.h"
+/* A VRP export. What is accepted must compile, and read the same from the project's own exports. */
 #include "ctrl/formats/import.h"
-#include "dataplane/trie/compile.h"
-#include "dataplane/trie/table.h"
+#include "tests/fuzz/fuzz.h"
 
-#include <stdlib.h>
-#include <sys/mman.h>
 #include <unistd.h>
 
-int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
+static bool import(struct bytes content, struct payloads *set)
 {
-    int fd = memfd_create("export", 0);
-    struct payloads set = {0};
+    struct memory_file file = memory_file(content);
     struct error error;
-    char path[32];
+    bool accepted = payloads_import(set, file.path, &error);
 
-    snprintf(path, sizeof(path), "/proc/self/fd/%d", fd);
-    if (file_write_all(fd, bytes_of(data, size)) && payloads_import(&set, path, &error)) {
-        struct rov_table *table = table_compile(&set, (struct table_validity){0}, &error);
+    require(!accepted || payloads_make_unique(set));
+    close(file.fd);
+    return accepted;
+}
 
-        if (!table || table_verify(table->image, table->size) < 0)
-            abort();
-        rov_table_close(table);
+static void check_round_trip(struct payloads set, const char *format)
+{
+    struct payloads again = {0};
+    struct buffer exported = export_as(&set, format);
+
+    require(import(buffer_bytes(&exported), &again));
+    if (format[0] == 'c')
+        set.key_count = set.aspa_count = 0;
+    require(same_payloads(&set, &again));
+    payloads_free(&again);
+    buffer_free(&exported);
+}
+
+bool fuzz_input(struct bytes input)
+{
+    static const char *const formats[] = {"csv", "csvcompat", "csvext", "json", "jsonext"};
+    struct payloads set = {0};
+    bool accepted = import(input, &set);
+
+    if (accepted) {
+        require_compiles(&set);
+        check_round_trip(set, formats[input.size % ARRAY_LEN(formats)]);
     }
     payloads_free(&set);
-    close(fd);
-    return 0;
+    return accepted;
 }

@@ -1,38 +1,73 @@
-/* Reads the input as each type of RPKI object and as constraints, and uses whatever parses. */
+/*
+ * An RPKI object of any type, which its issuer's certificate may follow. Whatever parses is checked
+ * and described. A waiver may only let more objects pass.
+ */
 #include "ctrl/inspect/describe.h"
-#include "validator/object/constraints.h"
+#include "tests/fuzz/fuzz.h"
+#include "validator/object/der.h"
 
-#include <stdlib.h>
+#include <stdio.h>
 
-int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
-
-static void use(const struct any_object *object)
+static void describe(const struct any_object *object, bool is_json)
 {
-    char *text = NULL;
+    char *text;
     size_t size;
     FILE *out = open_memstream(&text, &size);
-    struct document document = document_begin(out, false);
-    struct error error;
+    struct document document = document_begin(out, is_json);
 
     describe_object(&document, object);
-    any_object_check(object, NULL, 0, &error);
+    document_end(&document);
     fclose(out);
+    if (is_json)
+        require_json(bytes_of(text, size));
     free(text);
 }
 
-int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
+static void check(const struct any_object *object, struct bytes issuer_file)
 {
-    struct constraints constraints;
+    struct certificate issuer;
+    struct error error;
+    bool has_issuer = certificate_parse(issuer_file, &issuer, &error);
+    bool can_issue = has_issuer && issuer.modulus.size;
+
+    any_object_check(object, can_issue ? &issuer : NULL, can_issue ? issuer.not_before + 86400 : 0,
+                     &error);
+    if (has_issuer)
+        certificate_free(&issuer);
+}
+
+static bool read_object(struct bytes file, struct bytes issuer_file)
+{
+    enum object_type type = any_object_detect("", file);
     struct any_object object;
     struct error error;
+    bool is_strict = any_object_parse(type, file, 0, &object, &error);
 
-    for (enum object_type type = OBJECT_UNKNOWN; type <= OBJECT_TAL; type++) {
-        if (any_object_parse(type, bytes_of(data, size), WAIVE_ALL, &object, &error)) {
-            use(&object);
-            any_object_free(&object);
-        }
+    if (is_strict)
+        any_object_free(&object);
+    if (!any_object_parse(type, file, WAIVE_ALL, &object, &error)) {
+        require(!is_strict);
+        return false;
     }
-    if (constraints_parse(bytes_of(data, size), &constraints, &error))
-        constraints_free(&constraints);
-    return 0;
+    describe(&object, file.size % 2);
+    check(&object, issuer_file);
+    any_object_free(&object);
+    return is_strict;
+}
+
+bool fuzz_input(struct bytes input)
+{
+    struct error error;
+    struct der files = der_over(input, "", &error);
+    struct der_value first;
+
+    files.ber = true;
+    if (!der_any(&files, "", &first))
+        return read_object(input, (struct bytes){0});
+
+    uint8_t *copy = exact_copy(first.whole);
+    bool accepted = read_object(bytes_of(copy, first.whole.size), cursor_rest(&files.cursor));
+
+    free(copy);
+    return accepted;
 }

@@ -6,8 +6,7 @@
 #include "common/prefix.h"
 #include "dataplane/splice/sift.h"
 #include "dataplane/splice/splice.h"
-
-#include <stdlib.h>
+#include "tests/fuzz/fuzz.h"
 
 enum {
     CUT_OFF_SIZE = 19,
@@ -18,14 +17,9 @@ enum {
 struct player {
     struct splice *splice;
     int64_t now;
+    bool has_sent_data;
     struct segment next[SIDES]; /* what an honest end would send */
 };
-
-static void require(bool condition)
-{
-    if (!condition)
-        abort();
-}
 
 static struct splice_guard guard(void *context, const struct flow *flow)
 {
@@ -88,6 +82,7 @@ static void drain(struct player *player)
             continue;
         require(segment_parse(bytes_of(data, frame.size), other_side(to), PORT, &sent));
         require(sent.shape == SEGMENT_WHOLE && segment_checksums_hold(&sent));
+        player->has_sent_data |= sent.payload.size > 0;
         player->next[to].sequence = sent.acknowledgement;
         player->next[to].acknowledgement = sent.sequence + (uint32_t)sent.payload.size;
     }
@@ -156,18 +151,22 @@ static void play_segment(struct player *player, struct cursor *script)
         drain(player);
 }
 
-int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
+bool fuzz_input(struct bytes input)
 {
     const struct splice_settings settings = {.max_sessions = 2, .buffer_size = SPLICE_BUFFER_MIN};
     const struct splice_filter filter = {NULL, guard,  bypassed, open_stream,
                                          feed, inject, cut_off,  close_stream};
     struct player player = {.splice = splice_create(&settings, &filter)};
-    struct cursor script = cursor_over(bytes_of(data, size));
+    struct cursor script = cursor_over(input);
     struct segment segment;
 
     require(player.splice);
-    if (segment_parse(bytes_of(data, size), SIDE_NEIGHBOUR, PORT, &segment)) {
-        require(sift_frame(bytes_of(data, size), PORT));
+
+    bool is_frame = segment_parse(input, SIDE_NEIGHBOUR, PORT, &segment);
+
+    if (is_frame) {
+        require(sift_frame(input, PORT));
+        segment.checksum_verified = segment_checksums_hold(&segment) || input.size % 2;
         splice_input(player.splice, &segment, player.now);
     }
     shake_hands(&player, &script);
@@ -175,5 +174,5 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         play_segment(&player, &script);
     drain(&player);
     splice_free(player.splice);
-    return 0;
+    return is_frame || player.has_sent_data;
 }

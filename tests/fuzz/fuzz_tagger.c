@@ -7,17 +7,8 @@
 #include "bgp-hook/tagger/tagger.h"
 #include "common/clock.h"
 #include "dataplane/trie/compile.h"
+#include "tests/fuzz/fuzz.h"
 #include "tests/unit/tagger/messages.h"
-
-#include <stdlib.h>
-
-int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
-
-static void require(bool condition)
-{
-    if (!condition)
-        abort();
-}
 
 /* Gives every address to one AS. */
 static struct rov_table *table_for(uint32_t asn)
@@ -103,8 +94,7 @@ static void feed(struct tagger *tagger, uint8_t type, struct bytes body, struct 
 
     write_test_message(&message, type, body);
 
-    /* Of the exact size, so that the sanitizer sees any read beyond it. */
-    uint8_t *exact = memcpy(malloc(message.size), message.data, message.size);
+    uint8_t *exact = exact_copy(buffer_bytes(&message));
 
     bgp_open_parse(bytes_of(exact, message.size), &open);
     tagger_feed(tagger, TAGGER_NEIGHBOUR, bytes_of(exact, message.size), out, SIZE_MAX);
@@ -115,10 +105,10 @@ static void feed(struct tagger *tagger, uint8_t type, struct bytes body, struct 
     buffer_free(&exported);
 }
 
-int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
+bool fuzz_input(struct bytes bytes)
 {
     static struct rov_table *tables[2];
-    struct cursor input = cursor_over(bytes_of(data, size));
+    struct cursor input = cursor_over(bytes);
     uint8_t choice = cursor_u8(&input);
     struct bgp_format format = {.four_octet_as = choice & 1, .add_path = {choice & 2, choice & 4}};
     struct tagger_policy policy = {.invalid = choice >> 3 & 1,
@@ -140,6 +130,9 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 
         feed(tagger, type, cursor_take(&input, min_size(body_size, input.left)), &out);
     }
+
+    bool accepted = out.size > 0;
+
     check_output(&out, &format, tables[0]);
 
     tagger_set_table(tagger, tables[1], false);
@@ -148,5 +141,5 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     check_output(&out, &format, tables[1]);
     buffer_free(&out);
     tagger_free(tagger);
-    return 0;
+    return accepted;
 }

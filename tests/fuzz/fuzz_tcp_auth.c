@@ -1,9 +1,10 @@
-/* A byte that picks the keys and the header's size, then a TCP segment. What was signed must
- * verify. */
-#include "common/cursor.h"
+/*
+ * A byte that picks the keys and the family, then TCP segments of one connection: each a byte for
+ * its sender and its header's size, the header, and a payload after its size. What was signed must
+ * verify, and must not once its payload has changed.
+ */
 #include "dataplane/tcp-auth/auth.h"
-
-#include <stdlib.h>
+#include "tests/fuzz/fuzz.h"
 
 static const struct tcp_keys keys[] = {
     {.ao_count = 0},
@@ -13,30 +14,51 @@ static const struct tcp_keys keys[] = {
      .ao = {{.algorithm = TCP_AO_AES_CMAC, .excludes_options = true, .secret = {3, "key"}}}},
 };
 
-int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
+/* True if the segment could be signed. */
+static bool play_segment(struct tcp_auth_engine *engine, struct tcp_auth *auth, unsigned family,
+                         struct cursor *input)
 {
     static const uint8_t address[16];
-    static struct tcp_auth_engine *engine;
-    struct cursor input = cursor_over(bytes_of(data, size));
-    uint8_t choice = cursor_u8(&input);
-    size_t header_size = 20 + choice / 8 % 11 * 4;
+    uint8_t choice = cursor_u8(input);
+    enum tcp_sender sender = choice & 1;
+    size_t header_size = 20 + choice / 2 % 11 * 4;
     uint8_t *header = malloc(header_size);
+
+    cursor_copy(input, header, header_size);
+
+    struct bytes taken = cursor_take(input, cursor_u8(input));
+    uint8_t *payload = exact_copy(taken);
+    struct tcp_auth_segment segment = {family, address, address, bytes_of(header, header_size),
+                                       bytes_of(payload, taken.size)};
+
+    tcp_auth_verify(engine, auth, sender, &segment);
+    tcp_auth_accept(engine, auth, sender, &segment);
+
+    bool is_signed =
+        tcp_auth_sign(engine, auth, sender, &segment, header) && tcp_auth_option_size(auth);
+
+    require(!is_signed || tcp_auth_verify(engine, auth, sender, &segment) == TCP_AUTH_GOOD);
+    if (is_signed && taken.size) {
+        payload[choice % taken.size]++;
+        require(tcp_auth_verify(engine, auth, sender, &segment) == TCP_AUTH_BAD);
+    }
+    free(header);
+    free(payload);
+    return is_signed;
+}
+
+bool fuzz_input(struct bytes input)
+{
+    static struct tcp_auth_engine *engine;
+    struct cursor rest = cursor_over(input);
+    uint8_t choice = cursor_u8(&rest);
     struct tcp_auth auth;
+    bool is_signed = false;
 
     if (!engine)
         engine = tcp_auth_engine_create();
-    cursor_copy(&input, header, header_size);
-
-    struct tcp_auth_segment segment = {choice & 4 ? 6 : 4, address, address,
-                                       bytes_of(header, header_size),
-                                       cursor_take(&input, input.left % 9000)};
-
-    tcp_auth_init(&auth, &keys[choice % 4]);
-    tcp_auth_verify(engine, &auth, TCP_FROM_NEIGHBOUR, &segment);
-    tcp_auth_accept(engine, &auth, TCP_FROM_NEIGHBOUR, &segment);
-    if (tcp_auth_sign(engine, &auth, TCP_FROM_NEIGHBOUR, &segment, header) && choice % 4 &&
-        tcp_auth_verify(engine, &auth, TCP_FROM_NEIGHBOUR, &segment) != TCP_AUTH_GOOD)
-        abort();
-    free(header);
-    return 0;
+    tcp_auth_init(&auth, &keys[choice % ARRAY_LEN(keys)]);
+    while (rest.left)
+        is_signed = play_segment(engine, &auth, choice & 4 ? FAMILY_IPV6 : FAMILY_IPV4, &rest);
+    return is_signed;
 }

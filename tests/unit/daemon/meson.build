@@ -1,7 +1,6 @@
-fuzz_targets += {'rtr': files('../../fuzz/fuzz_rtr.c')}
 unit_tests += {
   'rtr-deltas': files('test_rtr_deltas.c'),
-  'rtr-replica': files('test_rtr_replica.c') + fuzz_targets['rtr'],
+  'rtr-replica': files('test_rtr_replica.c'),
   'transfer': files('test_transfer.c'),
 }
 executable('stress-reader', '../../stress/reader.c', c_args: strict, include_directories: includes,

@@ -7,8 +7,6 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
-
 #define RESPONSE "0203004d00000008"
 #define END "0207004d000000180000000500000e100000025800001c20"
 #define NOTIFY "0200004d0000000c00000006"
@@ -195,31 +193,6 @@ TEST(a_malformed_error_report_is_not_answered)
     end_trial(&trial);
 }
 
-/* The fuzz target aborts if what was accepted would not be served on unchanged. */
-TEST(mutated_sessions_upset_neither_end)
-{
-    static const char *const seeds[] = {
-        "02" RESPONSE ANNOUNCE IPV6 KEY ASPA("01", "14", "0000000100000002")
-            END NOTIFY RESPONSE WITHDRAW ASPA("00", "0c", "") END,
-        "02"
-        "0202000000000008"
-        "020100020000000c00000000"
-        "020a0001000000120000000000000002"
-        "6869",
-    };
-    struct random random = {6810};
-
-    for (size_t round = 0; round < 20000; round++) {
-        struct buffer bytes = from_hex(seeds[round % ARRAY_LEN(seeds)]);
-
-        for (uint32_t left = 1 + random_below(&random, 3); left > 0; left--)
-            bytes.data[random_below(&random, bytes.size)] =
-                (uint8_t)random_below(&random, random_chance(&random, 50) ? 256 : 12);
-        assert_int_equal(LLVMFuzzerTestOneInput(bytes.data, bytes.size), 0);
-        buffer_free(&bytes);
-    }
-}
-
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -231,7 +204,6 @@ int main(void)
         cmocka_unit_test(a_notify_is_ignored_during_negotiation_and_remembered_during_a_response),
         cmocka_unit_test(an_answer_in_a_lower_version_is_taken_with_the_default_timers),
         cmocka_unit_test(a_malformed_error_report_is_not_answered),
-        cmocka_unit_test(mutated_sessions_upset_neither_end),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -1,7 +1,6 @@
 #include "tests/unit/unit.h"
 
 #include "common/array.h"
-#include "tests/unit/mutate.h"
 #include "validator/fetch/notification.h"
 
 #include <stdio.h>
@@ -123,15 +122,6 @@ TEST(deltas_are_used_only_if_each_needed_serial_is_listed_once)
     assert_false(leads_from("456", 3));
 }
 
-TEST(mutated_files_read_the_same_however_they_are_cut)
-{
-    fuzz_mutations(bytes_of_string(FILE_OF("delta", PUBLISH(" YWJj\nZGU= ") WITHDRAW)), 4000);
-    fuzz_mutations(bytes_of_string(FILE_OF("notification",
-                                           "<snapshot uri='https://host/s'" HASH "/>"
-                                           "<delta serial='3' uri='https://host/d'" HASH "/>")),
-                   4000);
-}
-
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -139,7 +129,6 @@ int main(void)
         cmocka_unit_test(declaration_comments_and_namespace_prefixes_are_accepted),
         cmocka_unit_test(what_the_schema_forbids_is_refused_with_the_reason),
         cmocka_unit_test(deltas_are_used_only_if_each_needed_serial_is_listed_once),
-        cmocka_unit_test(mutated_files_read_the_same_however_they_are_cut),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);

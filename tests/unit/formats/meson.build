@@ -3,4 +3,3 @@ unit_tests += {
   'import': files('test_import.c'),
   'slurm': files('test_slurm.c'),
 }
-fuzz_targets += {'import': files('../../fuzz/fuzz_import.c')}

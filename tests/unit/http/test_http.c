@@ -1,9 +1,10 @@
 #include "tests/unit/unit.h"
 
+#include <stdlib.h>
+
 #include "common/array.h"
 #include "ctrl/http/batch.h"
 #include "ctrl/http/request.h"
-#include "tests/unit/mutate.h"
 
 #include <stdio.h>
 
@@ -104,13 +105,6 @@ TEST(bad_batch_names_the_route_or_the_shape)
     }
 }
 
-TEST(mutated_requests_stay_within_their_bounds)
-{
-    fuzz_mutations(bytes_of_string("POST /a%41?b=%42&c HTTP/1.1\r\nContent-Length: 99\r\n\r\n"
-                                   "{\"routes\": [" ROUTE "]}"),
-                   20000);
-}
-
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -119,7 +113,6 @@ int main(void)
         cmocka_unit_test(request_whose_end_is_in_doubt_is_refused),
         cmocka_unit_test(batch_ignores_other_members_at_any_depth),
         cmocka_unit_test(bad_batch_names_the_route_or_the_shape),
-        cmocka_unit_test(mutated_requests_stay_within_their_bounds),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);

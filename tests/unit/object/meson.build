@@ -3,7 +3,7 @@ unit_tests += {
   'der': files('test_der.c'),
   'resources': files('test_resources.c'),
 }
-fuzz_targets += {'object': files('../../fuzz/fuzz_object.c')}
 
-executable('mutate', 'mutate.c', '../../fuzz/fuzz_object.c', dependencies: ctrl)
+executable('mutate', 'mutate.c', '../../fuzz/fuzz_object.c', '../../fuzz/fuzz.c',
+           dependencies: ctrl)
 executable('bench-crypto', '../../bench/crypto.c', dependencies: validator)

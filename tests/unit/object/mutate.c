@@ -4,6 +4,7 @@
  */
 #include "common/file.h"
 #include "ctrl/inspect/any_object.h"
+#include "tests/fuzz/fuzz.h"
 #include "tests/unit/random.h"
 
 #include <stdlib.h>
@@ -12,8 +13,6 @@ enum {
     RANDOM_ROUNDS = 1500
 };
 
-int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
-
 struct trial {
     const char *path;
     struct bytes original;
@@ -21,12 +20,6 @@ struct trial {
     int64_t now;
     struct random random;
 };
-
-/* Exactly as large as it must be, so that a sanitizer sees any overrun. */
-static uint8_t *copy_of(struct bytes original, size_t size)
-{
-    return memcpy(malloc(size), original.data, size);
-}
 
 static bool verifies(const struct trial *trial, struct bytes content)
 {
@@ -45,7 +38,7 @@ static bool verifies(const struct trial *trial, struct bytes content)
 static void flip_each_byte(struct trial *trial)
 {
     for (size_t i = 0; i < trial->original.size; i++) {
-        uint8_t *copy = copy_of(trial->original, trial->original.size);
+        uint8_t *copy = exact_copy(trial->original);
 
         copy[i] ^= 1 << random_below(&trial->random, 8);
         if (verifies(trial, bytes_of(copy, trial->original.size)))
@@ -61,11 +54,11 @@ static void damage_at_random(struct trial *trial)
     for (int round = 0; round < RANDOM_ROUNDS; round++) {
         size_t size =
             round % 8 ? trial->original.size : 1 + random_below(random, trial->original.size);
-        uint8_t *copy = copy_of(trial->original, size);
+        uint8_t *copy = exact_copy(bytes_of(trial->original.data, size));
 
         for (unsigned changes = 1 + random_below(random, 4); changes > 0; changes--)
             random_fill(random, &copy[random_below(random, size)], 1);
-        LLVMFuzzerTestOneInput(copy, size);
+        fuzz_input(bytes_of(copy, size));
         free(copy);
     }
 }

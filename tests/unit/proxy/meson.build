@@ -4,6 +4,5 @@ unit_tests += {
   # The same with the MACs of a build that lacks ipsec-mb.
   'tcp-auth-openssl': files('test_tcp_auth.c') + tcp_auth_openssl,
 }
-fuzz_targets += {'tcp-auth': files('../../fuzz/fuzz_tcp_auth.c')}
 
 executable('resign', 'resign.c', dependencies: ctrl)

@@ -1,8 +1,7 @@
 splice_simulation = files('craft.c', 'host.c', 'simulation.c', 'traffic.c')
-fuzz_targets += {'splice': files('../../fuzz/fuzz_splice.c')}
 unit_tests += {
   'splice-faults': files('test_faults.c') + splice_simulation,
   'splice-sessions': files('test_sessions.c') + splice_simulation,
   'splice-admission': files('test_admission.c') + splice_simulation,
-  'splice-frames': files('test_frames.c', 'craft.c') + fuzz_targets['splice'],
+  'splice-frames': files('test_frames.c', 'craft.c'),
 }

@@ -8,8 +8,6 @@
 
 #include <stdlib.h>
 
-int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
-
 static struct buffer data_frame(unsigned family, unsigned vlans, uint16_t router_port)
 {
     struct segment segment = {
@@ -183,23 +181,6 @@ TEST(a_checksum_is_left_as_ports_expect_it_but_not_under_two_vlan_tags)
     }
 }
 
-/* The fuzz target aborts when one of its checks fails. */
-TEST(random_scripts_and_mutated_frames_pass_the_fuzz_target)
-{
-    struct random random = {1};
-    uint8_t script[2000];
-
-    for (int round = 0; round < 300; round++) {
-        struct buffer frame = data_frame(round % 2 ? FAMILY_IPV4 : FAMILY_IPV6, round % 3, 179);
-
-        frame.data[random_below(&random, frame.size)] = random_below(&random, 256);
-        assert_int_equal(LLVMFuzzerTestOneInput(frame.data, random_below(&random, frame.size)), 0);
-        random_fill(&random, script, sizeof(script));
-        assert_int_equal(LLVMFuzzerTestOneInput(script, sizeof(script)), 0);
-        buffer_free(&frame);
-    }
-}
-
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -211,7 +192,6 @@ int main(void)
         cmocka_unit_test(nor_do_ipv6_extension_headers),
         cmocka_unit_test(the_sift_passes_other_tcp_at_once_and_never_one_that_the_parser_wants),
         cmocka_unit_test(a_checksum_is_left_as_ports_expect_it_but_not_under_two_vlan_tags),
-        cmocka_unit_test(random_scripts_and_mutated_frames_pass_the_fuzz_target),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);
