@@ -22,6 +22,7 @@ struct public_key {
 struct verifier {
     BN_CTX *scratch;
     BIGNUM *signature, *power, *wanted;
+    BIGNUM *padding; /* the encoding of a digest of zeros */
     struct public_key passing_key;
     uint64_t count;
 };
@@ -46,13 +47,25 @@ static bool key_set(struct public_key *key, struct bytes modulus, BN_CTX *scratc
            BN_MONT_CTX_set(key->montgomery, key->modulus, scratch);
 }
 
+/* EMSA-PKCS1-v1_5 (RFC 8017 9.2): 00 01 FF .. FF 00, then the DigestInfo. */
+static BIGNUM *padding_new(void)
+{
+    static const char info[] = "\x00\x30\x31\x30\x0d\x06\x09" OID_SHA256 "\x05\x00\x04\x20";
+    uint8_t encoded[RSA_MODULUS_SIZE] = {0x00, 0x01};
+    uint8_t *start_of_info = encoded + RSA_MODULUS_SIZE - SHA256_SIZE - (sizeof(info) - 1);
+
+    memset(encoded + 2, 0xff, (size_t)(start_of_info - encoded) - 2);
+    memcpy(start_of_info, info, sizeof(info) - 1);
+    return BN_bin2bn(encoded, sizeof(encoded), NULL);
+}
+
 struct verifier *verifier_new(void)
 {
     struct verifier *verifier = calloc(1, sizeof(*verifier));
 
     if (verifier && (verifier->scratch = BN_CTX_new()) && (verifier->signature = BN_new()) &&
         (verifier->power = BN_new()) && (verifier->wanted = BN_new()) &&
-        key_allocate(&verifier->passing_key))
+        (verifier->padding = padding_new()) && key_allocate(&verifier->passing_key))
         return verifier;
     verifier_free(verifier);
     return NULL;
@@ -63,6 +76,7 @@ void verifier_free(struct verifier *verifier)
     if (!verifier)
         return;
     key_release(&verifier->passing_key);
+    BN_free(verifier->padding);
     BN_free(verifier->wanted);
     BN_free(verifier->power);
     BN_free(verifier->signature);
@@ -104,30 +118,16 @@ static bool raise_to_exponent(struct verifier *verifier, const struct public_key
                                          verifier->scratch);
 }
 
-/* EMSA-PKCS1-v1_5 (RFC 8017 9.2): 00 01 FF .. FF 00, then the DigestInfo. */
-static void encode_digest(const uint8_t digest[SHA256_SIZE], uint8_t encoded[RSA_MODULUS_SIZE])
-{
-    static const char info[] = "\x00\x30\x31\x30\x0d\x06\x09" OID_SHA256 "\x05\x00\x04\x20";
-    uint8_t *hash = encoded + RSA_MODULUS_SIZE - SHA256_SIZE;
-
-    memset(encoded, 0xff, RSA_MODULUS_SIZE);
-    store_be16(encoded, 1);
-    memcpy(hash - (sizeof(info) - 1), info, sizeof(info) - 1);
-    memcpy(hash, digest, SHA256_SIZE);
-}
-
 /* RFC 8017 8.2.2. The whole encoding is compared, so no padding is ever parsed. */
 bool signature_matches(struct verifier *verifier, const struct public_key *key,
                        const uint8_t digest[SHA256_SIZE], struct bytes value)
 {
-    uint8_t wanted[RSA_MODULUS_SIZE];
-
     verifier->count++;
-    encode_digest(digest, wanted);
     return value.size == RSA_MODULUS_SIZE &&
            BN_bin2bn(value.data, RSA_MODULUS_SIZE, verifier->signature) &&
            BN_ucmp(verifier->signature, key->modulus) < 0 && raise_to_exponent(verifier, key) &&
-           BN_bin2bn(wanted, sizeof(wanted), verifier->wanted) &&
+           BN_bin2bn(digest, SHA256_SIZE, verifier->wanted) &&
+           BN_add(verifier->wanted, verifier->wanted, verifier->padding) &&
            BN_cmp(verifier->power, verifier->wanted) == 0;
 }
 
