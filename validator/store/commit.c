@@ -231,7 +231,7 @@ enum store_outcome store_update_commit(struct store_update *update,
     struct commit commit = {
         .update = update, .terms = terms, .outcome = STORE_FAILED, .error = error};
 
-    if (spool_hash(&update->spool, error) && sort_changes(&commit)) {
+    if (spool_finish(&update->spool, error) && sort_changes(&commit)) {
         int result;
 
         do {

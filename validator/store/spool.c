@@ -16,6 +16,11 @@ enum {
     TRANSACTION_SIZE_MAX = 4 << 20
 };
 
+/* The store's index is visited in its own order, so that each of its pages is fetched once. */
+struct spooled_rank {
+    uint32_t start_of_hash, index;
+};
+
 struct spool spool_for(struct store *store)
 {
     return (struct spool){.store = store, .file = -1};
@@ -30,6 +35,7 @@ void spool_free(struct spool *spool)
     buffer_free(&spool->latest);
     buffer_free(&spool->window);
     free(spool->objects);
+    free(spool->by_hash);
 }
 
 static struct bytes in_memory(const struct spool *spool, const struct spooled *object)
@@ -47,7 +53,7 @@ static enum hash_engine choose_engine(const struct spool *spool)
     return engine == HASH_ENGINE_AUTO && spool->count < HASH_BATCH ? HASH_ENGINE_OPENSSL : engine;
 }
 
-bool spool_hash(struct spool *spool, struct error *error)
+static bool hash_latest(struct spool *spool, struct error *error)
 {
     struct hash_job jobs[HASH_BATCH];
 
@@ -85,7 +91,7 @@ static int open_nameless_file(int folder)
 
 static bool spill(struct spool *spool, struct error *error)
 {
-    if (!spool_hash(spool, error))
+    if (!hash_latest(spool, error))
         return false;
     if (spool->file < 0)
         spool->file = open_nameless_file(spool->store->spool_folder);
@@ -100,15 +106,38 @@ static bool spill(struct spool *spool, struct error *error)
 
 bool spool_add(struct spool *spool, struct bytes content, struct error *error)
 {
+    if (content.size > UINT32_MAX)
+        return fail(error, "an object of more than 4 GB");
     if (spool->latest.size + content.size > MEMORY_SIZE_MAX && !spill(spool, error))
         return false;
 
-    struct spooled object = {.offset = spool->file_size + spool->latest.size, .size = content.size};
+    struct spooled object = {.offset = spool->file_size + spool->latest.size,
+                             .size = (uint32_t)content.size};
 
     buffer_append(&spool->latest, content.data, content.size);
     if (spool->latest.failed || !ARRAY_RESERVE(spool->objects, spool->capacity, spool->count + 1))
         return fail_memory(error);
     spool->objects[spool->count++] = object;
+    return true;
+}
+
+static int compare_ranks(const void *first, const void *second)
+{
+    const struct spooled_rank *a = first, *b = second;
+
+    return COMPARE(a->start_of_hash, b->start_of_hash);
+}
+
+bool spool_finish(struct spool *spool, struct error *error)
+{
+    if (!hash_latest(spool, error))
+        return false;
+    free(spool->by_hash);
+    if (!(spool->by_hash = calloc(spool->count + 1, sizeof(*spool->by_hash))))
+        return fail_memory(error);
+    for (uint32_t i = 0; i < spool->count; i++)
+        spool->by_hash[i] = (struct spooled_rank){load_be32(spool->objects[i].hash), i};
+    qsort(spool->by_hash, spool->count, sizeof(*spool->by_hash), compare_ranks);
     return true;
 }
 
@@ -138,72 +167,101 @@ static int read_back(struct spool *spool, const struct spooled *object, struct b
     return 0;
 }
 
-struct appender {
-    struct spool *spool;
-    MDB_cursor *contents; /* its write transaction closes it */
-    uint64_t last_number;
-};
-
-static int appender_open(struct appender *appender, struct spool *spool, MDB_txn *txn)
+/* Asks the index about each object whose content has not been preloaded. */
+static int find_known(struct store *store, MDB_txn *txn, void *context)
 {
-    MDB_val last = {0};
-    int result = mdb_cursor_open(txn, spool->store->tables[TABLE_CONTENTS], &appender->contents);
+    struct spool *spool = context;
+    MDB_cursor *index;
+    int result = mdb_cursor_open(txn, store->tables[TABLE_OBJECTS], &index);
 
-    if (result == 0)
-        result = unless_absent(mdb_cursor_get(appender->contents, &last, NULL, MDB_LAST));
-    appender->spool = spool;
-    appender->last_number = last.mv_size == sizeof(uint64_t) ? load_be64(last.mv_data) : 0;
+    if (result)
+        return result;
+    for (size_t i = 0; i < spool->count && result == 0; i++) {
+        struct spooled *object = &spool->objects[spool->by_hash[i].index];
+        MDB_val hash = lmdb_value(hash_bytes(object->hash)), place;
+
+        if (object->is_preloaded)
+            continue;
+        result = mdb_cursor_get(index, &hash, &place, MDB_SET);
+        object->is_known = result == 0;
+        result = unless_absent(result);
+    }
+    mdb_cursor_close(index);
     return result;
 }
 
-/* Gives the object a number, unless the store has it. */
-static int append_if_new(struct appender *appender, struct spooled *object)
+static int append_content(struct spool *spool, MDB_cursor *contents, const struct spooled *object)
 {
     struct bytes content;
-    int result = database_get(appender->spool->store, mdb_cursor_txn(appender->contents),
-                              TABLE_OBJECTS, hash_bytes(object->hash), &content);
+    int result = read_back(spool, object, &content);
 
-    object->number = 0;
-    if (result != MDB_NOTFOUND || (result = read_back(appender->spool, object, &content)))
+    if (result)
         return result;
 
     uint8_t number[sizeof(uint64_t)];
     MDB_val key = {sizeof(number), number}, value = lmdb_value(content);
 
-    store_be64(number, object->number = ++appender->last_number);
-    result = mdb_cursor_put(appender->contents, &key, &value, MDB_APPEND);
+    store_be64(number, object->number);
+    result = mdb_cursor_put(contents, &key, &value, MDB_APPEND);
     return result == MDB_KEYEXIST ? RESULT_DAMAGED : result;
 }
 
 struct slice {
     struct spool *spool;
-    size_t end;
+    size_t start, end;
 };
 
-static int preload_slice(struct store *store, MDB_txn *txn, void *context)
+/* Gives a number to each object that needs one. A write transaction closes its own cursors. */
+static int append_slice(struct store *store, MDB_txn *txn, void *context)
 {
     const struct slice *slice = context;
-    struct spool *spool = slice->spool;
-    struct appender appender;
-    int result = appender_open(&appender, spool, txn);
+    MDB_cursor *contents;
+    MDB_val last = {0}, content;
+    int result = mdb_cursor_open(txn, store->tables[TABLE_CONTENTS], &contents);
 
-    if (result == 0 && spool->preloaded == 0)
-        result = meta_get(store, txn, META_PURGES, &spool->purges);
-    for (size_t i = spool->preloaded; i < slice->end && result == 0; i++)
-        result = append_if_new(&appender, &spool->objects[i]);
+    if (result == 0)
+        result = unless_absent(mdb_cursor_get(contents, &last, &content, MDB_LAST));
+
+    uint64_t number = last.mv_size == sizeof(number) ? load_be64(last.mv_data) : 0;
+
+    for (size_t i = slice->start; i < slice->end && result == 0; i++) {
+        struct spooled *object = &slice->spool->objects[i];
+
+        if (object->is_known || object->is_preloaded)
+            continue;
+        object->number = ++number;
+        result = append_content(slice->spool, contents, object);
+    }
     return result;
+}
+
+static int begin_preloading(struct store *store, MDB_txn *txn, void *context)
+{
+    struct spool *spool = context;
+    int result = meta_get(store, txn, META_PURGES, &spool->purges);
+
+    spool->has_preloaded = true;
+    for (size_t i = 0; i < spool->count; i++)
+        spool->objects[i].is_preloaded = false;
+    return result ? result : find_known(store, txn, spool);
 }
 
 int spool_preload(struct spool *spool)
 {
-    int result = 0;
+    if (spool->has_preloaded || spool->file_size < TRANSACTION_SIZE_MAX)
+        return 0;
 
-    for (size_t i = spool->preloaded; i < spool->count && result == 0; i++) {
-        if (spool->objects[i].offset - spool->objects[spool->preloaded].offset >=
-            TRANSACTION_SIZE_MAX) {
-            result = database_write(spool->store, preload_slice, &(struct slice){spool, i});
-            spool->preloaded = i;
+    struct spooled *objects = spool->objects;
+    struct slice slice = {spool, 0, 0};
+    int result = database_read(spool->store, begin_preloading, spool);
+
+    for (size_t size = 0; slice.end < spool->count && result == 0; slice.end++) {
+        if (size >= TRANSACTION_SIZE_MAX) {
+            result = database_write(spool->store, append_slice, &slice);
+            for (size = 0; slice.start < slice.end; slice.start++)
+                objects[slice.start].is_preloaded = !objects[slice.start].is_known;
         }
+        size += objects[slice.end].is_known ? 0 : objects[slice.end].size;
     }
     return result;
 }
@@ -229,26 +287,23 @@ static int index_object(struct store *store, MDB_cursor *index, const struct spo
 int spool_store(struct spool *spool, MDB_txn *txn)
 {
     struct store *store = spool->store;
-    struct appender appender;
     MDB_cursor *index;
     uint64_t purges;
-    int result;
+    int result = meta_get(store, txn, META_PURGES, &purges);
 
-    if ((result = meta_get(store, txn, META_PURGES, &purges)) ||
-        (result = appender_open(&appender, spool, txn)) ||
-        (result = mdb_cursor_open(txn, store->tables[TABLE_OBJECTS], &index)))
-        return result;
-    if (spool->preloaded && purges != spool->purges) {
-        spool->preloaded = 0;
+    if (result == 0 && spool->has_preloaded && purges != spool->purges) {
+        spool->has_preloaded = false;
         return RESULT_PURGED;
     }
+    if (result || (result = find_known(store, txn, spool)) ||
+        (result = append_slice(store, txn, &(struct slice){spool, 0, spool->count})) ||
+        (result = mdb_cursor_open(txn, store->tables[TABLE_OBJECTS], &index)))
+        return result;
     for (size_t i = 0; i < spool->count && result == 0; i++) {
-        struct spooled object = spool->objects[i];
+        const struct spooled *object = &spool->objects[spool->by_hash[i].index];
 
-        if (i >= spool->preloaded || object.number == 0)
-            result = append_if_new(&appender, &object);
-        if (result == 0 && object.number)
-            result = index_object(store, index, &object);
+        if (!object->is_known)
+            result = index_object(store, index, object);
     }
     return result;
 }

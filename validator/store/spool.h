@@ -10,8 +10,10 @@ struct spooled {
     uint8_t hash[SHA256_SIZE];
     uint64_t checksum; /* made with the hash, from the same bytes */
     uint64_t offset;
-    size_t size;
     uint64_t number; /* of its content in the store, once it has been appended */
+    uint32_t size;
+    bool is_preloaded;
+    bool is_known; /* the store had it at the last look */
 };
 
 struct spool {
@@ -25,8 +27,9 @@ struct spool {
     struct buffer latest;
 
     /* On the way into the store. */
-    size_t preloaded;
-    uint64_t purges; /* META_PURGES when the first were preloaded */
+    struct spooled_rank *by_hash;
+    bool has_preloaded;
+    uint64_t purges; /* META_PURGES when the preloading began */
     struct buffer window;
     uint64_t window_offset; /* in the file */
 };
@@ -36,8 +39,8 @@ void spool_free(struct spool *spool);
 
 bool spool_add(struct spool *spool, struct bytes content, struct error *error);
 
-/* Completes the hashes. */
-bool spool_hash(struct spool *spool, struct error *error);
+/* After the last object: completes the hashes. */
+bool spool_finish(struct spool *spool, struct error *error);
 
 /*
  * Appends most of a large spool's contents ahead of its commit, in short transactions. No hash

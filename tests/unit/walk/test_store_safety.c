@@ -143,9 +143,23 @@ static size_t contents_of(struct store *store)
     return count;
 }
 
-TEST(sweep_in_the_middle_of_a_large_commit_costs_it_nothing)
+/* As a sweep would, but without its purge of what has been preloaded. */
+static int remove_object(struct store *store, MDB_txn *txn, void *hash)
 {
-    struct store *store = ((struct fixture *)*state)->store;
+    struct object_place place;
+    struct bytes value;
+
+    assert_int_equal(database_get(store, txn, TABLE_OBJECTS, hash_bytes(hash), &value), 0);
+    assert_int_equal(object_place_decode(value, &place), 0);
+    assert_int_equal(
+        database_delete(store, txn, TABLE_CONTENTS, bytes_of(place.number, sizeof(place.number))),
+        0);
+    return database_delete(store, txn, TABLE_OBJECTS, hash_bytes(hash));
+}
+
+/* Ten names for seven objects, most of which are then in the store ahead of the commit. */
+static struct store_update *preload_large_update(struct store *store)
+{
     struct store_update *update = begin(store, "large", "");
     struct error error;
     char uri[64];
@@ -154,17 +168,51 @@ TEST(sweep_in_the_middle_of_a_large_commit_costs_it_nothing)
         snprintf(uri, sizeof(uri), FOLDER "%u", i);
         publish(update, uri, large_content(i % 7));
     }
-    assert_ok(spool_hash(&update->spool, &error), error);
+    assert_ok(spool_finish(&update->spool, &error), error);
     assert_int_equal(spool_preload(&update->spool), 0);
-    assert_true(contents_of(store) > 0);
-    sweep(store);
-    assert_int_equal(contents_of(store), 0);
+    return update;
+}
+
+static void commit_large_update(struct store *store, struct store_update *update)
+{
+    char uri[64];
+
     assert_int_equal(commit_at(update, "", 1), STORE_CHANGED);
     for (unsigned i = 0; i < 10; i++) {
         snprintf(uri, sizeof(uri), FOLDER "%u", i);
         assert_published(store, "large", uri, large_content(i % 7));
     }
     assert_int_equal(contents_of(store), 7);
+}
+
+TEST(sweep_in_the_middle_of_a_large_commit_costs_it_nothing)
+{
+    struct store *store = ((struct fixture *)*state)->store;
+    struct store_update *update = preload_large_update(store);
+
+    assert_true(contents_of(store) > 0);
+    sweep(store);
+    assert_int_equal(contents_of(store), 0);
+    commit_large_update(store, update);
+}
+
+TEST(large_commit_stores_each_object_once_whatever_others_do_meanwhile)
+{
+    struct store *store = ((struct fixture *)*state)->store;
+    struct store_update *other = begin(store, "other", "");
+
+    publish(other, FOLDER "known before", large_content(0));
+    commit_at(other, "", 1);
+
+    struct store_update *update = preload_large_update(store);
+    uint8_t hash[SHA256_SIZE];
+
+    other = begin(store, "other", "");
+    publish(other, FOLDER "brought meanwhile", large_content(1));
+    commit_at(other, "", 1);
+    sha256(bytes_of_string(large_content(0)), hash);
+    assert_int_equal(database_write(store, remove_object, hash), 0);
+    commit_large_update(store, update);
 }
 
 static const char *const uris[] = {FOLDER "a/1", FOLDER "a/2", FOLDER "b/1", FOLDER "c/1"};
@@ -311,6 +359,7 @@ int main(void)
         STORE_TEST(dead_readers_and_writers_hold_nothing_up),
         STORE_TEST(nothing_is_swept_while_another_process_validates),
         STORE_TEST(sweep_in_the_middle_of_a_large_commit_costs_it_nothing),
+        STORE_TEST(large_commit_stores_each_object_once_whatever_others_do_meanwhile),
         STORE_TEST(killed_update_is_whole_or_absent),
         STORE_TEST(damage_that_showed_in_use_has_the_next_process_start_afresh),
         STORE_TEST(published_object_that_is_absent_counts_as_damage),
