@@ -6,7 +6,8 @@
 #include <stdlib.h>
 
 enum {
-    FILES_PER_SHARE = 64
+    FILES_PER_SHARE = 64,
+    TYPICAL_REPORT_SIZE = 160
 };
 
 void edition_init(struct edition *edition, const char *name, const uint8_t *hash)
@@ -19,19 +20,13 @@ void edition_init(struct edition *edition, const char *name, const uint8_t *hash
     };
 }
 
-static void findings_free(struct findings *findings)
-{
-    buffer_free(&findings->objects);
-    buffer_free(&findings->yield);
-}
-
 void edition_free(struct edition *edition)
 {
     manifest_free(&edition->manifest);
     crl_free(&edition->crl);
     buffer_free(&edition->manifest_bytes);
     buffer_free(&edition->crl_bytes);
-    findings_free(&edition->findings);
+    buffer_free(&edition->findings.objects);
 }
 
 /* The error is already in the verdict. */
@@ -150,7 +145,7 @@ static void recall_signatures(struct hearing *hearing, const struct outcome *pre
 struct sitting {
     const struct hearing *hearing;
     size_t first;
-    struct verifier *verifier;
+    struct worker *worker;
     struct findings *findings;
 };
 
@@ -176,7 +171,7 @@ static void judge_entry(void *context, size_t offset, struct bytes content)
         file.not_after = edition->crl.next_update;
         object_report_encode(&file, &sitting->findings->objects);
     } else {
-        judge_file(&hearing->issuer, file, content, sitting->verifier, sitting->findings);
+        judge_file(&hearing->issuer, file, content, sitting->worker, sitting->findings);
     }
 }
 
@@ -184,8 +179,7 @@ static void judge_share(void *context, size_t share, struct worker *worker)
 {
     struct hearing *hearing = context;
     const struct manifest *manifest = &hearing->edition->manifest;
-    struct sitting sitting = {hearing, share * FILES_PER_SHARE, worker->verifier,
-                              &hearing->shares[share]};
+    struct sitting sitting = {hearing, share * FILES_PER_SHARE, worker, &hearing->shares[share]};
     const struct manifest_entry *entries = manifest->entries + sitting.first;
     size_t count = min_size(FILES_PER_SHARE, manifest->entry_count - sitting.first);
     const uint8_t *hashes[FILES_PER_SHARE];
@@ -193,6 +187,7 @@ static void judge_share(void *context, size_t share, struct worker *worker)
     for (size_t i = 0; i < count; i++)
         hashes[i] = entries[i].hash;
     sitting.findings->window = WINDOW_ALWAYS;
+    buffer_reserve(&sitting.findings->objects, count * TYPICAL_REPORT_SIZE);
 
     size_t judged = store_visit_objects(hearing->store, hashes, count, judge_entry, &sitting);
 
@@ -206,7 +201,7 @@ static void gather(struct edition *edition, struct findings *share)
     counts_add(&edition->findings.counts, &share->counts);
     window_intersect(&edition->verdict.window, share->window);
     edition->out_of_memory |= share->objects.failed || edition->findings.objects.failed;
-    findings_free(share);
+    buffer_free(&share->objects);
 }
 
 static bool judge_files(struct edition *edition, const struct scene *scene,

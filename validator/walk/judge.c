@@ -227,28 +227,28 @@ static void judge_by_type(struct trial *trial)
 }
 
 void judge_file(const struct issuer *issuer, struct object_report file, struct bytes content,
-                struct verifier *verifier, struct findings *findings)
+                struct worker *worker, struct findings *findings)
 {
     struct trial trial = {
         .issuer = issuer,
         .content = content,
-        .verifier = verifier,
+        .verifier = worker->verifier,
         .verdict = {.verified = file.verified, .window = findings->window},
         .report = file,
-        .yield = &findings->yield,
+        .yield = &worker->scratch,
         .counts = &findings->counts,
     };
     const struct verdict *verdict = &trial.verdict;
 
-    findings->yield.size = 0;
+    trial.yield->size = 0;
     judge_by_type(&trial);
     trial.report.cause = verdict->cause;
     trial.report.verified = verdict->verified;
     trial.report.trimmed = verdict->trimmed;
     trial.report.message = verdict->cause || verdict->trimmed ? verdict->error.text : "";
-    trial.report.yield = buffer_bytes(&findings->yield);
+    trial.report.yield = buffer_bytes(trial.yield);
     object_report_encode(&trial.report, &findings->objects);
-    findings->objects.failed |= findings->yield.failed;
+    findings->objects.failed |= trial.yield->failed;
     findings->window = verdict->window;
     findings->counts.trimmed += verdict->trimmed;
     if (verdict->cause == CAUSE_UNKNOWN_TYPE)

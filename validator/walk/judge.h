@@ -43,9 +43,8 @@ struct findings {
     struct buffer objects; /* encoded reports */
     struct object_counts counts;
     struct window window;
-    struct buffer yield; /* scratch */
 };
 
 /* Judges a listed file other than the CRL. `file` gives its name, hash, type and `verified`. */
 void judge_file(const struct issuer *issuer, struct object_report file, struct bytes content,
-                struct verifier *verifier, struct findings *findings);
+                struct worker *worker, struct findings *findings);
