@@ -13,10 +13,11 @@ enum {
     MAP_GROWTH = 4 /* the map is address space only, and each step repeats a transaction */
 };
 
+/* Not MDB_PANIC, which follows a failed write of the meta page: that leaves the last one whole. */
 bool database_is_damage(int result)
 {
     return result == MDB_CORRUPTED || result == MDB_PAGE_NOTFOUND || result == MDB_INVALID ||
-           result == MDB_VERSION_MISMATCH || result == MDB_INCOMPATIBLE || result == MDB_PANIC ||
+           result == MDB_VERSION_MISMATCH || result == MDB_INCOMPATIBLE ||
            result == MDB_CURSOR_FULL || result == MDB_PAGE_FULL || result == MDB_BAD_TXN;
 }
 

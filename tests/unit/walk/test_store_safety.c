@@ -259,10 +259,23 @@ TEST(killed_update_is_whole_or_absent)
     assert_false(store_recover(fixture->directory));
 }
 
-static int meet_damage(struct store *store, MDB_txn *txn, void *context)
+static int meet(struct store *store, MDB_txn *txn, void *result)
 {
-    (void)store, (void)txn, (void)context;
-    return MDB_PAGE_NOTFOUND;
+    (void)store, (void)txn;
+    return *(int *)result;
+}
+
+TEST(environment_that_gave_up_keeps_its_data_for_the_next_process)
+{
+    struct fixture *fixture = *state;
+    struct error error;
+
+    commit_at(begin(fixture->store, "repository", NULL), "serial", 1);
+    database_read(fixture->store, meet, &(int){MDB_PANIC});
+    assert_false(store_check_reads(fixture->store, &error));
+    store_close(fixture->store);
+    fixture->store = open_store(fixture->directory);
+    assert_state(fixture->store, "repository", "serial");
 }
 
 TEST(damage_that_showed_in_use_has_the_next_process_start_afresh)
@@ -271,7 +284,7 @@ TEST(damage_that_showed_in_use_has_the_next_process_start_afresh)
     struct error error;
 
     commit_at(begin(fixture->store, "repository", NULL), "serial", 1);
-    database_write(fixture->store, meet_damage, NULL);
+    database_write(fixture->store, meet, &(int){MDB_PAGE_NOTFOUND});
     assert_false(store_check_reads(fixture->store, &error));
     assert_contains(error.text, "is damaged");
     store_close(fixture->store);
@@ -361,6 +374,7 @@ int main(void)
         STORE_TEST(sweep_in_the_middle_of_a_large_commit_costs_it_nothing),
         STORE_TEST(large_commit_stores_each_object_once_whatever_others_do_meanwhile),
         STORE_TEST(killed_update_is_whole_or_absent),
+        STORE_TEST(environment_that_gave_up_keeps_its_data_for_the_next_process),
         STORE_TEST(damage_that_showed_in_use_has_the_next_process_start_afresh),
         STORE_TEST(published_object_that_is_absent_counts_as_damage),
         STORE_TEST(hash_that_leads_to_another_sound_object_counts_as_damage),
