@@ -14,7 +14,7 @@
 #define TAL_EXTENSION ".tal"
 
 /* Raise it when a check changes between releases: stored verdicts are then made again. */
-#define RULES_REVISION "1"
+#define RULES_REVISION "2"
 
 static void anchor_free(struct anchor *anchor)
 {
@@ -68,6 +68,11 @@ static bool is_repeat(const struct anchors *anchors, const struct anchor *anchor
     return false;
 }
 
+static bool is_tal_name(const char *name)
+{
+    return text_ends_with_any_case(name, TAL_EXTENSION);
+}
+
 static bool add_file(const struct validator_settings *settings, const char *path,
                      struct anchors *anchors, struct error *error)
 {
@@ -78,7 +83,7 @@ static bool add_file(const struct validator_settings *settings, const char *path
 
     struct anchor *anchor = &anchors->items[anchors->count];
     const char *name = basename(path);
-    size_t size = strlen(name) - (text_ends_with(name, TAL_EXTENSION) ? strlen(TAL_EXTENSION) : 0);
+    size_t size = strlen(name) - (is_tal_name(name) ? strlen(TAL_EXTENSION) : 0);
 
     *anchor = (struct anchor){0};
     memcpy(anchor->name, name, min_size(size, sizeof(anchor->name) - 1));
@@ -96,7 +101,7 @@ static bool add_file(const struct validator_settings *settings, const char *path
 
 static int is_tal(const struct dirent *entry)
 {
-    return entry->d_name[0] != '.' && text_ends_with(entry->d_name, TAL_EXTENSION);
+    return entry->d_name[0] != '.' && is_tal_name(entry->d_name);
 }
 
 static bool add_folder(const struct validator_settings *settings, const char *folder,
