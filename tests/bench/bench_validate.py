@@ -135,7 +135,7 @@ def compare_with_peers(tree: Tree, scratch: Path, rounds: int) -> Cost:
     report.figure("unchanged: less CPU than the faster peer", faster / unchanged.cpu, "x",
                   at_least=25)
     report.figure(f"cold: CPU against its {checks:,} bare RSA checks",
-                  cold.cpu / (checks * rsa_check_seconds()), "x")
+                  cold.cpu / (checks * rsa_check_seconds()), "x", at_most=1.3)
     return cold
 
 
