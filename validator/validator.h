@@ -35,6 +35,7 @@ struct validator_settings {
     uint32_t max_depth;
     uint32_t max_cas;     /* that are certified in one repository */
     uint32_t max_objects; /* of those of them that publish in one repository */
+    uint32_t max_anchor_objects;
     uint32_t max_fetch_wait;
     uint32_t new_repository_wait;
     uint32_t retention;

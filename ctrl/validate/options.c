@@ -55,6 +55,8 @@ const struct option_spec validator_option_specs[] = {
     {"max-cas", "COUNT", option_u32, SETTING(max_cas), "that one repository may certify", "250000"},
     {"max-ca-objects", "COUNT", option_u32, SETTING(max_objects),
      "of the CAs that one repository certifies in any one repository", "2000000"},
+    {"max-anchor-objects", "COUNT", option_u32, SETTING(max_anchor_objects),
+     "in the whole tree of one trust anchor", "10000000"},
     {"max-fetch-wait", "DURATION", option_duration, SETTING(max_fetch_wait),
      "after which a run goes on with what the store has", "1h"},
     {"new-repository-wait", "DURATION", option_duration, SETTING(new_repository_wait),

@@ -14,7 +14,8 @@ struct result {
     struct validation validation; /* first, since callers see only this */
     struct ca **roots;            /* for each anchor; NULL if it has no certificate */
     struct map sources;
-    uint64_t digest; /* of all its points */
+    uint64_t digest;   /* of all its points */
+    bool is_arbitrary; /* threads or fetches decided which CAs a limit refused */
 };
 
 /* NULL when memory is short. */

@@ -186,17 +186,30 @@ static struct result *walk_once(struct validator *validator, const struct walk_p
 }
 
 /*
- * A walk that does not wait for each fetch may see a repository partly before a commit and partly
- * after, and then reject what is sound. Another walk costs little, and keeps that from the routers.
+ * Another walk costs little, and keeps two things from the routers. One that does not wait for each
+ * fetch may see a repository partly before a commit and partly after, and then reject what is
+ * sound. And a limit refuses the CAs that come last, which only for a single thread are the same
+ * each time.
  */
-static struct result *walk_until_settled(struct validator *validator, const struct walk_plan *plan,
+static bool plan_another_walk(const struct validator *validator, const struct result *result,
+                              struct walk_plan *plan)
+{
+    if (!result->is_arbitrary)
+        return plan->mode != FETCH_ALL &&
+               store_generation(validator->store) != validator->generation;
+    plan->threads = 1;
+    if (plan->mode == FETCH_ALL)
+        plan->mode = FETCH_DUE;
+    return true;
+}
+
+static struct result *walk_until_settled(struct validator *validator, struct walk_plan *plan,
                                          struct error *error)
 {
     struct result *result = walk_once(validator, plan, error);
 
-    for (unsigned walks = 1; result && plan->mode != FETCH_ALL && walks < WALKS_MAX &&
-                             store_generation(validator->store) != validator->generation;
-         walks++) {
+    for (unsigned walks = 1;
+         result && walks < WALKS_MAX && plan_another_walk(validator, result, plan); walks++) {
         uint64_t checks = result->validation.signature_checks;
 
         validation_free(&result->validation);
@@ -217,6 +230,7 @@ struct validation *validator_run(struct validator *validator, enum fetch_mode mo
         .anchors = &validator->anchors,
         .store = validator->store,
         .fetcher = validator->fetcher,
+        .threads = settings->threads,
         .mode = mode,
         .deadline_ms = clock_monotonic_ms() + patience * 1000,
         .deadline_flag = is_routine ? "--new-repository-wait" : "--max-fetch-wait",

@@ -1,6 +1,7 @@
 #include "validator/walk/walk.h"
 
 #include "common/log.h"
+#include "validator/walk/limits.h"
 #include "validator/walk/root.h"
 
 #include <stdio.h>
@@ -16,26 +17,17 @@ struct seed {
     struct window window;
 };
 
-/*
- * Counts CAs, or their objects, by the repositories that have a say in them. With fewer in the key,
- * a repository could use up the allowance of its siblings, or of one whose keys it certifies.
- */
-struct tally {
-    const struct source *sources[3]; /* of its holder's certificate, of its own, and of its point */
-    atomic_size_t count;
-};
-
 struct walk {
     const struct walk_plan *plan;
     struct pool *pool;
     struct result *result;
     struct seed *seeds;
-    atomic_bool failed, out_of_patience, untried;
+    struct limits limits;
+    atomic_bool failed, out_of_patience, untried, has_waited;
     atomic_size_t points, objects, reused;
 
     pthread_mutex_t lock; /* over all below, and the result's sources */
     struct requests *requests;
-    struct map visits, tallies;
     struct task *parked;
     atomic_uint wakings;
 };
@@ -59,6 +51,7 @@ static bool must_wait(struct walk *walk, struct fetch_answer answer)
 /* `wakings` is from before the fetcher was asked: if it has moved, the fetch may have ended. */
 static void park(struct walk *walk, struct task *task, unsigned wakings)
 {
+    walk->has_waited = true;
     pthread_mutex_lock(&walk->lock);
     bool is_parked = wakings == walk->wakings;
 
@@ -118,81 +111,6 @@ static bool note_source(struct walk *walk, struct ca *ca, const char *repository
     return noted;
 }
 
-static const struct source *issuers_source(const struct ca *ca)
-{
-    return ca->parent ? ca->parent->source : NULL;
-}
-
-/* Of objects, or of CAs if `point` is NULL. NULL when memory is short, which fails the walk. */
-static struct tally *find_tally(struct walk *walk, const struct ca *ca, const struct source *point)
-{
-    const struct source *sources[] = {issuers_source(ca->holder), issuers_source(ca), point};
-
-    pthread_mutex_lock(&walk->lock);
-    struct tally *tally = map_get(&walk->tallies, bytes_of(sources, sizeof(sources)));
-
-    if (!tally && (tally = calloc(1, sizeof(*tally)))) {
-        memcpy(tally->sources, sources, sizeof(sources));
-        if (!map_put(&walk->tallies, bytes_of(tally->sources, sizeof(sources)), tally)) {
-            free(tally);
-            tally = NULL;
-        }
-    }
-    pthread_mutex_unlock(&walk->lock);
-    if (!tally)
-        walk->failed = true;
-    return tally;
-}
-
-/*
- * Anyone can certify anyone's key, so a key that was seen before proves nothing. But the same
- * certificate under the same holder of resources adds nothing new, and only so can paths multiply.
- */
-static unsigned count_visit(struct walk *walk, struct ca *ca)
-{
-    uint8_t identity[2 * SHA256_SIZE + sizeof(uint32_t)];
-
-    memcpy(identity, ca->report.certificate_hash, SHA256_SIZE);
-    memcpy(identity + SHA256_SIZE, ca->holder->report.certificate_hash, SHA256_SIZE);
-    store_be32(identity + 2 * SHA256_SIZE, ca->report.anchor);
-    sha256(bytes_of(identity, sizeof(identity)), ca->visit_key);
-
-    struct bytes key = bytes_of(ca->visit_key, SHA256_SIZE);
-
-    pthread_mutex_lock(&walk->lock);
-    struct ca *first = map_get(&walk->visits, key);
-
-    if (!first && !map_put(&walk->visits, key, first = ca))
-        walk->failed = true;
-
-    unsigned visits = ++first->visits;
-
-    pthread_mutex_unlock(&walk->lock);
-    return visits;
-}
-
-static bool admit(struct walk *walk, struct ca *ca, struct error *reason)
-{
-    const struct validator_settings *settings = walk->plan->settings;
-
-    for (const struct ca *above = ca->parent; above; above = above->parent) {
-        if (memcmp(above->report.ski, ca->report.ski, SKI_SIZE) == 0)
-            return fail(reason, "a loop: it has the key of %s above it", above->certificate_uri);
-    }
-    if (ca->depth > settings->max_depth)
-        return fail(reason, "it lies deeper than %u CAs below its trust anchor (--max-depth)",
-                    settings->max_depth);
-    if (count_visit(walk, ca) > VISITS_MAX)
-        return fail(reason, "repeated keys lead to it more than %d times", VISITS_MAX);
-
-    struct tally *cas = find_tally(walk, ca, NULL);
-
-    if (cas && ++cas->count > settings->max_cas)
-        return fail(reason, "%s certifies more than %u CAs (--max-cas)", ca->parent->source->name,
-                    settings->max_cas);
-    return true;
-}
-
 static bool submit_children(struct walk *walk, struct ca *ca)
 {
     struct cursor objects = cursor_over(ca->report.objects);
@@ -218,30 +136,16 @@ static bool validate_and_descend(struct walk *walk, struct ca *ca, struct worker
 {
     const struct walk_plan *plan = walk->plan;
     struct walk_terms terms = {plan->settings, plan->store, walk->pool, current_time(plan)};
-    struct tally *tally = find_tally(walk, ca, ca->source);
     struct error reason;
 
-    if (!tally)
-        return false;
-    if (ca->parent && tally->count > plan->settings->max_objects) {
-        error_set(&reason,
-                  "the CAs that %s certifies in %s have more than %u objects (--max-ca-objects)",
-                  ca->parent->source->name, ca->source->name, plan->settings->max_objects);
+    if (!limits_leave_room(&walk->limits, ca, &reason))
         return point_refuse(ca, &reason);
-    }
     if (!point_validate(ca, &terms, worker))
         return false;
-
-    const struct object_counts *counts = &ca->report.counts;
-    size_t objects = (size_t)counts->cas + counts->manifests + counts->crls + counts->roas +
-                     counts->aspas + counts->router_certificates + counts->ghostbusters +
-                     counts->rejected + counts->ignored;
-
-    tally->count += objects;
-    walk->objects += objects;
+    walk->objects += limits_charge(&walk->limits, ca);
     walk->points++;
     walk->reused += !ca->is_new;
-    return counts->cas == 0 || submit_children(walk, ca);
+    return ca->report.counts.cas == 0 || submit_children(walk, ca);
 }
 
 static bool visit_ca(struct walk *walk, struct ca *ca, struct worker *worker)
@@ -249,7 +153,8 @@ static bool visit_ca(struct walk *walk, struct ca *ca, struct worker *worker)
     struct error reason;
     bool visited;
 
-    if (ca->parent && !ca->is_admitted && !(ca->is_admitted = admit(walk, ca, &reason))) {
+    if (ca->parent && !ca->is_admitted &&
+        !(ca->is_admitted = limits_admit(&walk->limits, ca, &reason))) {
         visited = point_refuse(ca, &reason);
     } else {
         unsigned wakings = walk->wakings;
@@ -264,7 +169,7 @@ static bool visit_ca(struct walk *walk, struct ca *ca, struct worker *worker)
             note_source(walk, ca, answer.repository) && validate_and_descend(walk, ca, worker);
     }
     ca_finish(ca);
-    return visited;
+    return visited && !walk->limits.out_of_memory;
 }
 
 /* Tries the TAL's URIs in turn. False while a fetch has to be waited for. */
@@ -335,18 +240,22 @@ static void handle_task(void *context, struct task *task, struct worker *worker)
         walk->failed = true;
 }
 
+/* All at once, so that a single worker takes them in the same order each time. */
 static void submit_seeds(struct walk *walk)
 {
-    for (size_t i = 0; i < walk->plan->anchors->count; i++) {
+    struct task *tasks = NULL;
+
+    for (size_t i = walk->plan->anchors->count; i-- > 0;) {
         const struct anchor *anchor = &walk->plan->anchors->items[i];
         struct anchor_report *report = &walk->result->validation.anchors[i];
 
-        walk->seeds[i] = (struct seed){.task.is_seed = true, .window = WINDOW_ALWAYS};
+        walk->seeds[i] = (struct seed){{.next = tasks, .is_seed = true}, WINDOW_ALWAYS};
         if (anchor->usable)
-            pool_submit(walk->pool, &walk->seeds[i].task);
+            tasks = &walk->seeds[i].task;
         else
             snprintf(report->problem, sizeof(report->problem), "%.500s", anchor->problem.text);
     }
+    pool_submit(walk->pool, tasks);
 }
 
 static void show_progress(struct walk *walk, struct fetch_progress fetches)
@@ -393,7 +302,7 @@ static bool run_tasks(struct walk *walk, struct error *error)
     const struct walk_plan *plan = walk->plan;
     struct validation *validation = &walk->result->validation;
 
-    if (!(walk->pool = pool_start(plan->settings->threads, handle_task, walk, error)))
+    if (!(walk->pool = pool_start(plan->threads, handle_task, walk, error)))
         return false;
     fetcher_begin_round(plan->fetcher, plan->mode);
     submit_seeds(walk);
@@ -403,6 +312,7 @@ static bool run_tasks(struct walk *walk, struct error *error)
 
     validation->points_reused = walk->reused;
     validation->complete = !walk->untried;
+    walk->result->is_arbitrary = walk->limits.ran_out && (plan->threads != 1 || walk->has_waited);
     for (size_t i = 0; i < plan->anchors->count; i++)
         validation->next_change =
             time_earlier(validation->next_change, walk->seeds[i].window.until);
@@ -418,14 +328,14 @@ struct result *walk_trees(const struct walk_plan *plan, struct requests *request
         .plan = plan,
         .result = result_new(plan->anchors, plan->now),
         .seeds = calloc(plan->anchors->count, sizeof(struct seed)),
+        .limits = {.settings = plan->settings, .lock = PTHREAD_MUTEX_INITIALIZER},
         .lock = PTHREAD_MUTEX_INITIALIZER,
         .requests = requests,
         .out_of_patience = clock_monotonic_ms() >= plan->deadline_ms,
     };
     bool walked = walk.result && walk.seeds ? run_tasks(&walk, error) : fail_memory(error);
 
-    map_free(&walk.visits, NULL);
-    map_free(&walk.tallies, free);
+    limits_free(&walk.limits);
     free(walk.seeds);
     if (!walked && walk.result)
         validation_free(&walk.result->validation);

@@ -10,16 +10,12 @@
 #include "validator/walk/requests.h"
 #include "validator/walk/result.h"
 
-/* How often one certificate is followed with the same resources, where keys are certified twice. */
-enum {
-    VISITS_MAX = 8
-};
-
 struct walk_plan {
     const struct validator_settings *settings;
     const struct anchors *anchors;
     struct store *store;
     struct fetcher *fetcher;
+    unsigned threads; /* 0 for one a core */
     enum fetch_mode mode;
     uint64_t deadline_ms; /* on the monotonic clock: it waits for no fetch beyond that */
     const char *deadline_flag;

@@ -92,6 +92,25 @@ def test_counts_are_limited_for_each_repository_apart(site):
         assert site.warned("rsync://crowded.example/repo/", flag.partition("=")[0])
 
 
+def test_limit_refuses_the_same_cas_whatever_the_order_of_fetches_and_threads(site):
+    for number in range(10, 14):
+        parent = site.alice.child(f"parent{number}")
+        late = parent.child(f"late{number}", module=f"rsync://host{number}.example/repo/")
+        late.roa(number, "10.2.0.0/16")
+        parent.child(f"prompt{number}").roa(number + 10, "10.2.0.0/16")
+    limit = "--max-anchor-objects=30"
+    for flags in (("--threads=4",), ("--threads=1",), ("--threads=4", "--no-fetch")):
+        assert site.origins(limit, *flags) == {1, 10, 20, 11, 21}
+        assert site.warned("parent12.cer", "--max-anchor-objects")
+
+
+def test_trust_anchor_past_its_limit_costs_the_others_nothing(site):
+    site.alice.tampered.update({f"junk{number}.roa": b"junk" for number in range(30)})
+    site.rpki.trust_anchor("zulu").child("carol").roa(2, "10.2.0.0/16")
+    assert site.origins("--max-anchor-objects=20") == {1, 2}
+    assert site.warned("bob.cer", "more than 20 objects")
+
+
 def test_large_point_is_shared_among_threads_without_loss(site):
     for origin in range(2, 200):
         site.alice.roa(origin, f"10.{origin}.0.0/16")
