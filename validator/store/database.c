@@ -4,6 +4,7 @@
 #include "validator/store/environment.h"
 
 #include <errno.h>
+#include <sys/file.h>
 
 #define XXH_INLINE_ALL
 #include <xxhash.h>
@@ -13,21 +14,19 @@ enum {
     MAP_GROWTH = 4 /* the map is address space only, and each step repeats a transaction */
 };
 
-/* Not MDB_PANIC, which follows a failed write of the meta page: that leaves the last one whole. */
-bool database_is_damage(int result)
-{
-    return result == MDB_CORRUPTED || result == MDB_PAGE_NOTFOUND || result == MDB_INVALID ||
-           result == MDB_VERSION_MISMATCH || result == MDB_INCOMPATIBLE ||
-           result == MDB_CURSOR_FULL || result == MDB_PAGE_FULL || result == MDB_BAD_TXN;
-}
-
 bool database_succeeded(const struct store *store, int result, struct error *error)
 {
-    if (database_is_damage(result))
+    if (result_is_damage(result))
         return fail(error, "the store %s is damaged (%s)", store->directory, mdb_strerror(result));
     /* LMDB gives EIO for a short write. */
     if (result == EIO)
         return fail(error, "the store %s: a write failed; is the disk full?", store->directory);
+    /* LMDB marks a reader as alive by locking the byte at its process ID. */
+    if (result == EAGAIN)
+        return fail(error,
+                    "the store %s is in use by a process with the same ID: containers that share "
+                    "a store must share a PID namespace",
+                    store->directory);
     return result == 0 || fail(error, "the store %s: %s", store->directory, mdb_strerror(result));
 }
 
@@ -79,7 +78,7 @@ static int transact(struct store *store, unsigned flags, transaction_work *work,
             (result = grow_map(store, map_size)))
             break;
     }
-    if (database_is_damage(result) || (flags == MDB_RDONLY && unless_absent(result)))
+    if (result_is_damage(result) || (flags == MDB_RDONLY && unless_absent(result)))
         atomic_compare_exchange_strong(&store->read_failure, &(int){0}, result);
     return result;
 }
@@ -103,6 +102,18 @@ int database_write(struct store *store, transaction_work *work, void *context)
 unsigned store_failed_writes(const struct store *store)
 {
     return store->failed_writes;
+}
+
+/* LMDB's own locks are on its other file. */
+bool database_lock(struct store *store, int operation)
+{
+    int data, result = -1;
+
+    if (mdb_env_get_fd(store->env, &data) == 0) {
+        while ((result = flock(data, operation)) < 0 && errno == EINTR)
+            continue;
+    }
+    return result == 0 || errno != EWOULDBLOCK;
 }
 
 uint64_t database_checksum(struct bytes key, struct bytes value)

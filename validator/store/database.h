@@ -69,7 +69,6 @@ int database_write(struct store *store, transaction_work *work, void *context);
 
 /* Turns a result into an error, and is true for 0. */
 bool database_succeeded(const struct store *store, int result, struct error *error);
-bool database_is_damage(int result);
 
 /* flock() on the data file. False only if LOCK_NB was given, and another process has the lock. */
 bool database_lock(struct store *store, int operation);

@@ -128,3 +128,11 @@ int environment_open(MDB_env *env, const char *directory)
     close(folder);
     return result;
 }
+
+/* Not MDB_PANIC, which follows a failed write of the meta page: that leaves the last one whole. */
+bool result_is_damage(int result)
+{
+    return result == MDB_CORRUPTED || result == MDB_PAGE_NOTFOUND || result == MDB_INVALID ||
+           result == MDB_VERSION_MISMATCH || result == MDB_INCOMPATIBLE ||
+           result == MDB_CURSOR_FULL || result == MDB_PAGE_FULL || result == MDB_BAD_TXN;
+}

@@ -13,6 +13,6 @@
  */
 int environment_open(MDB_env *env, const char *directory);
 
-/* Whether a result of LMDB's, or an errno, tells of a full disk. LMDB gives EIO for a short write.
- */
+/* For a result of LMDB's, or an errno. LMDB gives EIO for a short write. */
 bool result_is_lack_of_room(int result);
+bool result_is_damage(int result);

@@ -2,7 +2,6 @@
 #include "validator/store/database.h"
 
 #include <errno.h>
-#include <stdio.h>
 #include <stdlib.h>
 #include <sys/file.h>
 
@@ -234,18 +233,6 @@ bool store_write_records(struct store *store, struct store_record *records, size
         result = database_write(store, put_records, &batch);
     }
     return database_succeeded(store, result, error);
-}
-
-/* LMDB's own locks are on its other file. */
-bool database_lock(struct store *store, int operation)
-{
-    int data, result = -1;
-
-    if (mdb_env_get_fd(store->env, &data) == 0) {
-        while ((result = flock(data, operation)) < 0 && errno == EINTR)
-            continue;
-    }
-    return result == 0 || errno != EWOULDBLOCK;
 }
 
 void store_hold(struct store *store)

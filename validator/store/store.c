@@ -108,7 +108,7 @@ bool store_check_reads(struct store *store, struct error *error)
 {
     int failure = store->read_failure;
 
-    if (database_is_damage(failure)) {
+    if (result_is_damage(failure)) {
         int marker = openat(store->spool_folder, marker_of(store).name,
                             O_WRONLY | O_CREAT | O_CLOEXEC, 0600);
 
@@ -163,7 +163,7 @@ static bool open_or_rebuild(struct store *store, int folder, struct error *error
 
     int result = open_unless_marked(store, folder, &format);
 
-    if (database_is_damage(result)) {
+    if (result_is_damage(result)) {
         close_database(store);
         if (!set_aside(folder, store->directory, mdb_strerror(result), error))
             return false;
@@ -288,7 +288,7 @@ static int check_in_child(int folder, const char *directory)
     if (result == 0 && format == STORE_FORMAT_VERSION)
         result = database_write(store, check_tables, NULL);
     store_close(store);
-    return database_is_damage(result) ? EXIT_DAMAGED : EXIT_SUCCESS;
+    return result_is_damage(result) ? EXIT_DAMAGED : EXIT_SUCCESS;
 }
 
 static bool is_damaged(int folder, const char *directory)

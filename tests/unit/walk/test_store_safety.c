@@ -2,6 +2,7 @@
 #include "tests/unit/walk/fixture.h"
 #include "validator/store/update.h"
 
+#include <fcntl.h>
 #include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -124,6 +125,32 @@ TEST(nothing_is_swept_while_another_process_validates)
     end_child(holder);
     sweep(fixture->store);
     assert_false(has_object(fixture->store, "withdrawn"));
+}
+
+/* As a reader would whose process has our ID in another PID namespace. */
+static void take_parents_id(struct store *store)
+{
+    char path[128];
+
+    snprintf(path, sizeof(path), "%s/lock.mdb", store->directory);
+    fcntl(open(path, O_RDWR), F_SETLK,
+          &(struct flock){.l_type = F_WRLCK, .l_start = getppid(), .l_len = 1});
+    raise(SIGSTOP);
+}
+
+TEST(clash_of_process_ids_between_containers_is_named)
+{
+    struct fixture *fixture = *state;
+    struct error error;
+
+    store_close(fixture->store);
+
+    pid_t namesake = start_child(fixture, take_parents_id);
+
+    fixture->store = store_open(fixture->directory, &error);
+    end_child(namesake);
+    assert_null(fixture->store);
+    assert_contains(error.text, "must share a PID namespace");
 }
 
 static int count_contents(struct store *store, MDB_txn *txn, void *count)
@@ -371,6 +398,7 @@ int main(void)
         STORE_TEST(map_grows_for_the_writer_and_for_other_processes),
         STORE_TEST(dead_readers_and_writers_hold_nothing_up),
         STORE_TEST(nothing_is_swept_while_another_process_validates),
+        STORE_TEST(clash_of_process_ids_between_containers_is_named),
         STORE_TEST(sweep_in_the_middle_of_a_large_commit_costs_it_nothing),
         STORE_TEST(large_commit_stores_each_object_once_whatever_others_do_meanwhile),
         STORE_TEST(killed_update_is_whole_or_absent),
