@@ -1,21 +1,5 @@
 #include "bgp-hook/bgp/attribute.h"
 
-static bool is_sound(const struct bgp_attribute *attribute, const struct bgp_rule *rule,
-                     const struct bgp_format *format)
-{
-    uint32_t size = (uint32_t)attribute->value.size;
-
-    if ((attribute->flags & (ATTR_FLAG_OPTIONAL | ATTR_FLAG_TRANSITIVE)) != rule->flags ||
-        size < rule->min_size || size > rule->max_size || (rule->unit && size % rule->unit))
-        return false;
-    if (attribute->type == ATTR_ORIGIN)
-        return attribute->value.data[0] <= BGP_ORIGIN_INCOMPLETE;
-    if (attribute->type == ATTR_AGGREGATOR)
-        return size ==
-               (format->four_octet_as ? BGP_AGGREGATOR_SIZE_FOUR_OCTET : BGP_AGGREGATOR_SIZE);
-    return true;
-}
-
 /* RFC 7606 7.5, 7.9 and 7.10: from another AS these are discarded, however they look. */
 static enum bgp_outcome outcome_of(uint8_t type, const struct bgp_format *format)
 {
@@ -49,7 +33,7 @@ void bgp_attributes_parse(struct bytes list, const struct bgp_format *format,
                             "an attribute runs past the end of the list (RFC 7606 4)");
             break;
         }
-        if (type >= ATTR_KNOWN_TYPES || bgp_rules[type].outcome == BGP_SOUND)
+        if (!bgp_has_rule(type))
             continue;
         if (seen >> type & 1) {
             bgp_fault_raise(fault, holds_routes(type) ? BGP_SESSION_RESET : BGP_ATTRIBUTE_DISCARD,
@@ -58,7 +42,7 @@ void bgp_attributes_parse(struct bytes list, const struct bgp_format *format,
         }
         seen |= UINT64_C(1) << type;
         attributes->offsets[type] = (uint16_t)offset;
-        if (is_sound(&attribute, &bgp_rules[type], format))
+        if (bgp_attribute_is_sound(&attribute, format))
             present |= UINT64_C(1) << type;
         else
             bgp_fault_raise(fault, outcome_of(type, format), bgp_rules[type].fault);

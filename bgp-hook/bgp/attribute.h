@@ -46,6 +46,29 @@ static inline struct bgp_attribute bgp_attribute_next(struct cursor *list)
     return attribute;
 }
 
+static inline bool bgp_has_rule(uint8_t type)
+{
+    return type < ATTR_KNOWN_TYPES && bgp_rules[type].outcome != BGP_SOUND;
+}
+
+/* Takes an attribute of a type that has a rule. */
+static inline bool bgp_attribute_is_sound(const struct bgp_attribute *attribute,
+                                          const struct bgp_format *format)
+{
+    const struct bgp_rule *rule = &bgp_rules[attribute->type];
+    uint32_t size = (uint32_t)attribute->value.size;
+
+    if ((attribute->flags & (ATTR_FLAG_OPTIONAL | ATTR_FLAG_TRANSITIVE)) != rule->flags ||
+        size < rule->min_size || size > rule->max_size || (rule->unit && size % rule->unit))
+        return false;
+    if (attribute->type == ATTR_ORIGIN)
+        return attribute->value.data[0] <= BGP_ORIGIN_INCOMPLETE;
+    if (attribute->type == ATTR_AGGREGATOR)
+        return size ==
+               (format->four_octet_as ? BGP_AGGREGATOR_SIZE_FOUR_OCTET : BGP_AGGREGATOR_SIZE);
+    return true;
+}
+
 /* Checks each attribute's flags and length. The list is at most 65,535 bytes long. */
 void bgp_attributes_parse(struct bytes list, const struct bgp_format *format,
                           struct bgp_attributes *attributes, struct bgp_fault *fault);

@@ -33,6 +33,11 @@ static inline enum bgp_family bgp_family_of(unsigned afi, unsigned safi)
     return afi == BGP_AFI_IPV6 ? BGP_IPV6_UNICAST : BGP_OTHER_FAMILY;
 }
 
+static inline bool bgp_has_add_path(const struct bgp_format *format)
+{
+    return format->add_path[BGP_IPV4_UNICAST] || format->add_path[BGP_IPV6_UNICAST];
+}
+
 static inline size_t bgp_size_limit(const struct bgp_format *format)
 {
     return format->extended_messages ? BGP_EXTENDED_MESSAGE_MAX : BGP_MESSAGE_MAX;

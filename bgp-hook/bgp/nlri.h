@@ -47,6 +47,23 @@ static inline size_t bgp_nlri_entry_size(bool add_path, size_t length)
     return (add_path ? BGP_PATH_ID_SIZE : 0u) + 1 + bgp_prefix_octets(length);
 }
 
+/*
+ * Takes what comes before the routes in MP_REACH_NLRI or MP_UNREACH_NLRI. The next hop is the
+ * router's to judge: its sizes grow with each extension, as with RFC 8950.
+ */
+static inline enum bgp_family bgp_multiprotocol_head(struct cursor *value,
+                                                     enum bgp_attribute_type type)
+{
+    uint16_t afi = cursor_be16(value);
+    enum bgp_family family = bgp_family_of(afi, cursor_u8(value));
+
+    if (type == ATTR_MP_REACH_NLRI) {
+        cursor_take(value, cursor_u8(value));
+        cursor_u8(value); /* reserved */
+    }
+    return family;
+}
+
 /* The entry is sound unless the cursor overran, or the prefix is too long for its family. */
 static inline struct bgp_nlri_entry bgp_nlri_next(struct cursor *list, bool add_path)
 {
@@ -106,6 +123,16 @@ static inline void bgp_nlri_route(struct bytes prefix, enum bgp_family family, u
     memcpy(route->address, prefix.data + 1, prefix.size - 1);
     if (length % 8)
         route->address[length / 8] &= (uint8_t)(0xff00 >> length % 8);
+}
+
+/* Copies an address without the bits past `length`, which is at most 128. */
+static inline void bgp_trim_address(uint8_t to[16], const uint8_t address[16], size_t length)
+{
+    uint64_t high = length < 64 ? ~(UINT64_MAX >> length) : UINT64_MAX;
+    uint64_t low = length > 64 ? UINT64_MAX << (128 - length) : 0;
+
+    store_be64(to, load_be64(address) & high);
+    store_be64(to + 8, load_be64(address + 8) & low);
 }
 
 static inline void bgp_nlri_append(struct buffer *list, bool add_path, uint32_t path_id,

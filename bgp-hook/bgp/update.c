@@ -14,7 +14,6 @@ static inline void read_routes(struct bgp_nlri *nlri, struct bytes list, enum bg
     *nlri = read;
 }
 
-/* The next hop is the router's to judge: its sizes grow with each extension, as with RFC 8950. */
 static inline void read_multiprotocol(struct bgp_update *update, enum bgp_attribute_type type,
                                       const struct bgp_format *format, struct bgp_nlri *nlri)
 {
@@ -24,13 +23,8 @@ static inline void read_multiprotocol(struct bgp_update *update, enum bgp_attrib
     }
 
     struct cursor value = cursor_over(bgp_attribute_value(&update->attributes, type));
-    uint16_t afi = cursor_be16(&value);
-    enum bgp_family family = bgp_family_of(afi, cursor_u8(&value));
+    enum bgp_family family = bgp_multiprotocol_head(&value, type);
 
-    if (type == ATTR_MP_REACH_NLRI) {
-        cursor_take(&value, cursor_u8(&value));
-        cursor_u8(&value); /* reserved */
-    }
     if (value.overrun)
         bgp_fault_raise(&update->fault, BGP_SESSION_RESET,
                         "MP_REACH_NLRI's next hop is cut (RFC 7606 7.11)");

@@ -74,6 +74,11 @@ enum bgp_attribute_flag {
     ATTR_FLAG_EXTENDED_LENGTH = 0x10,
 };
 
+/* Flags, type and length. An extended length adds an octet. */
+enum {
+    ATTR_HEADER_SIZE = 3
+};
+
 enum bgp_attribute_type {
     ATTR_ORIGIN = 1,
     ATTR_AS_PATH = 2,

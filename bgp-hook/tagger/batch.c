@@ -1,105 +1,131 @@
 #include "bgp-hook/tagger/session.h"
+#include "bgp-hook/tagger/usual_read.h"
 
 #include <stdlib.h>
 
-/* Empties the batch, with room for `count` routes. Its arrays share one block. */
-static bool reset_batch(struct route_batch *batch, size_t count)
+/* Each message is found from the one before, so the processor does not run ahead by itself. */
+enum {
+    READ_AHEAD = 1024
+};
+
+void batch_free(struct batch *batch)
 {
-    batch->count = 0;
-    if (count <= batch->capacity)
-        return true;
-
-    size_t capacity = count + BATCH_ROUTES;
-    struct rov_route *block = malloc(capacity * (sizeof(*batch->routes) + sizeof(*batch->path_ids) +
-                                                 sizeof(*batch->hashes) + sizeof(*batch->states)));
-
-    if (!block)
-        return false;
     free(batch->routes);
-    batch->routes = block;
-    batch->path_ids = (uint32_t *)(batch->routes + capacity);
-    batch->hashes = batch->path_ids + capacity;
-    batch->states = (uint8_t *)(batch->hashes + capacity);
-    batch->capacity = capacity;
+}
+
+/* The arrays share one block. Only routes and path identifiers are filled while it grows. */
+static bool grow_batch(struct batch *batch, size_t count)
+{
+    size_t capacity = count + BATCH_ROUTES;
+    struct rov_route *routes = calloc(capacity, sizeof(*batch->routes) + sizeof(*batch->path_ids) +
+                                                    sizeof(*batch->keys) + sizeof(*batch->states));
+
+    if (!routes)
+        return false;
+    if (batch->routes) {
+        memcpy(routes, batch->routes, batch->route_count * sizeof(*routes));
+        memcpy(routes + capacity, batch->path_ids, batch->route_count * sizeof(*batch->path_ids));
+    }
+    free(batch->routes);
+    batch->routes = routes;
+    batch->path_ids = (uint32_t *)(routes + capacity);
+    batch->keys = (struct hashed_key *)(batch->path_ids + capacity);
+    batch->states = (uint8_t *)(batch->keys + capacity);
+    batch->route_capacity = capacity;
     return true;
 }
 
-static void add_to_batch(struct route_batch *batch, struct bgp_nlri nlri, uint32_t origin)
+static inline bool reserve_routes(struct batch *batch, size_t more)
+{
+    size_t count = batch->route_count + more + max_size(USUAL_ROUTE_SLACK, STORE_LOOKAHEAD);
+
+    return count <= batch->route_capacity || grow_batch(batch, count);
+}
+
+static void add_routes(struct batch *batch, struct bgp_nlri nlri, uint32_t origin)
 {
     struct cursor list = cursor_over(nlri.list);
     struct rov_route *routes = batch->routes;
-    size_t end = batch->count + nlri.count;
+    size_t end = batch->route_count + nlri.count;
 
-    for (size_t i = batch->count; i < end; i++) {
+    for (size_t i = batch->route_count; i < end; i++) {
         struct bgp_nlri_entry entry = bgp_nlri_next(&list, nlri.add_path);
 
         bgp_nlri_route(entry.prefix, nlri.family, origin, &routes[i]);
         batch->path_ids[i] = entry.path_id;
     }
-    batch->count = end;
+    batch->route_count = end;
 }
 
-static size_t parse_batch(struct tagger *tagger, struct cursor input, size_t room,
-                          size_t *route_count)
+/* False when memory is short. */
+__attribute__((noinline)) static bool add_parsed(struct tagger *tagger, struct bytes message,
+                                                 size_t index)
 {
-    const struct stream *stream = &tagger->streams[TAGGER_NEIGHBOUR];
-    size_t count = 0, bytes = 0;
+    struct batch *batch = &tagger->batch;
+    struct bgp_update *update = &batch->parsed[index];
 
-    *route_count = 0;
-    while (count < BATCH_UPDATES && *route_count < BATCH_ROUTES && bytes < room) {
-        size_t size = bgp_whole_message(&input, stream->accepted_size);
+    batch->usual[index].route_count = 0;
+    bgp_update_parse(message, neighbour_format(tagger), update);
+    if (!reserve_routes(batch, usable_route_count(update)))
+        return false;
+
+    uint32_t origin = bgp_path_origin(&update->path, tagger->local_as);
+
+    for (size_t place = 0; bgp_update_is_usable(update) && place < BGP_PLACES; place++)
+        add_routes(batch, update->announced[place], origin);
+    return true;
+}
+
+/* False if it is not usual. `following` is how many bytes of input come after it. */
+static inline bool add_usual(struct tagger *tagger, struct bytes message, size_t following,
+                             size_t index)
+{
+    struct batch *batch = &tagger->batch;
+    struct usual_update *update = &batch->usual[index];
+
+    if (following < USUAL_SLACK || !tagger->table || !usual_read(&tagger->usual, message, update) ||
+        !reserve_routes(batch, update->routes_size)) /* an entry has an octet at least */
+        return false;
+
+    size_t count = usual_decode(update, batch->routes + batch->route_count);
+
+    update->route_count = (uint16_t)count;
+    batch->route_count += count;
+    return count;
+}
+
+static size_t parse_batch(struct tagger *tagger, struct cursor input, size_t room)
+{
+    size_t accepted_size = tagger->streams[TAGGER_NEIGHBOUR].accepted_size;
+    size_t count = 0, stop = input.left - min_size(room, input.left);
+
+    for (; count < BATCH_UPDATES && tagger->batch.route_count < BATCH_ROUTES && input.left > stop;
+         count++) {
+        size_t size = bgp_whole_message(&input, accepted_size);
 
         if (!size || bgp_message_type(cursor_rest(&input)) != BGP_UPDATE)
             break;
-        bgp_update_parse(cursor_take(&input, size), &stream->format, &tagger->updates[count]);
-        *route_count += usable_route_count(&tagger->updates[count++]);
-        bytes += size;
+
+        struct bytes message = cursor_take(&input, size);
+
+        __builtin_prefetch(input.at + READ_AHEAD);
+        __builtin_prefetch(input.at + READ_AHEAD + 64);
+        if (!add_usual(tagger, message, input.left, count) && !add_parsed(tagger, message, count)) {
+            tagger->out_of_memory = true;
+            break;
+        }
     }
     return count;
 }
 
-/* The store's first cache misses then overlap with each other, and with the lookups. */
-static void prepare_store(struct tagger *tagger, size_t update_count)
+void read_batch(struct tagger *tagger, struct cursor input, size_t room)
 {
-    struct route_batch *batch = &tagger->batch;
+    struct batch *batch = &tagger->batch;
 
-    for (size_t i = 0; i < update_count; i++)
-        store_prepare_attributes(&tagger->store, tagger->updates[i].attributes.list);
-    for (size_t i = 0; i < batch->count; i++) {
-        struct route_key key = route_key_of(&batch->routes[i], batch->path_ids[i]);
-
-        batch->hashes[i] = store_hash(&tagger->store, &key);
-        if (i < STORE_LOOKAHEAD)
-            store_prefetch(&tagger->store, batch->hashes[i]);
-    }
-}
-
-static void validate_batch(struct tagger *tagger, size_t update_count)
-{
-    struct route_batch *batch = &tagger->batch;
-
-    for (size_t i = 0; i < update_count; i++) {
-        const struct bgp_update *update = &tagger->updates[i];
-        uint32_t origin = bgp_path_origin(&update->path, tagger->local_as);
-
-        for (size_t place = 0; bgp_update_is_usable(update) && place < BGP_PLACES; place++)
-            add_to_batch(batch, update->announced[place], origin);
-    }
+    batch->route_count = 0;
+    batch->update_count = parse_batch(tagger, input, room);
     if (!tagger->policy.stateless)
-        prepare_store(tagger, update_count);
-    if (batch->count)
-        validate_origins(tagger, batch->routes, batch->count, batch->states);
-}
-
-size_t read_batch(struct tagger *tagger, struct cursor input, size_t room)
-{
-    size_t route_count;
-    size_t count = parse_batch(tagger, input, room, &route_count);
-
-    if (!reset_batch(&tagger->batch, route_count)) {
-        tagger->out_of_memory = true;
-        return 0;
-    }
-    validate_batch(tagger, count);
-    return count;
+        prepare_store(tagger);
+    if (batch->route_count)
+        validate_origins(tagger, batch->routes, batch->route_count, batch->states);
 }

@@ -13,8 +13,6 @@ enum {
     CACHE_LINE_SIZE = 64,
     /* Aligning smaller shards would leave gaps in the heap that small sessions never fill. */
     ALIGNED_SHARD_SIZE = 1024,
-    /* A shard doubles when its buckets hold this many on average. */
-    BUCKET_LOAD = 6,
 };
 
 static_assert(sizeof(struct record_bucket) == CACHE_LINE_SIZE, "a bucket is one cache line");
@@ -25,19 +23,6 @@ static void populate(void *block, size_t size)
     size_t offset = (uintptr_t)block % (size_t)getpagesize();
 
     madvise((uint8_t *)block - offset, offset + size, MADV_POPULATE_WRITE);
-}
-
-static inline void place(struct record_shard *shard, uint32_t hash, uint32_t number)
-{
-    struct record_bucket *bucket = record_bucket_of(shard, hash, 0);
-
-    for (uint32_t step = 1; bucket->count == RECORDS_PER_BUCKET; step++) {
-        bucket->passed++;
-        bucket = record_bucket_of(shard, hash, step);
-    }
-    bucket->hashes[bucket->count] = hash;
-    bucket->numbers[bucket->count++] = number;
-    shard->count++;
 }
 
 static bool grow_shard(struct records *records, struct record_shard *shard)
@@ -53,7 +38,7 @@ static bool grow_shard(struct records *records, struct record_shard *shard)
         const struct record_bucket *bucket = &shard->buckets[i];
 
         for (uint32_t j = 0; j < bucket->count; j++)
-            place(&grown, bucket->hashes[j], bucket->numbers[j]);
+            record_shard_place(&grown, bucket->hashes[j], bucket->numbers[j]);
     }
     records->bytes += size - shard->bucket_count * sizeof(*shard->buckets);
     free(shard->buckets);
@@ -78,33 +63,12 @@ static bool add_chunk(struct records *records)
     return true;
 }
 
-static uint32_t take_number(struct records *records)
+bool records_make_room(struct records *records, struct record_shard *shard)
 {
-    if (records->first_free) {
-        uint32_t number = records->first_free - 1;
-
-        memcpy(&records->first_free, records_at(records, number), sizeof(records->first_free));
-        return number;
-    }
-    if (records->end == NO_RECORD || (records->end % RECORDS_PER_CHUNK == 0 && !add_chunk(records)))
-        return NO_RECORD;
-    return records->end++;
-}
-
-uint32_t records_add(struct records *records, uint32_t hash)
-{
-    struct record_shard *shard = &records->shards[record_shard_of(hash)];
-
-    if (shard->count >= shard->bucket_count * BUCKET_LOAD && !grow_shard(records, shard))
-        return NO_RECORD;
-
-    uint32_t number = take_number(records);
-
-    if (number != NO_RECORD) {
-        place(shard, hash, number);
-        records->count++;
-    }
-    return number;
+    if (record_shard_is_full(shard) && !grow_shard(records, shard))
+        return false;
+    return records_have_spare(records) ||
+           (records->end < NO_RECORD - RECORDS_PER_CHUNK && add_chunk(records));
 }
 
 static bool take_from_bucket(struct record_bucket *bucket, uint32_t number)

@@ -10,12 +10,15 @@
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
+#include <string.h>
 
 enum {
     RECORD_SIZE = 32,
     RECORDS_PER_CHUNK = 2048,
     RECORD_SHARD_BITS = 8,
     RECORDS_PER_BUCKET = 7,
+    /* A shard doubles when its buckets hold this many on average. */
+    RECORD_BUCKET_LOAD = 6,
 };
 
 #define NO_RECORD UINT32_MAX
@@ -96,8 +99,49 @@ static inline uint32_t records_find(const struct records *records, uint32_t hash
     return NO_RECORD;
 }
 
+static inline void record_shard_place(struct record_shard *shard, uint32_t hash, uint32_t number)
+{
+    struct record_bucket *bucket = record_bucket_of(shard, hash, 0);
+
+    for (uint32_t step = 1; bucket->count == RECORDS_PER_BUCKET; step++) {
+        bucket->passed++;
+        bucket = record_bucket_of(shard, hash, step);
+    }
+    bucket->hashes[bucket->count] = hash;
+    bucket->numbers[bucket->count++] = number;
+    shard->count++;
+}
+
+static inline bool record_shard_is_full(const struct record_shard *shard)
+{
+    return shard->count >= shard->bucket_count * RECORD_BUCKET_LOAD;
+}
+
+static inline bool records_have_spare(const struct records *records)
+{
+    return records->first_free || records->end < records->chunk_count * RECORDS_PER_CHUNK;
+}
+
+/* For one more record in this shard. False when memory is short. */
+bool records_make_room(struct records *records, struct record_shard *shard);
+
 /* Gives a record for the caller to fill, or NO_RECORD when memory is short. */
-uint32_t records_add(struct records *records, uint32_t hash);
+static inline uint32_t records_add(struct records *records, uint32_t hash)
+{
+    struct record_shard *shard = &records->shards[record_shard_of(hash)];
+
+    if ((record_shard_is_full(shard) || !records_have_spare(records)) &&
+        !records_make_room(records, shard))
+        return NO_RECORD;
+
+    uint32_t number = records->first_free ? records->first_free - 1 : records->end++;
+
+    if (records->first_free)
+        memcpy(&records->first_free, records_at(records, number), sizeof(records->first_free));
+    record_shard_place(shard, hash, number);
+    records->count++;
+    return number;
+}
 
 void records_remove(struct records *records, uint32_t hash, uint32_t number);
 

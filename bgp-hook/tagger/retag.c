@@ -29,7 +29,7 @@ bool tagger_retag_due(const struct tagger *tagger)
 
 static enum bgp_family family_of(const struct stored_route *route)
 {
-    return route->key.family == FAMILY_IPV4 ? BGP_IPV4_UNICAST : BGP_IPV6_UNICAST;
+    return family_of_version(route->key.family);
 }
 
 static void describe_route(const struct store *store, const struct stored_route *stored,
@@ -162,7 +162,8 @@ static bool apply_change(struct tagger *tagger, const struct bgp_update *update,
         struct rov_route invalid;
 
         describe_route(&tagger->store, route, &invalid);
-        report_invalid(tagger, &update->attributes, &invalid, route->key.path_id, verdict, !waited);
+        report_invalid(tagger, update->attributes.list, &invalid, route->key.path_id, verdict,
+                       !waited);
     }
     if (is_observing(tagger) || (!waited && treatments_alike(treatment_of(&tagger->book, old),
                                                              treatment_of(&tagger->book, verdict))))

@@ -1,7 +1,7 @@
 #include "bgp-hook/tagger/rewrite.h"
 
 enum {
-    ATTRIBUTE_HEADER_MAX = 4,
+    ATTRIBUTE_HEADER_MAX = ATTR_HEADER_SIZE + 1,
     AFI_SAFI_SIZE = 3,
     WITHDRAWALS_MAX = BGP_MESSAGE_MAX - BGP_UPDATE_MIN - ATTRIBUTE_HEADER_MAX - AFI_SAFI_SIZE,
 };
@@ -47,7 +47,7 @@ static inline size_t attribute_header_size(uint8_t flags, size_t size)
 {
     bool extended = size > UINT8_MAX || flags & ATTR_FLAG_EXTENDED_LENGTH;
 
-    return extended ? ATTRIBUTE_HEADER_MAX : ATTRIBUTE_HEADER_MAX - 1;
+    return extended ? ATTRIBUTE_HEADER_MAX : ATTR_HEADER_SIZE;
 }
 
 static inline void write_attribute_header(struct buffer *out, uint8_t flags, uint8_t type,

@@ -107,18 +107,26 @@ static bool has_key(const void *record, const void *key)
     return memcmp(&((const struct stored_route *)record)->key, key, sizeof(struct route_key)) == 0;
 }
 
-uint32_t store_hash(const struct store *store, const struct route_key *key)
+/* Hashing all of a key that was just written field by field would stall on those stores. */
+static inline uint32_t hash_key(const struct store *store, struct route_key key)
 {
-    /* Hashing all of a key that was just written field by field would stall on those stores. */
-    uint64_t rest =
-        (uint64_t)key->path_id << 24 | (uint64_t)key->family << 16 | key->length * 2u | 1;
+    uint64_t rest = (uint64_t)key.path_id << 24 | (uint64_t)key.family << 16 | key.length * 2u | 1;
 
-    return (uint32_t)XXH3_64bits_withSeed(key->address, sizeof(key->address), store->seed * rest);
+    return (uint32_t)XXH3_64bits_withSeed(key.address, sizeof(key.address), store->seed * rest);
 }
 
-void store_prefetch(const struct store *store, uint32_t hash)
+__attribute__((flatten)) void store_prepare_keys(const struct store *store,
+                                                 const struct rov_route *routes,
+                                                 const uint32_t *path_ids, size_t count,
+                                                 struct hashed_key *keys)
 {
-    records_prefetch(&store->routes, hash);
+    for (size_t i = 0; i < count; i++) {
+        struct route_key key = route_key_of(&routes[i], path_ids ? path_ids[i] : 0);
+
+        keys[i] = (struct hashed_key){key, hash_key(store, key)};
+    }
+    for (size_t i = 0; i < min_size(count, STORE_LOOKAHEAD); i++)
+        records_prefetch(&store->routes, keys[i].hash);
 }
 
 static void let_go(struct store *store, const struct stored_route *route)
@@ -127,26 +135,48 @@ static void let_go(struct store *store, const struct stored_route *route)
     store_release_attributes(store, route->attributes);
 }
 
-bool store_put(struct store *store, const struct stored_route *route, uint32_t hash)
+/* The record that a route with this key goes in, or NO_RECORD. */
+static inline uint32_t vacate_or_add(struct store *store, const struct hashed_key *key)
 {
-    uint32_t number = records_find(&store->routes, hash, has_key, &route->key);
+    uint32_t number = records_find(&store->routes, key->hash, has_key, &key->key);
 
     if (number != NO_RECORD)
         let_go(store, store_route(store, number));
     else if (store->routes.count < store->max_routes)
-        number = records_add(&store->routes, hash);
-    if (number == NO_RECORD)
-        return false;
+        number = records_add(&store->routes, key->hash);
+    return number;
+}
 
-    *store_route(store, number) = *route;
-    store->by_state[route->origin_state]++;
-    store_attributes(store, route->attributes)->references++;
-    return true;
+size_t store_put(struct store *store, const struct announcement *announcement,
+                 const struct hashed_key *keys, const uint8_t *states, size_t count)
+{
+    size_t done = 0;
+
+    for (; done < count; done++) {
+        records_prefetch(&store->routes, keys[done + STORE_LOOKAHEAD].hash);
+
+        uint32_t number = vacate_or_add(store, &keys[done]);
+
+        if (number == NO_RECORD)
+            break;
+
+        struct stored_route *route = store_route(store, number);
+
+        route->key = keys[done].key;
+        route->origin_state = states[done];
+        route->path_state = announcement->path_state & 3u;
+        route->resent = false;
+        route->attributes = announcement->attributes;
+        route->refresh = announcement->refresh;
+        store->by_state[states[done]]++;
+        store_attributes(store, announcement->attributes)->references++;
+    }
+    return done;
 }
 
 void store_remove(struct store *store, const struct route_key *key)
 {
-    uint32_t hash = store_hash(store, key);
+    uint32_t hash = hash_key(store, *key);
     uint32_t number = records_find(&store->routes, hash, has_key, key);
 
     if (number != NO_RECORD) {

@@ -1,6 +1,7 @@
 /* A session's routes as the neighbour announced them (RFC 9324), with attributes shared. */
 #pragma once
 
+#include "bgp-hook/bgp/nlri.h"
 #include "bgp-hook/tagger/records.h"
 #include "bgp-hook/tagger/tags.h"
 
@@ -9,6 +10,8 @@ enum {
     STORE_ATTRIBUTE_BYTES_A_ROUTE = 256,
     /* ...but no less than this. */
     STORE_ATTRIBUTE_BYTES_MIN = 16 << 20,
+    /* How many routes ahead the index is prefetched. A whole batch at once is slower. */
+    STORE_LOOKAHEAD = 16,
 };
 
 struct route_key {
@@ -17,6 +20,18 @@ struct route_key {
     uint8_t family; /* 4 or 6; 0 in a record that is not in use */
     uint8_t length;
 } __attribute__((packed));
+
+struct hashed_key {
+    struct route_key key;
+    uint32_t hash;
+};
+
+/* What the routes of one UPDATE and family have in common, as in `struct stored_route`. */
+struct announcement {
+    uint32_t attributes;
+    uint32_t refresh;
+    uint8_t path_state;
+};
 
 struct stored_route {
     struct route_key key;
@@ -57,7 +72,7 @@ static inline struct route_key route_key_of(const struct rov_route *route, uint3
 {
     struct route_key key = {.path_id = path_id, .family = route->family, .length = route->length};
 
-    memcpy(key.address, route->address, sizeof(key.address));
+    bgp_trim_address(key.address, route->address, route->length);
     return key;
 }
 
@@ -78,13 +93,20 @@ void store_prepare_attributes(const struct store *store, struct bytes list);
 uint32_t store_hold_attributes(struct store *store, struct bytes list, uint32_t origin);
 void store_release_attributes(struct store *store, uint32_t number);
 
-uint32_t store_hash(const struct store *store, const struct route_key *key);
+/*
+ * Makes the routes' keys, and starts to fetch what the first will need. `path_ids` may be NULL, and
+ * the bits past a route's length are ignored.
+ */
+void store_prepare_keys(const struct store *store, const struct rov_route *routes,
+                        const uint32_t *path_ids, size_t count, struct hashed_key *keys);
 
-/* Starts to fetch what store_put() will need for a key with this hash. */
-void store_prefetch(const struct store *store, uint32_t hash);
-
-/* Adds or replaces a route, with a reference of its own to its attributes. False without room. */
-bool store_put(struct store *store, const struct stored_route *route, uint32_t hash);
+/*
+ * Adds or replaces routes, each with a reference of its own to the attributes, and gives how many
+ * there was room for. It starts to fetch for the next call, so `keys` has STORE_LOOKAHEAD more,
+ * which may hold anything.
+ */
+size_t store_put(struct store *store, const struct announcement *announcement,
+                 const struct hashed_key *keys, const uint8_t *states, size_t count);
 
 void store_remove(struct store *store, const struct route_key *key);
 

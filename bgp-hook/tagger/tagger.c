@@ -30,7 +30,7 @@ bool tagger_free_step(struct tagger *tagger)
         return false;
     for (size_t side = 0; side < ARRAY_LEN(tagger->streams); side++)
         buffer_free(&tagger->streams[side].held);
-    free(tagger->batch.routes);
+    batch_free(&tagger->batch);
     free(tagger->hops.numbers);
     buffer_free(&tagger->nlri);
     buffer_free(&tagger->message);
@@ -94,6 +94,10 @@ void settle_session(struct tagger *tagger)
     tagger->status.verifies_paths = policy->aspa != TAGGER_ASPA_OFF &&
                                     tagger->role != TAGGER_ROLE_AUTO &&
                                     !neighbour_format(tagger)->internal;
+    if (is_observing(tagger) || tagger->status.verifies_paths)
+        tagger->usual = (struct usual_rules){0};
+    else
+        usual_rules_init(&tagger->usual, neighbour_format(tagger), &tagger->book);
 }
 
 void tagger_assume_session(struct tagger *tagger, const struct bgp_format *format,

@@ -100,6 +100,17 @@ bool is_own_tag(const struct own_tags *own, uint8_t type, struct bytes community
     return false;
 }
 
+bool attribute_has_tag(const struct own_tags *own, const struct bgp_attribute *attribute)
+{
+    struct cursor communities = cursor_over(attribute->value);
+    size_t size = tag_size_in(attribute->type);
+
+    while (size && communities.left)
+        if (is_own_tag(own, attribute->type, cursor_take(&communities, size)))
+            return true;
+    return false;
+}
+
 bool attributes_have_tag(const struct own_tags *own, const struct bgp_attributes *attributes)
 {
     struct cursor list = cursor_over(attributes->list);
@@ -107,12 +118,9 @@ bool attributes_have_tag(const struct own_tags *own, const struct bgp_attributes
     cursor_take(&list, attributes->basic_size);
     while (list.left) {
         struct bgp_attribute attribute = bgp_attribute_next(&list);
-        struct cursor communities = cursor_over(attribute.value);
-        size_t size = tag_size_in(attribute.type);
 
-        while (size && communities.left)
-            if (is_own_tag(own, attribute.type, cursor_take(&communities, size)))
-                return true;
+        if (attribute_has_tag(own, &attribute))
+            return true;
     }
     return false;
 }

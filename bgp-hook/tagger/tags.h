@@ -67,6 +67,8 @@ static inline size_t tag_size_in(uint8_t type)
 /* Takes a whole community of either size, or anything else, which is not a tag. */
 bool is_own_tag(const struct own_tags *own, uint8_t type, struct bytes community);
 
+bool attribute_has_tag(const struct own_tags *own, const struct bgp_attribute *attribute);
+
 /* Looks in every copy of an attribute. */
 bool attributes_have_tag(const struct own_tags *own, const struct bgp_attributes *attributes);
 

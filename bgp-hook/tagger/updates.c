@@ -1,34 +1,11 @@
 #include "bgp-hook/tagger/session.h"
 
-/* Where one UPDATE's routes, or those in one place of it, lie in the batch. */
-struct span {
-    size_t first, count;
-};
-
 static struct span span_of_place(const struct bgp_update *update, struct span all,
                                  enum bgp_place place)
 {
     size_t before = place == BGP_IN_FIELD ? 0 : update->announced[BGP_IN_FIELD].count;
 
     return (struct span){all.first + before, update->announced[place].count};
-}
-
-static void forget_routes(struct tagger *tagger, const struct bgp_nlri lists[BGP_PLACES])
-{
-    for (const struct bgp_nlri *nlri = lists; nlri < lists + BGP_PLACES; nlri++) {
-        struct cursor list = cursor_over(nlri->list);
-
-        for (size_t i = 0; i < nlri->count && tagger->store.routes.count; i++) {
-            struct bgp_nlri_entry entry = bgp_nlri_next(&list, nlri->add_path);
-            struct rov_route route;
-
-            bgp_nlri_route(entry.prefix, nlri->family, 0, &route);
-
-            struct route_key key = route_key_of(&route, entry.path_id);
-
-            store_remove(&tagger->store, &key);
-        }
-    }
 }
 
 /* The attributes that the routes in this place would have in an UPDATE of their own. */
@@ -49,47 +26,8 @@ static struct bytes attributes_without_routes(struct tagger *tagger,
     return cursor_rest(&message);
 }
 
-/* A route without room must not stay with the router either, where its tag would go stale. */
-static void refuse_route(struct tagger *tagger, const struct route_key *key, uint8_t *state)
-{
-    store_remove(&tagger->store, key);
-    if (!is_observing(tagger)) {
-        *state = STATE_REFUSED;
-        tagger->status.dropped[TAGGER_DROP_ROUTE_LIMIT]++;
-    }
-}
-
-/* False if any was refused. */
-static bool remember_routes(struct tagger *tagger, const struct bgp_update *update,
-                            enum bgp_place place, struct span span, uint8_t path_state)
-{
-    const struct route_batch *batch = &tagger->batch;
-    struct store *store = &tagger->store;
-    struct stored_route route = {
-        .path_state = path_state & 3u,
-        .attributes = store_hold_attributes(store, attributes_without_routes(tagger, update, place),
-                                            batch->routes[span.first].origin),
-        .refresh = tagger->refreshes[update->announced[place].family].begun,
-    };
-    bool all = true;
-
-    for (size_t i = span.first; i < span.first + span.count; i++) {
-        if (i + STORE_LOOKAHEAD < batch->count)
-            store_prefetch(store, batch->hashes[i + STORE_LOOKAHEAD]);
-        route.key = route_key_of(&batch->routes[i], batch->path_ids[i]);
-        route.origin_state = batch->states[i];
-        if (route.attributes == NO_RECORD || !store_put(store, &route, batch->hashes[i])) {
-            refuse_route(tagger, &route.key, &batch->states[i]);
-            all = false;
-        }
-    }
-    if (route.attributes != NO_RECORD)
-        store_release_attributes(store, route.attributes);
-    return all;
-}
-
 /* Counts routes by state, 16 bits for each. In a register, no count waits for the last one. */
-static uint64_t tally_states(const struct route_batch *batch, struct span span)
+static uint64_t tally_states(const struct batch *batch, struct span span)
 {
     uint64_t tally = 0;
 
@@ -106,22 +44,13 @@ static uint16_t tally_of(uint64_t tally, size_t state)
 static void count_routes(struct tagger *tagger, const struct bgp_update *update, struct span span,
                          uint64_t tally, uint8_t path_state)
 {
-    const struct route_batch *batch = &tagger->batch;
-
     for (size_t state = 0; state < TAGGER_STATES; state++)
         tagger->status.announced[state] += tally_of(tally, state);
     if (path_state != PATH_UNCHECKED)
         tagger->status.paths[path_state] += span.count;
-    if (!tagger->hooks.invalid_route ||
-        (!tally_of(tally, ROV_INVALID) && path_state != ROV_PATH_INVALID))
-        return;
-    for (size_t i = span.first; i < span.first + span.count; i++) {
-        struct verdict verdict = {batch->states[i], path_state};
-
-        if (is_invalid(verdict))
-            report_invalid(tagger, &update->attributes, &batch->routes[i], batch->path_ids[i],
-                           verdict, false);
-    }
+    if (tagger->hooks.invalid_route &&
+        (tally_of(tally, ROV_INVALID) || path_state == ROV_PATH_INVALID))
+        report_invalid_routes(tagger, update->attributes.list, span, path_state);
 }
 
 static struct rewrite tagged(const struct tagger *tagger, const struct bgp_update *update,
@@ -151,7 +80,7 @@ void send_routes(struct tagger *tagger, const struct bgp_update *update, enum bg
 }
 
 /* A bit for each state among the routes. */
-static unsigned states_among(const struct route_batch *batch, struct span span)
+static unsigned states_among(const struct batch *batch, struct span span)
 {
     unsigned states = 0;
 
@@ -164,7 +93,7 @@ static unsigned states_among(const struct route_batch *batch, struct span span)
 static struct bgp_nlri gather(struct tagger *tagger, struct bgp_nlri routes, struct span span,
                               uint8_t state)
 {
-    const struct route_batch *batch = &tagger->batch;
+    const struct batch *batch = &tagger->batch;
     struct cursor list = cursor_over(routes.list);
 
     tagger->nlri.size = 0;
@@ -203,6 +132,15 @@ static void send_by_state(struct tagger *tagger, const struct bgp_update *update
     }
 }
 
+void send_split(struct tagger *tagger, const struct bgp_update *update, struct span span,
+                uint8_t path_state, struct buffer *out)
+{
+    /* Withdrawals go first: a route that is also announced stays (RFC 4271 4.3). */
+    rewrite_remainder(update, out);
+    for (enum bgp_place place = 0; place < BGP_PLACES; place++)
+        send_by_state(tagger, update, place, span_of_place(update, span, place), path_state, out);
+}
+
 /* For routes that all have this verdict. False if they cannot stay in one message. */
 static bool send_whole(struct tagger *tagger, const struct bgp_update *update,
                        struct verdict verdict, struct buffer *out)
@@ -229,8 +167,8 @@ static void take_announcement(struct tagger *tagger, const struct bgp_update *up
     count_routes(tagger, update, span, tally, path_state);
     for (enum bgp_place place = 0; !tagger->policy.stateless && place < BGP_PLACES; place++)
         if (update->announced[place].count)
-            alike &= remember_routes(tagger, update, place, span_of_place(update, span, place),
-                                     path_state);
+            alike &= remember_routes(tagger, attributes_without_routes(tagger, update, place),
+                                     span_of_place(update, span, place), path_state);
 
     if (is_observing(tagger)) {
         buffer_append(out, update->message.data, update->message.size);
@@ -238,12 +176,8 @@ static void take_announcement(struct tagger *tagger, const struct bgp_update *up
     }
     tagger->status.tags_removed[TAGGER_NEIGHBOUR] +=
         attributes_have_tag(&tagger->book.own[TAGGER_NEIGHBOUR], &update->attributes);
-    if (alike && send_whole(tagger, update, first, out))
-        return;
-    /* Withdrawals go first: a route that is also announced stays (RFC 4271 4.3). */
-    rewrite_remainder(update, out);
-    for (enum bgp_place place = 0; place < BGP_PLACES; place++)
-        send_by_state(tagger, update, place, span_of_place(update, span, place), path_state, out);
+    if (!alike || !send_whole(tagger, update, first, out))
+        send_split(tagger, update, span, path_state, out);
 }
 
 /* Routers differ in what they forgive, so the withdrawal that RFC 7606 asks for is made here. */
@@ -312,14 +246,22 @@ static void take_update(struct tagger *tagger, const struct bgp_update *update, 
 
 void tag_updates(struct tagger *tagger, struct cursor *input, struct buffer *out, size_t out_limit)
 {
-    size_t count = read_batch(tagger, *input, out_limit - out->size);
-    struct span span = {0, 0};
+    const struct batch *batch = &tagger->batch;
+    struct progress done = {0};
 
-    for (size_t i = 0; i < count && out->size < out_limit; i++) {
-        const struct bgp_update *update = &tagger->updates[i];
+    read_batch(tagger, *input, out_limit - out->size);
+    while (done.updates < batch->update_count && out->size < out_limit && !out->failed) {
+        if (batch->usual[done.updates].route_count) {
+            take_usual_updates(tagger, &done, out, out_limit);
+            continue;
+        }
 
-        span = (struct span){span.first + span.count, usable_route_count(update)};
+        const struct bgp_update *update = &batch->parsed[done.updates++];
+        struct span span = {done.routes, usable_route_count(update)};
+
         take_update(tagger, update, span, out);
-        cursor_take(input, update->message.size);
+        done.routes += span.count;
+        done.bytes += update->message.size;
     }
+    cursor_take(input, done.bytes);
 }

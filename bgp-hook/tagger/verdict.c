@@ -47,9 +47,8 @@ uint8_t verify_path(struct tagger *tagger, const struct bgp_attributes *attribut
                                                                          : ROV_UPSTREAM);
 }
 
-void report_invalid(struct tagger *tagger, const struct bgp_attributes *attributes,
-                    const struct rov_route *route, uint32_t path_id, struct verdict verdict,
-                    bool retagged)
+void report_invalid(struct tagger *tagger, struct bytes attributes, const struct rov_route *route,
+                    uint32_t path_id, struct verdict verdict, bool retagged)
 {
     const struct tagger_hooks *hooks = &tagger->hooks;
 
@@ -57,7 +56,11 @@ void report_invalid(struct tagger *tagger, const struct bgp_attributes *attribut
         (hooks->wants_invalid_route && !hooks->wants_invalid_route(hooks->context)))
         return;
 
-    const struct bgp_hops *hops = read_hops(tagger, attributes);
+    struct bgp_attributes parsed;
+
+    bgp_attributes_parse(attributes, neighbour_format(tagger), &parsed, &(struct bgp_fault){0});
+
+    const struct bgp_hops *hops = read_hops(tagger, &parsed);
     struct tagger_invalid_route invalid = {
         .route = *route,
         .path_id = path_id,
@@ -70,5 +73,6 @@ void report_invalid(struct tagger *tagger, const struct bgp_attributes *attribut
         .retagged = retagged,
     };
 
+    bgp_trim_address(invalid.route.address, route->address, route->length);
     hooks->invalid_route(hooks->context, &invalid);
 }

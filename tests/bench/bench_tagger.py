@@ -17,11 +17,11 @@ def stream(inputs: Inputs) -> None:
     got = measure("stream", inputs.vrps, inputs.mrt)
     heading(f"Tagging {got['updates']:,.0f} UPDATEs with {got['routes']:,.0f} routes")
     figure("RTRlib, lookups alone", got["rtrlib"] / got["routes"] * 1e9, "ns/route")
-    for name, seconds, target in (("parse, look up and rewrite", got["tagging"], 20),
-                                  ("with the route store", got["storing"], None)):
+    for name, seconds, ratio, rate in (("parse, look up and rewrite", got["tagging"], 20, 10),
+                                       ("with the route store", got["storing"], None, None)):
         figure(name, seconds / got["routes"] * 1e9, "ns/route")
-        figure("  faster than RTRlib's lookups", got["rtrlib"] / seconds, "x", at_least=target)
-        figure("  input", got["bytes"] * 8 / seconds / 1e9, "Gbit/s")
+        figure("  faster than RTRlib's lookups", got["rtrlib"] / seconds, "x", at_least=ratio)
+        figure("  input", got["bytes"] * 8 / seconds / 1e9, "Gbit/s", at_least=rate)
         figure("  messages", got["updates"] / seconds, "UPDATEs/s")
     figure("route store", got["store_bytes"] / got["stored_routes"], "B/route", at_most=100)
 

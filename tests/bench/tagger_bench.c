@@ -145,6 +145,26 @@ static void check_states(const uint8_t *peer_states, size_t count,
         errx(EXIT_FAILURE, "the tagger's states differ from RTRlib's");
 }
 
+/* A message that comes alone takes the plain way. */
+static void check_output(const struct rov_table *table, struct bytes stream)
+{
+    struct tagger *tuned = start(table, true), *plain = start(table, true);
+    struct buffer got = {0}, expected = {0};
+
+    for (struct cursor rest = cursor_over(stream); rest.left;)
+        tagger_feed(tuned, TAGGER_NEIGHBOUR, cursor_take(&rest, min_size(READ_SIZE, rest.left)),
+                    &got, SIZE_MAX);
+    for (struct cursor rest = cursor_over(stream); rest.left;)
+        tagger_feed(plain, TAGGER_NEIGHBOUR, cursor_take(&rest, bgp_whole_message(&rest, SIZE_MAX)),
+                    &expected, SIZE_MAX);
+    if (!bytes_equal(buffer_bytes(&got), buffer_bytes(&expected)))
+        errx(EXIT_FAILURE, "the tagger's output differs from that of its plain way");
+    tagger_free(tuned);
+    tagger_free(plain);
+    buffer_free(&got);
+    buffer_free(&expected);
+}
+
 static double time_stream(const struct rov_table *table, struct bytes stream, bool stateless,
                           struct tagger_status *status)
 {
@@ -179,6 +199,7 @@ static void bench_stream(const char *vrps_path, const char *mrt_path)
         storing = fmin(storing, time_stream(table, buffer_bytes(&stream), false, &status));
     }
     check_states(states, routes.count, &status);
+    check_output(table, buffer_bytes(&stream));
     show("tagging", tagging);
     show("storing", storing);
     show("rtrlib", rtrlib);

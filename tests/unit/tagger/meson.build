@@ -1,6 +1,7 @@
 unit_tests += {
   'tagger-model': files('test_model.c', 'messages.c'),
   'tagger-budgets': files('test_budgets.c', 'messages.c'),
+  'tagger-usual': files('test_usual.c', 'messages.c'),
   'tagger-store': files('test_store.c'),
 }
 

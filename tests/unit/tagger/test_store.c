@@ -4,32 +4,36 @@
 
 #include <stdlib.h>
 
-static struct stored_route numbered_route(uint32_t number, uint32_t attributes)
+static struct rov_route numbered_route(uint32_t number)
 {
-    struct stored_route route = {.key = {.family = 4, .length = 32}, .attributes = attributes};
+    struct rov_route route = {.family = 4, .length = 32};
 
-    store_be32(route.key.address, number);
+    store_be32(route.address, number);
     return route;
 }
 
 static void put(struct store *store, uint32_t number, uint32_t list_number)
 {
+    struct rov_route route = numbered_route(number);
+    struct hashed_key keys[1 + STORE_LOOKAHEAD] = {0};
     uint8_t list[70] = {0};
 
     store_be32(list, list_number);
 
-    uint32_t attributes = store_hold_attributes(store, bytes_of(list, sizeof(list)), 0);
-    struct stored_route route = numbered_route(number, attributes);
+    struct announcement announcement = {
+        .attributes = store_hold_attributes(store, bytes_of(list, sizeof(list)), 0)};
 
-    assert_true(store_put(store, &route, store_hash(store, &route.key)));
-    store_release_attributes(store, attributes);
+    store_prepare_keys(store, &route, NULL, 1, keys);
+    assert_int_equal(store_put(store, &announcement, keys, (uint8_t[]){ROV_VALID}, 1), 1);
+    store_release_attributes(store, announcement.attributes);
 }
 
 static void drop(struct store *store, uint32_t number)
 {
-    struct stored_route route = numbered_route(number, 0);
+    struct rov_route route = numbered_route(number);
+    struct route_key key = route_key_of(&route, 0);
 
-    store_remove(store, &route.key);
+    store_remove(store, &key);
 }
 
 static size_t free_store(struct store *store)

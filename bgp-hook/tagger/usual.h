@@ -1,0 +1,64 @@
+/*
+ * The short way for the usual UPDATE: it announces routes of one family, withdraws none, has no
+ * fault and no tag, and its path is one sequence of four-octet numbers. Tagging it is one
+ * insertion. This only ever recognises; all else is left to bgp_update_parse() and rewrite.c, and
+ * a property test holds the two ways to the same output.
+ *
+ * Bounds: loads and stores have fixed sizes, so that no branch depends on a length. Each starts
+ * within a message or at its end, and is at most USUAL_SLACK long. So that many bytes must be
+ * readable after each message, and writable after each output. Their values decide nothing.
+ */
+#pragma once
+
+#include "bgp-hook/bgp/nlri.h"
+#include "bgp-hook/tagger/tags.h"
+
+#define USUAL_INLINE __attribute__((always_inline)) static inline
+
+enum {
+    USUAL_SLACK = 96,
+    /* Routes are decoded, and their states counted, up to this many at a time. */
+    USUAL_ROUTE_SLACK = 8,
+    /* Holds an attribute with one community of either size. */
+    USUAL_TAG_MAX = 16,
+};
+
+/* What a session's format and policy settle. Zeroed, it makes no UPDATE usual. */
+struct usual_rules {
+    size_t size_limit; /* leaves room for the tag */
+    const struct bgp_format *format;
+    const struct own_tags *own;
+    uint8_t tag_type, tag_size;
+    /* By enum rov_state: a whole attribute that holds the tag alone, and padding. */
+    uint8_t attributes[TAGGER_STATES][ATTR_HEADER_SIZE + USUAL_TAG_MAX];
+};
+
+/* Borrows both. For a session that tags, and does not verify paths. */
+void usual_rules_init(struct usual_rules *rules, const struct bgp_format *format,
+                      const struct tag_book *book);
+
+/* Positions count from the start of the message. */
+struct usual_update {
+    struct bytes message;
+    uint32_t origin;
+    uint16_t attributes_size;
+    uint16_t routes_at, routes_size, route_count;
+    uint16_t tag_at;
+    /* Where the values of these attributes start, or 0 without one. */
+    uint16_t reach_at, communities_at;
+    uint8_t family; /* an enum bgp_family */
+};
+
+static inline struct bytes usual_attributes(const struct usual_update *update)
+{
+    return bytes_of(update->message.data + BGP_UPDATE_MIN, update->attributes_size);
+}
+
+static inline struct bgp_nlri usual_routes(const struct usual_update *update)
+{
+    return (struct bgp_nlri){
+        .list = bytes_of(update->message.data + update->routes_at, update->routes_size),
+        .family = update->family,
+        .count = update->route_count,
+    };
+}

@@ -1,0 +1,223 @@
+/* Recognises the usual UPDATE, and decodes its routes. usual.h has the contract for bounds. */
+#pragma once
+
+#include "bgp-hook/tagger/usual.h"
+
+#include <assert.h>
+
+/* What is left of a list of attributes. `at` never passes `end`. */
+struct usual_list {
+    const uint8_t *at, *end;
+};
+
+/* Whether the next attribute's first three octets are these, as far as the mask goes. */
+USUAL_INLINE bool starts_with(const struct usual_list *list, uint32_t octets, uint32_t mask)
+{
+    uint32_t header;
+
+    memcpy(&header, list->at, sizeof(header));
+    return (header & htobe32(mask << 8)) == htobe32(octets << 8);
+}
+
+/* Skips the next attribute if it is a sound one of this type, whose size is fixed. */
+USUAL_INLINE bool skip_fixed(struct usual_list *list, enum bgp_attribute_type type)
+{
+    const uint32_t flag_mask = ATTR_TRANSITIVE | ATTR_FLAG_EXTENDED_LENGTH;
+    const struct bgp_rule *rule = &bgp_rules[type];
+    const uint8_t *next = list->at + ATTR_HEADER_SIZE + rule->max_size;
+
+    if (!starts_with(list, (uint32_t)rule->flags << 16 | type << 8 | rule->max_size,
+                     flag_mask << 16 | 0xffff) ||
+        next > list->end)
+        return false;
+    list->at = next;
+    return true;
+}
+
+/* The same for a type whose size varies. Gives the value, which is empty if it did not skip. */
+USUAL_INLINE struct bytes skip_variable(struct usual_list *list, enum bgp_attribute_type type)
+{
+    const struct bgp_rule *rule = &bgp_rules[type];
+    struct bytes value = bytes_of(list->at + ATTR_HEADER_SIZE, list->at[2]);
+
+    if (!starts_with(list, (uint32_t)rule->flags << 16 | type << 8, ATTR_TRANSITIVE << 16 | 0xff00))
+        return bytes_of(list->at, 0);
+    if (list->at[0] & ATTR_FLAG_EXTENDED_LENGTH)
+        value = bytes_of(value.data + 1, load_be16(list->at + 2));
+    if (value.size < rule->min_size || (rule->unit && value.size % rule->unit) ||
+        (ptrdiff_t)value.size > list->end - value.data)
+        return bytes_of(list->at, 0);
+    list->at = value.data + value.size;
+    return value;
+}
+
+/* Every 64-bit processor has vectors of this size. */
+typedef uint64_t halves __attribute__((vector_size(16)));
+
+USUAL_INLINE bool any_set(halves bits)
+{
+    return bits[0] | bits[1];
+}
+
+/* Looks at eight numbers at a time, so that nearly every path takes one round. */
+USUAL_INLINE bool has_as_zero(const uint8_t *numbers, int count)
+{
+    typedef int32_t lanes __attribute__((vector_size(16)));
+    lanes zeros = {0}, low, high;
+
+    do {
+        memcpy(&low, numbers, sizeof(low));
+        memcpy(&high, numbers + sizeof(low), sizeof(high));
+        zeros |= (low == 0) & ((lanes){0, 1, 2, 3} < count);
+        zeros |= (high == 0) & ((lanes){4, 5, 6, 7} < count);
+        numbers += sizeof(low) + sizeof(high);
+    } while ((count -= 8) > 0);
+    return any_set((halves)zeros);
+}
+
+/* The origin of a path that is one sequence without AS 0, or else 0. */
+USUAL_INLINE uint32_t usual_origin(struct bytes path)
+{
+    uint8_t type = path.data[0], count = path.data[1];
+
+    if (type != AS_SEQUENCE || !count || path.size != 2 + count * sizeof(uint32_t) ||
+        has_as_zero(path.data + 2, count))
+        return 0;
+    return load_be32(path.data + path.size - sizeof(uint32_t));
+}
+
+/*
+ * Skips the attributes up to CLUSTER_LIST, which speakers send in order (RFC 4271 5) and mostly
+ * alike, so a branch for each type is well predicted. False if a mandatory one is not there.
+ */
+USUAL_INLINE bool skip_basic(struct usual_list *list, uint32_t *origin, bool *has_next_hop)
+{
+    if (!skip_fixed(list, ATTR_ORIGIN) || list->at[-1] > BGP_ORIGIN_INCOMPLETE)
+        return false;
+    *origin = usual_origin(skip_variable(list, ATTR_AS_PATH));
+    *has_next_hop = skip_fixed(list, ATTR_NEXT_HOP);
+    skip_fixed(list, ATTR_MULTI_EXIT_DISC);
+    skip_fixed(list, ATTR_LOCAL_PREF);
+    skip_fixed(list, ATTR_ATOMIC_AGGREGATE);
+    skip_fixed(list, ATTR_AGGREGATOR);
+    skip_variable(list, ATTR_COMMUNITIES);
+    skip_fixed(list, ATTR_ORIGINATOR_ID);
+    skip_variable(list, ATTR_CLUSTER_LIST);
+    return *origin != 0;
+}
+
+/* Reads attributes of the types after CLUSTER_LIST, in any order. */
+bool usual_read_later(const struct usual_rules *rules, const uint8_t *at, const uint8_t *end,
+                      struct usual_update *update);
+
+/* Whether a well-framed UPDATE is usual, if its routes turn out to be sound. */
+USUAL_INLINE bool usual_read(const struct usual_rules *rules, struct bytes message,
+                             struct usual_update *update)
+{
+    /* With no withdrawals, the two lengths read as one number. */
+    size_t attributes_size = load_be32(message.data + BGP_HEADER_SIZE);
+    size_t end = BGP_UPDATE_MIN + attributes_size;
+    bool has_next_hop;
+
+    if (message.size > rules->size_limit || end > message.size)
+        return false;
+
+    struct usual_list list = {message.data + BGP_UPDATE_MIN, message.data + end};
+
+    *update = (struct usual_update){
+        .message = message,
+        .attributes_size = (uint16_t)attributes_size,
+        .routes_at = (uint16_t)end,
+        .routes_size = (uint16_t)(message.size - end),
+        .tag_at = (uint16_t)end,
+    };
+    /* RFC 7606 5.1 puts MP_REACH_NLRI first. */
+    if (skip_variable(&list, ATTR_MP_REACH_NLRI).size &&
+        !usual_read_later(rules, message.data + BGP_UPDATE_MIN, list.at, update))
+        return false;
+    if (!skip_basic(&list, &update->origin, &has_next_hop) ||
+        (list.at != list.end && !usual_read_later(rules, list.at, list.end, update)))
+        return false;
+    return update->routes_size && (has_next_hop || update->reach_at);
+}
+
+/* All of a route but its address, as it lies in memory: one store in place of three. */
+USUAL_INLINE uint64_t route_fields(uint32_t origin, uint8_t version, uint8_t length)
+{
+    return htole64(le32toh(origin) | (uint64_t)version << 32 | (uint64_t)length << 40);
+}
+
+static_assert(offsetof(struct rov_route, family) == 20 && sizeof(struct rov_route) == 24,
+              "a route is an address and that word");
+
+/* The address keeps whatever follows it in the message, which a lookup ignores. */
+USUAL_INLINE void decode_route(const uint8_t *entry, uint32_t origin, uint8_t version,
+                               struct rov_route *route)
+{
+    uint64_t fields = route_fields(origin, version, entry[0]);
+
+    memcpy(route->address, entry + 1, family_bits(version) / 8u);
+    memcpy((uint8_t *)route + offsetof(struct rov_route, origin), &fields, sizeof(fields));
+}
+
+/* Whether the first `size` octets, 16 or fewer, are all entries of 17 to 24 bits. */
+USUAL_INLINE bool are_four_octets_each(const uint8_t *entries, size_t size)
+{
+    typedef uint8_t octets __attribute__((vector_size(16)));
+    static const uint8_t window[2 * sizeof(octets)] = {
+        [0] = 0xf8, [4] = 0xf8, [8] = 0xf8, [12] = 0xf8};
+    octets list, lengths;
+
+    memcpy(&list, entries, sizeof(list));
+    memcpy(&lengths, window + sizeof(list) - size, sizeof(lengths));
+    return size % 4 == 0 && !any_set((halves)((list - 17) & lengths));
+}
+
+/*
+ * Finding each entry from the one before is a chain of loads. But nearly all IPv4 entries are four
+ * octets long, so four are decoded on that guess, which is then checked.
+ */
+USUAL_INLINE size_t decode_ipv4(const uint8_t *at, const uint8_t *end, uint32_t origin,
+                                struct rov_route *routes)
+{
+    size_t count = 0;
+
+    do {
+        size_t left = (size_t)(end - at);
+
+#pragma GCC unroll 4
+        for (size_t i = 0; i < 4; i++)
+            decode_route(at + 4 * i, origin, FAMILY_IPV4, &routes[count + i]);
+        if (left <= 16 && are_four_octets_each(at, left))
+            return count + left / 4;
+        if (left > 16 && are_four_octets_each(at, 16)) {
+            at += 16;
+            count += 4;
+        } else if (at[0] <= family_bits(FAMILY_IPV4)) {
+            at += bgp_nlri_entry_size(false, at[0]);
+            count++;
+        } else {
+            return 0;
+        }
+    } while (at < end);
+    return at == end ? count : 0;
+}
+
+USUAL_INLINE size_t decode_ipv6(const uint8_t *at, const uint8_t *end, uint32_t origin,
+                                struct rov_route *routes)
+{
+    size_t count = 0;
+
+    for (; at < end && at[0] <= family_bits(FAMILY_IPV6); at += bgp_nlri_entry_size(false, at[0]))
+        decode_route(at, origin, FAMILY_IPV6, &routes[count++]);
+    return at == end ? count : 0;
+}
+
+/* Gives how many routes it has, or 0 if they are not sound. Writes up to USUAL_ROUTE_SLACK more. */
+USUAL_INLINE size_t usual_decode(const struct usual_update *update, struct rov_route *routes)
+{
+    const uint8_t *at = update->message.data + update->routes_at, *end = at + update->routes_size;
+
+    return update->family == BGP_IPV4_UNICAST ? decode_ipv4(at, end, update->origin, routes)
+                                              : decode_ipv6(at, end, update->origin, routes);
+}
