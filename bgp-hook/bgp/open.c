@@ -35,6 +35,9 @@ static void read_capability(uint8_t code, struct cursor value, struct bgp_open *
     case BGP_CAPABILITY_ROLE:
         read_role(&value, open);
         break;
+    case BGP_CAPABILITY_GRACEFUL_RESTART:
+        open->graceful_restart = true;
+        break;
     case BGP_CAPABILITY_FOUR_OCTET_AS:
         if (value.left == sizeof(uint32_t)) {
             open->four_octet_as = true;

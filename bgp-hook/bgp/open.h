@@ -7,6 +7,7 @@ struct bgp_open {
     uint32_t asn;
     bool four_octet_as;
     bool extended_messages;
+    bool graceful_restart;
     bool enhanced_refresh;
     bool has_role;
     enum bgp_role role;

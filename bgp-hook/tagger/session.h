@@ -62,6 +62,7 @@ struct progress {
 struct refresh {
     uint32_t begun;
     uint32_t ended; /* routes announced before refresh number `ended` began are gone */
+    bool had_end_of_rib;
 };
 
 struct sweep {

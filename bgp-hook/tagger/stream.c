@@ -48,7 +48,9 @@ static void learn_refresh(struct tagger *tagger, struct bytes message)
     struct refresh *refresh = &tagger->refreshes[family];
 
     if (subtype == BGP_REFRESH_BEGIN) {
-        refresh->begun++;
+        /* The router ignores one that comes too early, so it keeps routes that need their tags. */
+        refresh->begun +=
+            refresh->had_end_of_rib || !tagger->streams[TAGGER_NEIGHBOUR].open.graceful_restart;
     } else if (subtype == BGP_REFRESH_END && refresh->ended != refresh->begun) {
         refresh->ended = refresh->begun;
         start_sweep(tagger);

@@ -213,6 +213,8 @@ static void take_routeless(struct tagger *tagger, const struct bgp_update *updat
 {
     enum bgp_family family = bgp_update_end_of_rib(update);
 
+    if (family != BGP_OTHER_FAMILY)
+        tagger->refreshes[family].had_end_of_rib = true;
     if (family != BGP_OTHER_FAMILY && tagger->store.by_state[STATE_WAITING] &&
         !is_observing(tagger))
         tagger->sweep.owes_end_of_rib[family] = true;

@@ -89,6 +89,14 @@ def test_refresh_markers_mean_nothing_without_the_capability(tagger, moved):
     assert tags(tagger.retag(moved)) == {VALID: "invalid"}
 
 
+def test_with_graceful_restart_a_refresh_counts_only_after_the_end_of_rib(tagger, moved):
+    restarting = open_with(NEIGHBOUR, bgp.capability(70), bgp.capability(64, bytes(2)))
+    tagger.start(opens=(restarting, REFRESHING[1])).send(bgp.update([VALID], PATH), BEGIN, END)
+    assert tags(tagger.retag(moved)) == {VALID: "invalid"}
+    tagger.send(raw_update(b""), BEGIN, END)
+    assert tagger.retag() == [bgp.update(withdraw=[VALID])]
+
+
 def test_routes_beyond_the_limit_are_withdrawn_until_there_is_room(tagger):
     out = tagger.start("max-routes=2").send(bgp.update([VALID, UNKNOWN, INVALID], PATH))
     assert set(tags(out)) == {VALID, UNKNOWN} and tagger.status["dropped"] == {"route-limit": 1}
