@@ -6,6 +6,7 @@
 #include "ctrl/cli/options.h"
 #include "dataplane/tcp-auth/keys.h"
 
+#include <strings.h>
 #include <sys/stat.h>
 
 #define BLANKS " \t"
@@ -31,14 +32,9 @@ static bool read_key_file(void *field, const char *path, key_parser *parse, stru
     return good;
 }
 
-/* Spaces may be part of a secret, so only the line's end is cut. */
-static char *next_line(char **rest)
+static bool starts_with_any_case(const char *text, const char *start)
 {
-    char *line = strsep(rest, "\n");
-
-    if (text_ends_with(line, "\r"))
-        line[strlen(line) - 1] = '\0';
-    return line;
+    return strncasecmp(text, start, strlen(start)) == 0;
 }
 
 static bool set_secret_size(struct tcp_secret *secret, size_t size, struct error *error)
@@ -57,9 +53,10 @@ static bool set_secret(struct tcp_secret *secret, const char *text, struct error
     return true;
 }
 
+/* Spaces may be part of a secret, so the line is not trimmed. */
 static bool parse_md5_file(void *secret, char *text, const char *path, struct error *error)
 {
-    const char *line = next_line(&text);
+    const char *line = strsep(&text, "\n");
 
     if (text && *text_trim(text))
         return fail(error, "%s: it must hold the key alone, on one line", path);
@@ -99,9 +96,9 @@ static bool parse_key_ids(char *word, struct tcp_ao_key *key, struct error *erro
 
 static bool parse_ao_secret(char *text, struct tcp_secret *secret, struct error *error)
 {
-    if (text_starts_with(text, "text:"))
+    if (starts_with_any_case(text, "text:"))
         return set_secret(secret, text + strlen("text:"), error);
-    if (!text_starts_with(text, "hex:"))
+    if (!starts_with_any_case(text, "hex:"))
         return fail(error, "the secret must start with text: or hex:");
     text = text_trim(text + strlen("hex:"));
     return set_secret_size(secret, strlen(text) / 2, error) &&
@@ -120,7 +117,7 @@ static bool parse_ao_key(char *line, struct tcp_ao_key *key, struct error *error
     if (!option_choose(algorithms, next_word(&line), &algorithm, error))
         return fail(error, "the algorithm must be %s or %s", algorithms[0], algorithms[1]);
     key->algorithm = (uint8_t)algorithm;
-    key->excludes_options = text_starts_with(line, "exclude-options");
+    key->excludes_options = starts_with_any_case(line, "exclude-options");
     if (key->excludes_options)
         next_word(&line);
     return parse_ao_secret(line, &key->secret, error);
@@ -148,7 +145,7 @@ static bool parse_ao_file(void *field, char *text, const char *path, struct erro
     struct tcp_keys *keys = field;
 
     for (unsigned number = 1; text; number++) {
-        char *line = next_line(&text);
+        char *line = strsep(&text, "\n");
 
         line += strspn(line, BLANKS);
         if (*line && *line != '#' && !add_ao_key(keys, line, error))

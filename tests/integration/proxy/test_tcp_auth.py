@@ -68,7 +68,7 @@ class Connection:
 def test_ao_agrees_with_scapy(tmp_path, algorithm, options, ipv6, secret_size):
     generator = random.Random(secret_size)
     secret = generator.randbytes(secret_size)
-    keys = f"1 {algorithm} {'' if options else 'exclude-options'} hex:{secret.hex()}\n"
+    keys = f"1 {algorithm} {'' if options else 'Exclude-Options'} HEX:{secret.hex()}\n"
     Connection({1: secret}, algorithm, options, ipv6).check(tmp_path, keys, [
         (size % 2, 1, 11, {"payload": generator.randbytes(size)})
         for size in (0, 1, 15, 16, 55, 56, 1448, 8949)])
