@@ -126,7 +126,9 @@ static void write_metrics(void *context, struct metrics *metrics)
     struct reports reports = collect_reports(service->proxy);
 
     metrics_write_table(metrics, service->table);
-    metrics_gauge(metrics, "proxy_reload_failed", "Whether the last reload was refused.",
+    metrics_gauge(metrics, "reload_ok", "Whether the last reload, if any, succeeded.",
+                  !service->reload_failed);
+    metrics_gauge(metrics, "proxy_reload_failed", "The opposite of rovplane_reload_ok.",
                   service->reload_failed);
     metrics_family(metrics, "proxy_refused_connections_total", METRIC_COUNTER,
                    "Connections that were turned away.");

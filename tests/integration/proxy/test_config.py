@@ -138,7 +138,7 @@ def test_a_bad_reload_keeps_the_last_good_settings(lab, table):
         proxy.process.send(signal.SIGHUP)
         proxy.process.wait_for_log("the last good settings stay", count)
         assert deliver(*session) == deliver(*proxy.session("127.0.1.1")) == []
-    assert proxy.metric("proxy_reload_failed") == 1
+    assert (proxy.metric("reload_ok"), proxy.metric("proxy_reload_failed")) == (0, 1)
 
 
 def check(tmp_path, text, status):
