@@ -1,13 +1,19 @@
 #include "bgp-hook/proxy/session.h"
 
 #include "bgp-hook/proxy/socket.h"
+#include "common/array.h"
 #include "common/log.h"
+#include "common/text.h"
 
 #include <errno.h>
 #include <event2/event.h>
 #include <inttypes.h>
 #include <stdlib.h>
 #include <unistd.h>
+
+enum {
+    LOGGED_BYTES_A_LINE = 1024
+};
 
 static const char *const side_names[] = {
     [TAGGER_NEIGHBOUR] = "neighbour", [TAGGER_ROUTER] = "router"};
@@ -88,6 +94,12 @@ static void log_changes(struct session *session, const struct flow *flow)
         if (session->policy.aspa != TAGGER_ASPA_OFF && !status->verifies_paths &&
             status->neighbour_as != status->router_as)
             session_log(LOG_LEVEL_WARNING, session, "paths are not verified: set its role");
+    }
+    if (status->dropped[TAGGER_DROP_ROUTE_LIMIT] && !session->logged_limit) {
+        session->logged_limit = true;
+        session_log(LOG_LEVEL_WARNING, session,
+                    "routes beyond --max-routes %u are withdrawn; raise it, then reset the session",
+                    tagger_max_routes(&session->policy));
     }
     if (flow->source_ended && !session->logged_down) {
         session->logged_down = true;
@@ -187,15 +199,27 @@ static void on_invalid_route(void *context, const struct tagger_invalid_route *r
     hooks->invalid_route(hooks->context, &session->view, route);
 }
 
-/* Logs the first, second, fourth, eighth and so on. */
+/* RFC 7606 6. The router cannot log an UPDATE that reached it as withdrawals. */
+static void log_bytes(const struct session *session, struct bytes message)
+{
+    char hex[2 * LOGGED_BYTES_A_LINE + 1];
+
+    for (struct cursor rest = cursor_over(message); rest.left;) {
+        hex_encode(hex, cursor_take(&rest, min_size(rest.left, LOGGED_BYTES_A_LINE)));
+        session_log(LOG_LEVEL_DEBUG, session, "%s", hex);
+    }
+}
+
+/* Warns of the first, second, fourth, eighth and so on. */
 static void on_malformed(void *context, const char *fault, struct bytes message)
 {
     struct session *session = context;
     uint64_t count = ++session->faults;
 
-    if ((count & (count - 1)) == 0)
-        session_log(LOG_LEVEL_WARNING, session, "malformed message %" PRIu64 ", of %zu bytes: %s",
-                    count, message.size, fault);
+    session_log(count & (count - 1) ? LOG_LEVEL_DEBUG : LOG_LEVEL_WARNING, session,
+                "malformed message %" PRIu64 ", of %zu bytes: %s", count, message.size, fault);
+    if (log_enabled(LOG_LEVEL_DEBUG))
+        log_bytes(session, message);
 }
 
 static struct session *make_session(struct sessions *sessions, const struct caller *caller)

@@ -38,7 +38,7 @@ struct session {
     struct tagger *tagger;
     enum tagger_side called;
     bool connected;
-    bool logged_up, logged_down;
+    bool logged_up, logged_limit, logged_down;
     uint64_t faults;
     struct event *timer; /* for the call, and later for the close */
     struct session_end {

@@ -69,3 +69,8 @@ struct tagger_policy {
     bool export_tags;    /* leave tags in what the router sends, even to another AS */
     bool stateless;      /* keep no routes, and so never re-tag */
 };
+
+static inline uint32_t tagger_max_routes(const struct tagger_policy *policy)
+{
+    return policy->max_routes ? policy->max_routes : TAGGER_DEFAULT_MAX_ROUTES;
+}

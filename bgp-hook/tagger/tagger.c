@@ -18,7 +18,7 @@ struct tagger *tagger_new(const struct tagger_policy *policy, const struct tagge
     for (size_t side = 0; side < ARRAY_LEN(tagger->streams); side++)
         tagger->streams[side].accepted_size = BGP_MESSAGE_MAX;
     tag_book_init(&tagger->book, policy, 0);
-    store_init(&tagger->store, policy->max_routes ? policy->max_routes : TAGGER_DEFAULT_MAX_ROUTES);
+    store_init(&tagger->store, tagger_max_routes(policy));
     return tagger;
 }
 

@@ -32,6 +32,22 @@ def lines_of(path, count):
     return [json.loads(line) for line in path.read_text().splitlines()]
 
 
+def test_the_route_limit_is_named_once_in_the_log(lab, table):
+    proxy = LoopbackProxy(lab, table, "--max-routes", 2)
+    session = proxy.session()
+    for _ in range(3):
+        deliver(*session, ROUTES)
+    assert proxy.process.log().count("routes beyond --max-routes 2 are withdrawn") == 1
+
+
+def test_a_verbose_log_has_the_bytes_of_a_malformed_update(lab, table):
+    proxy = LoopbackProxy(lab, table, "--verbose")
+    malformed = bgp.update(list(STATES), PATH, attributes=bgp.attribute(0xc0, 8, b"odd"))
+    deliver(*proxy.session(), malformed)
+    assert "COMMUNITIES is malformed" in proxy.process.log()
+    assert malformed.hex() in proxy.process.log()
+
+
 def test_metrics_count_by_session_state_and_reason_and_outlive_a_flap(lab, table):
     port = free_port()
     proxy = LoopbackProxy(lab, table, "--metrics-listen", f"127.0.0.1:{port}", config=NAMED)
