@@ -4,6 +4,8 @@
 #include "common/text.h"
 
 enum {
+    BLOCK_SIZE = 16,
+
     NO_BREAK_SPACE = 0xa0,
     BYTE_ORDER_MARK = 0xfeff,
     HIGH_SURROGATES = 0xd800,
@@ -148,13 +150,26 @@ static size_t write_character(struct text_decoder *decoder, uint32_t code, uint8
     return write_utf8(code == '\r' ? '\n' : is_plain && is_wide_space(code) ? ' ' : code, to);
 }
 
-/* Nearly all of a large file takes this way. */
+static bool needs_no_decoding(uint8_t byte)
+{
+    return ((int8_t)byte > 0) & (byte != '\r');
+}
+
+/* Nearly all of a large file takes this way. The compiler tests a block in one go. */
 static size_t copy_ascii(struct cursor *input, uint8_t *to, size_t room)
 {
     struct bytes rest = cursor_rest(input);
     size_t most = min_size(rest.size, room), size = 0;
 
-    while (size < most && rest.data[size] != '\r' && (int8_t)rest.data[size] > 0)
+    for (; size + BLOCK_SIZE <= most; size += BLOCK_SIZE) {
+        uint8_t count = 0;
+
+        for (size_t i = 0; i < BLOCK_SIZE; i++)
+            count += needs_no_decoding(rest.data[size + i]);
+        if (count < BLOCK_SIZE)
+            break;
+    }
+    while (size < most && needs_no_decoding(rest.data[size]))
         size++;
     cursor_copy(input, to, size);
     return size;

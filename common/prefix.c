@@ -3,7 +3,6 @@
 #include "common/text.h"
 
 #include <arpa/inet.h>
-#include <stdio.h>
 
 struct prefix prefix_make(unsigned family, const uint8_t *address, unsigned length)
 {
@@ -72,20 +71,32 @@ bool prefix_parse_loose(const char *text, struct prefix *prefix, struct error *e
     return true;
 }
 
+/* Returns the end. For IPv4, inet_ntop() goes through sprintf(), which would slow every export. */
+static char *write_address(unsigned family, const uint8_t *address, char *to)
+{
+    if (family != FAMILY_IPV4)
+        return to + strlen(inet_ntop(AF_INET6, address, to, INET6_ADDRSTRLEN));
+    for (size_t i = 0; i < 3; i++) {
+        to = number_write(to, address[i]);
+        *to++ = '.';
+    }
+    return number_write(to, address[3]);
+}
+
 struct prefix_text address_format(unsigned family, const uint8_t *address)
 {
     struct prefix_text result;
 
-    inet_ntop(family == FAMILY_IPV4 ? AF_INET : AF_INET6, address, result.text,
-              sizeof(result.text));
+    write_address(family, address, result.text);
     return result;
 }
 
 struct prefix_text prefix_format(const struct prefix *prefix)
 {
-    struct prefix_text result = address_format(prefix->family, prefix->address);
-    size_t used = strlen(result.text);
+    struct prefix_text result;
+    char *end = write_address(prefix->family, prefix->address, result.text);
 
-    snprintf(result.text + used, sizeof(result.text) - used, "/%u", prefix->length);
+    *end = '/';
+    number_write(end + 1, prefix->length);
     return result;
 }

@@ -21,7 +21,11 @@ bool text_to_number(const char *text, uint64_t max, uint64_t *value)
 
 static const char *skip_as(const char *text)
 {
-    return strncasecmp(text, "AS", 2) == 0 ? text + 2 + strspn(text + 2, " ") : text;
+    if (toupper((unsigned char)text[0]) != 'A' || toupper((unsigned char)text[1]) != 'S')
+        return text;
+    for (text += 2; *text == ' ';)
+        text++;
+    return text;
 }
 
 static bool read_asdot(const char *digits, uint64_t *asn)
@@ -74,6 +78,18 @@ bool asn_parse(const char *text, uint32_t *asn, struct error *error)
                     "thousands point; write the plain AS number",
                     text, (uint32_t)asdot);
     return fail(error, "\"%s\" is not an AS number from 0 to %u", text, UINT32_MAX);
+}
+
+char *number_write(char *to, uint32_t number)
+{
+    char *end = to + 1;
+
+    for (uint32_t rest = number / 10; rest; rest /= 10)
+        end++;
+    *end = '\0';
+    for (char *at = end; at > to; number /= 10)
+        *--at = (char)('0' + number % 10);
+    return end;
 }
 
 void hex_encode(char *to, struct bytes bytes)

@@ -16,6 +16,9 @@ bool text_to_number(const char *text, uint64_t max, uint64_t *value);
 bool text_to_asn(const char *text, uint32_t *asn);
 bool asn_parse(const char *text, uint32_t *asn, struct error *error);
 
+/* Writes the digits and a NUL, and returns where that is: for where printf() costs too much. */
+char *number_write(char *to, uint32_t number);
+
 /* Writes two lower-case digits a byte, and a NUL. */
 void hex_encode(char *to, struct bytes bytes);
 

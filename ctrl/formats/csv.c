@@ -14,11 +14,12 @@ static bool starts_formula(const char *text)
 /* What a failed formula leaves in its cell, such as #N/A or #REF!, is no comment. */
 static bool is_comment(const char *text)
 {
-    size_t length = strspn(text, "#ABCDEFGHIJKLMNOPQRSTUVWXYZ/0");
+    if (*text != '#' || text_starts_with(text, "#N/A"))
+        return false;
 
-    return *text == '#' && !text_starts_with(text, "#N/A") &&
-           !(length > 1 && text[length] && strchr("!?", text[length]) && text[length + 1] &&
-             strchr(CSV_SEPARATORS, text[length + 1]));
+    const char *end = text + 1 + strspn(text + 1, "ABCDEFGHIJKLMNOPQRSTUVWXYZ/0");
+
+    return end == text + 1 || (*end != '!' && *end != '?') || !strspn(end + 1, CSV_SEPARATORS);
 }
 
 static bool has_only_empty_cells(const char *line)
@@ -30,8 +31,9 @@ static bool has_only_empty_cells(const char *line)
 
 bool csv_line_is_idle(const char *line)
 {
-    return has_only_empty_cells(line) || is_comment(line + strspn(line, " \t")) ||
-           (strncasecmp(line, "sep=", 4) == 0 && has_only_empty_cells(line + 4));
+    if (isalnum((unsigned char)*line))
+        return strncasecmp(line, "sep=", 4) == 0 && has_only_empty_cells(line + 4);
+    return has_only_empty_cells(line) || is_comment(line + strspn(line, " \t"));
 }
 
 /* Moves the quoted text to where its opening quote was, and returns what follows the closing one.

@@ -3,6 +3,7 @@
 
 #include "common/array.h"
 #include "common/clock.h"
+#include "common/text.h"
 #include "ctrl/formats/csv.h"
 #include "ctrl/formats/exporter.h"
 
@@ -19,8 +20,12 @@ struct export_format {
 
 static void write_csv(const struct export *export, const struct vrp *vrp)
 {
-    fprintf(export->out, "AS%u,%s,%u,", vrp->asn, prefix_format(&vrp->prefix).text,
-            vrp->max_length);
+    char row[sizeof("AS4294967295,,128,") + sizeof(struct prefix_text)];
+    char *end = stpcpy(number_write(stpcpy(row, "AS"), vrp->asn), ",");
+
+    end = stpcpy(stpcpy(end, prefix_format(&vrp->prefix).text), ",");
+    end = stpcpy(number_write(end, vrp->max_length), ",");
+    fwrite_unlocked(row, 1, (size_t)(end - row), export->out);
     csv_write_cell(export->out, export_anchor(export->set, &vrp->from), false);
     putc_unlocked('\n', export->out);
 }

@@ -33,7 +33,8 @@ bool route_parse(const char *prefix, const char *origin, struct rov_route *route
 /* "AS 64500" becomes one word. */
 static char *join_as(char *text)
 {
-    size_t gap = strncasecmp(text, "AS ", 3) == 0 ? strspn(text + 2, " ") : 0;
+    bool is_as = toupper((unsigned char)text[0]) == 'A' && toupper((unsigned char)text[1]) == 'S';
+    size_t gap = is_as ? strspn(text + 2, " ") : 0;
 
     return gap && isdigit((unsigned char)text[2 + gap]) ? memmove(text + gap, text, 2) : text;
 }

@@ -1,5 +1,6 @@
 #include "ctrl/inspect/any_object.h"
 
+#include "common/text.h"
 #include "validator/object/der.h"
 
 /* A certificate's signed part starts with its tagged version, and a CRL's with a plain one. */
@@ -24,6 +25,8 @@ enum object_type any_object_detect(const char *name, struct bytes content)
 {
     enum object_type type = object_type_of(bytes_of_string(name));
 
+    if (text_ends_with_any_case(name, ".tal"))
+        return OBJECT_TAL;
     return type == OBJECT_UNKNOWN ? detect_by_content(content) : type;
 }
 

@@ -1,4 +1,5 @@
 /* rovplane check */
+#include "common/array.h"
 #include "common/clock.h"
 #include "common/log.h"
 #include "ctrl/cli/command.h"
@@ -57,8 +58,13 @@ static struct rov_table *open_table(const char *path, struct error *error)
 
 static void answer(const struct rov_table *table, const struct route_line *line)
 {
-    printf("%s %s %s\n", line->prefix, line->origin,
-           rov_state_name(rov_validate(table, &line->route)));
+    const char *words[] = {line->prefix, line->origin,
+                           rov_state_name(rov_validate(table, &line->route))};
+
+    for (size_t i = 0; i < ARRAY_LEN(words); i++) {
+        fputs_unlocked(words[i], stdout);
+        putchar_unlocked(i + 1 < ARRAY_LEN(words) ? ' ' : '\n');
+    }
 }
 
 struct answering {

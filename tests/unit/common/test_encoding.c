@@ -15,6 +15,8 @@ static const struct {
 } forms[] = {
     {BYTES(""), ""},
     {BYTES("a\r\nb\rc\n\r\r\n"), "a\nb\nc\n\n\n"},
+    {BYTES("more than one block of text\r\nand\xa0the start of another"),
+     "more than one block of text\nand the start of another"},
     {BYTES("\xef\xbb\xbfq\n\xef\xbb\xbfr"), "q\nr"},
     {BYTES("p\xc2\xa0q\xa0r\xe2\x80\xafs\xe2\x80\x8bt"), "p q r st"},
     {BYTES("voil\xc3\xa0 \xf0\x9f\x98\x80 caf\xe9"), "voil\xc3\xa0 \xf0\x9f\x98\x80 caf\xe9"},
@@ -55,7 +57,7 @@ TEST(each_encoding_gives_the_same_text_whole_or_in_pieces)
     for (size_t i = 0; i < ARRAY_LEN(forms); i++) {
         struct buffer whole = {0};
         struct error error;
-        char pieces[64];
+        char pieces[128];
 
         assert_int_equal(text_decode_all(forms[i].saved, SPACES_PLAIN, &whole, &error),
                          forms[i].text != NULL);
