@@ -4,8 +4,6 @@
 #include "common/bytes.h"
 #include "common/error.h"
 
-#define UTF8_BOM "\xef\xbb\xbf"
-
 /* Decimal digits alone, with a value of at most `max`. */
 bool text_to_number(const char *text, uint64_t max, uint64_t *value);
 

@@ -45,9 +45,12 @@ enum entry_field entry_field_named(struct bytes name)
     char letters[sizeof(names[0].name)] = "";
     size_t length = 0;
 
-    for (size_t i = 0; i < name.size && length < sizeof(letters); i++)
-        if (isalnum(name.data[i]))
-            letters[length++] = (char)tolower(name.data[i]);
+    for (size_t i = 0; i < name.size && length < sizeof(letters); i++) {
+        uint8_t byte = name.data[i], lower = byte | ('a' - 'A');
+
+        if ((lower >= 'a' && lower <= 'z') || (byte >= '0' && byte <= '9'))
+            letters[length++] = (char)lower;
+    }
     for (size_t i = 0; i < ARRAY_LEN(names); i++)
         if (memcmp(letters, names[i].name, sizeof(letters)) == 0)
             return names[i].field;

@@ -67,8 +67,9 @@ static bool read_number(struct reader *reader, const struct json_value *value, c
 
     reader->line = value->line;
     if (value->kind != JSON_NUMBER || !text_to_number(value->text, max, &parsed) || parsed < min)
-        return fail(reader->error, "\"%s\" must be a number from %u to %u, without quotes", name,
-                    min, max);
+        return fail(reader->error,
+                    "\"%s\" must be a number from %u to %u, in digits without quotes", name, min,
+                    max);
     *number = (uint32_t)parsed;
     return true;
 }

@@ -22,9 +22,9 @@ static bool parse_item(const char *text, enum resource_kind *kind, struct resour
     struct prefix prefix;
     uint32_t asn;
 
-    if (!strpbrk(text, ".:")) {
-        if (!text_to_asn(text, &asn))
-            return fail(error, "\"%s\" is not an AS number, an address or a prefix", text);
+    if (!strpbrk(text, ":/") && strchr(text, '.') == strrchr(text, '.')) {
+        if (!asn_parse(text, &asn, error))
+            return fail_within(error, "expected an AS number, an address or a prefix");
         *kind = RESOURCE_AS;
         *range = (struct resource_range){asn, asn};
         return true;
@@ -90,7 +90,8 @@ bool constraints_parse(struct bytes text, struct constraints *constraints, struc
 bool constraints_read_beside(const char *tal_path, struct constraints *constraints,
                              struct error *error)
 {
-    size_t stem = strlen(tal_path) - (text_ends_with(tal_path, ".tal") ? strlen(".tal") : 0);
+    size_t stem =
+        strlen(tal_path) - (text_ends_with_any_case(tal_path, ".tal") ? strlen(".tal") : 0);
     char path[PATH_MAX + sizeof(".constraints")];
     struct buffer text = {0};
     struct stat status;

@@ -10,7 +10,7 @@ struct lines {
     unsigned number; /* of the line last returned */
 };
 
-/* Takes UTF-8, and UTF-16 with a byte order mark. End with lines_close(), even after a failure. */
+/* Decodes as in common/encoding.h. End with lines_close(), even after a failure. */
 bool lines_open(struct lines *lines, struct bytes text, struct error *error);
 void lines_close(struct lines *lines);
 

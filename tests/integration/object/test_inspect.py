@@ -183,6 +183,8 @@ SAVED = {
     "bom": lambda text: ("# Zürich\n" + text).encode("utf-8-sig"),
     "utf16": lambda text: ("# see https://example.net/\n" + text).encode("utf-16"),
     "spaces": lambda text: ("\n" + text.replace("\n", " \n\t")).encode(),
+    "utf32": lambda text: text.encode("utf-32"),
+    "pasted": lambda text: text.replace("\n", "\xa0\n").encode("utf-16-le"),
     "remarks": lambda text: text.replace("\n", " # main\n", 1).encode(),
     "capitals": lambda text: text.replace("rsync:", "RSYNC:").replace("https:", "Https:").encode(),
     "pem": lambda text: (text.replace("\n\n", "\n\n-----BEGIN PUBLIC KEY-----\n")

@@ -1,7 +1,7 @@
 import pytest
 
 from harness.project import rovplane, run
-from testca import DAY, new_key
+from testca import DAY, new_key, rfc3339
 
 
 def test_failed_trust_anchors_leave_the_others_standing(site):
@@ -16,6 +16,18 @@ def test_failed_trust_anchors_leave_the_others_standing(site):
     for name in ("expired", "forged", "empty", "confined", "garbled"):
         assert site.warned(f"trust anchor {name} failed: ") and f"{name}: failed" in site.log
     assert "test: 2 VRPs, 0 router keys, 0 ASPAs from 3 CAs and 2 ROAs" in site.log
+
+
+def test_a_tal_in_capitals_is_found_with_its_constraints(site):
+    site.rpki.trust_anchor("other").roa(2, "10.2.0.0/16")
+    flags, tals = site.rpki.write(site.folder), site.folder / "tals"
+    (tals / "OTHER.TAL").write_bytes((tals / "other.tal").read_text().encode("utf-16-le"))
+    (tals / "other.tal").unlink()
+    command = ("validate", *flags, "--store", site.folder / "s", "--time", rfc3339(site.rpki.now))
+    assert "AS2,10.2.0.0/16,16,OTHER" in rovplane(*command).stdout
+    (tals / "OTHER.constraints").write_text("DENY\xa0AS1.10\rdeny 10.2.0.0/16\r")
+    result = rovplane(*command)
+    assert "AS2," not in result.stdout and "constraints deny 10.2.0.0/16" in result.stderr
 
 
 def test_without_a_valid_trust_anchor_nothing_is_written(site):
