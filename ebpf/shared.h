@@ -2,7 +2,8 @@
  * What the BPF programs and their loader both read and write.
  *
  * Live sessions keep the socket hook's maps from one loader to the next. Raise HOOK_LAYOUT with any
- * change to what those maps hold: these types, or the session and its stream.
+ * change to what those maps hold: these types, or the session. A stream is read only by the
+ * program that made it, so only its size must stay.
  */
 #pragma once
 
@@ -10,6 +11,7 @@
 
 enum {
     HOOK_LAYOUT = 2,
+    HOOK_STREAM_SIZE = 394456,
     HOOK_PORTS_MAX = 8,
     HOOK_NEIGHBOURS_MAX = 16384, /* with counters; the quietest gives way */
     HOOK_SOCKETS_MAX = 16384,    /* BGP connections in the cgroup, tagged or not */

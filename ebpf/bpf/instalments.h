@@ -19,6 +19,7 @@
  */
 #pragma once
 
+#include "ebpf/bpf/kernel.h"
 #include "ebpf/bpf/rewrite.h"
 
 enum {
@@ -26,8 +27,10 @@ enum {
     INSTALMENT_ENOUGH = INSTALMENT_MAX - BGP_MESSAGE_MAX, /* take no more input */
     PAGE_SIZE_MIN = 4096,
     HISTORY_SIZE = 2 * INSTALMENT_MAX, /* the daemon goes back by at most an instalment */
-    /* A write is cut only at a page's end, and after 16 pages or more, less our OPEN perhaps. */
-    CUT_CHUNK_MIN = 60000,
+    /* A write is cut only at a page's end, and after this many pieces or more, mostly of 32 KiB. */
+    CUT_PIECES_MIN = 16,
+    CUT_CHUNK_MIN = 60000, /* so many pages, less our OPEN perhaps */
+    LEDGER_ROOM = INSTALMENT_MAX + 40,
 };
 
 /* Positions count the bytes that the daemon writes, and may wrap. */
@@ -42,8 +45,9 @@ struct ledger {
     bool filler;             /* what it left is one byte of ours */
 
     uint32_t instalment;
-    uint32_t write_seq; /* TCP's, before the instalment */
-    uint32_t thread;    /* whose write it is part of */
+    uint32_t write_seq;         /* TCP's, before the instalment */
+    uint32_t thread;            /* whose write it is part of */
+    const struct sk_msg *chunk; /* that carries it; gone once that write returns */
 
     uint32_t used;    /* bytes at the chunk's front that are done with */
     uint32_t written; /* of the instalment, so far */
@@ -52,9 +56,14 @@ struct ledger {
 /* The output comes first, so that the verifier sees room after it for the largest copy. */
 struct stream {
     struct rewriter rewriter;
-    uint8_t history[HISTORY_SIZE + INSTALMENT_MAX];
-    struct ledger ledger;
+    uint8_t history[HISTORY_SIZE];
+    union {
+        struct ledger ledger;
+        uint8_t overhang[LEDGER_ROOM]; /* never used; lets the verifier allow any copy */
+    };
 };
+
+_Static_assert(sizeof(struct stream) == HOOK_STREAM_SIZE, "see HOOK_LAYOUT");
 
 /* The chunk's first piece, as much as is looked at in one go. */
 INLINE uint32_t window_size(const struct sk_msg_md *chunk)
@@ -70,30 +79,41 @@ INLINE const void *window_at(const struct sk_msg_md *chunk, uint32_t offset)
     return chunk->data + within(offset, INSTALMENT_MAX);
 }
 
-INLINE bool window_has_page_end_at(const struct sk_msg_md *chunk, uint32_t offset)
+INLINE const struct sk_msg *chunk_itself(const struct sk_msg_md *chunk)
 {
-    const void *window = chunk->data;
-    uint64_t address = 0;
+    return (const struct sk_msg *)address_in(chunk);
+}
 
-    copy(&address, &window, sizeof(address)); /* the verifier allows no division of a pointer */
-    return (address + offset) % PAGE_SIZE_MIN == 0;
+/* Whether TCP has yet to take or refuse the last instalment. A refusal zeroes its chunk. */
+INLINE bool instalment_is_under_way(const struct ledger *ledger, const struct sk_msg_md *chunk)
+{
+    const struct sk_msg *last = ledger->chunk;
+
+    return BPF_CORE_READ(last, apply_bytes) == ledger->instalment &&
+           BPF_CORE_READ(last, sk_redir) == BPF_CORE_READ(chunk_itself(chunk), sk);
 }
 
 /*
- * A redirect unlocks the socket, so another thread's write can come between two instalments. False
- * if this one has. If it comes before an instalment was sent, it looks like a retry that differs.
+ * A redirect unlocks the socket, so another thread's write can come during an instalment or between
+ * two. False if this one has. Threads may well take turns, even at a write and its retry.
  */
-INLINE bool ledger_admit_thread(struct ledger *ledger, uint32_t write_seq)
+GLOBAL int ledger_admit_thread(struct sk_msg_md *chunk, struct ledger *ledger, uint32_t write_seq)
 {
-    uint32_t last = ledger->thread;
+    if (!ledger)
+        return false;
 
-    ledger->thread = (uint32_t)bpf_get_current_pid_tgid();
-    return ledger->thread == last || !ledger->chunk_goes_on ||
-           write_seq - ledger->write_seq < ledger->instalment;
+    uint32_t thread = (uint32_t)bpf_get_current_pid_tgid();
+    bool all_sent = write_seq - ledger->write_seq >= ledger->instalment;
+    bool intrudes = thread != ledger->thread &&
+                    (all_sent ? ledger->chunk_goes_on : instalment_is_under_way(ledger, chunk));
+
+    ledger->thread = thread;
+    ledger->chunk = (const struct sk_msg *)chunk;
+    return !intrudes;
 }
 
 /* Learns what became of the last instalment. True if the daemon got a short count. */
-GLOBAL int ledger_settle(struct stream *stream, uint32_t chunk_size, uint32_t write_seq)
+GLOBAL int ledger_settle(struct sk_msg_md *chunk, struct stream *stream, uint32_t write_seq)
 {
     if (!stream)
         return false;
@@ -110,7 +130,8 @@ GLOBAL int ledger_settle(struct stream *stream, uint32_t chunk_size, uint32_t wr
     }
     if (unsent || !ledger->chunk_goes_on) {
         ledger->chunk_starts_write = unsent || !ledger->chunk_may_be_cut;
-        ledger->chunk_may_be_cut = chunk_size >= CUT_CHUNK_MIN;
+        ledger->chunk_may_be_cut = chunk->size >= CUT_CHUNK_MIN &&
+                                   BPF_CORE_READ(chunk_itself(chunk), sg.end) >= CUT_PIECES_MIN;
         ledger->chunk_used = 0;
     }
     ledger->write_seq = write_seq;
@@ -161,7 +182,7 @@ GLOBAL int ledger_close_window(struct sk_msg_md *chunk, struct stream *stream)
     if (size < ledger->used)
         copy(stream->history, window_at(chunk, size), within(ledger->used - size, HISTORY_SIZE));
     if (ledger->chunk_may_be_cut && ledger->used == chunk->size)
-        ledger->chunk_may_be_cut = window_has_page_end_at(chunk, ledger->used);
+        ledger->chunk_may_be_cut = (address_in(chunk->data) + ledger->used) % PAGE_SIZE_MIN == 0;
     ledger->chunk_used += ledger->used;
     return 0;
 }

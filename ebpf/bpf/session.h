@@ -1,14 +1,9 @@
 /* What the socket hook keeps with each BGP socket, and the decision whether to tag it. */
 #pragma once
 
+#include "ebpf/bpf/kernel.h"
 #include "ebpf/bpf/maps.h"
 #include "ebpf/bpf/open.h"
-
-/* The members that are read of the kernel's own type, found at load time. */
-struct tcp_sock {
-    uint32_t rcv_nxt;
-    uint32_t write_seq;
-} __attribute__((preserve_access_index));
 
 enum phase {
     PHASE_UNSEEN, /* a connection older than the hook */

@@ -155,12 +155,12 @@ INLINE int send_instalment(struct sk_msg_md *chunk, struct session *session,
 
     if (!stream || !counters)
         return session_fail(session, COUNT_FAILED_MEMORY);
-    if (!ledger_admit_thread(&stream->ledger, tcp->write_seq))
+    if (!ledger_admit_thread(chunk, &stream->ledger, tcp->write_seq))
         return session_fail(session, COUNT_FAILED_RETRY_DIFFERS);
     if (session->phase == PHASE_AWAITING_NEIGHBOUR)
         session->phase = session_negotiate(session, tcp->rcv_nxt, &stream->rewriter.update.format);
 
-    count(counters, COUNT_SHORT_WRITES, ledger_settle(stream, chunk->size, tcp->write_seq));
+    count(counters, COUNT_SHORT_WRITES, ledger_settle(chunk, stream, tcp->write_seq));
     if (stream->ledger.filler) {
         stream->ledger.used = 1;
     } else {

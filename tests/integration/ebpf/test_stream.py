@@ -1,5 +1,6 @@
 """However the daemon writes and the peer reads, the peer gets the user-space tagger's bytes."""
 
+import itertools
 import random
 import select
 import socket
@@ -115,22 +116,22 @@ def test_a_write_that_the_kernel_cuts_may_run_out_of_room_in_any_chunk(bench, ta
     assert metrics_of(loader.pid).sum("rovplane_ebpf_short_writes_total") >= 16
 
 
-@pytest.mark.parametrize("size, deferred", [(70000, 0), (65536, 1)])
-def test_a_last_byte_is_sent_at_once_unless_the_large_write_before_ended_a_page(bench, table, size,
-                                                                                deferred):
+@pytest.mark.parametrize("size, may_wait", [(15 << 12, False), (17 << 15, True)])
+def test_a_last_byte_waits_only_after_a_write_that_filled_a_chunk(bench, table, size, may_wait):
+    """A chunk is 17 pieces of 32 KiB, or of one page each if the kernel has no more in a row."""
     loader = bench.start(table)
     daemon, peer = bench.session()
-    stream = TRIPLING * 20
+    stream = TRIPLING * (size // len(TRIPLING) + 1)
     daemon.socket.setblocking(True)
     with ThreadPoolExecutor() as pool:
         received = pool.submit(read_to_end, peer.socket)
         daemon.send(stream[:-size - 1])
         pool.submit(daemon.send, stream[-size - 1:-1]).result()  # a new thread starts a new page
         daemon.send(stream[-1:])
-        daemon.send(KEEPALIVE * deferred)
+        daemon.send(KEEPALIVE * may_wait)
         daemon.socket.close()
-        assert_same(received.result(), tagged_in_user_space(table, stream + KEEPALIVE * deferred))
-    assert metrics_of(loader.pid).sum("rovplane_ebpf_deferred_writes_total") == deferred
+        assert_same(received.result(), tagged_in_user_space(table, stream + KEEPALIVE * may_wait))
+    assert metrics_of(loader.pid).sum("rovplane_ebpf_deferred_writes_total") <= may_wait
 
 
 def test_other_bytes_after_a_short_write_end_the_session_and_are_not_sent(bench, table):
@@ -166,6 +167,39 @@ def test_two_threads_that_write_at_once_may_end_the_session_but_never_corrupt_it
             pool.submit(write, daemon.socket, KEEPALIVE, 1000)
             write(daemon.socket, TRIPLING * 2, 100)
         assert expected.startswith(read_to_end(peer.socket).replace(KEEPALIVE, b""))
+
+
+def test_a_write_that_repeats_one_that_waits_for_room_is_not_taken_for_its_retry(bench, table):
+    bench.start(table, "--max-sessions", 20)
+    expected = tagged_in_user_space(table, TRIPLING * 40)
+
+    def write(sender):
+        with suppress(PermissionError):
+            for _ in range(20):
+                sender.sendall(TRIPLING)
+
+    for _ in range(8):
+        daemon, peer = bench.session(buffers=4096)
+        daemon.socket.setblocking(True)
+        with ThreadPoolExecutor() as pool:
+            received = pool.submit(read_to_end, peer.socket)
+            with daemon.socket:
+                list(pool.map(write, [daemon.socket] * 2))
+            assert expected.startswith(received.result())
+
+
+def test_threads_may_take_turns_at_retrying(bench, table):
+    loader = bench.start(table)
+    stream = TRIPLING * 30
+    with ThreadPoolExecutor(1) as one, ThreadPoolExecutor(1) as other:
+        threads = itertools.cycle((one, other, other))
+
+        def write(sender, data):
+            return next(threads).submit(sender.send, data).result()
+
+        received = deliver(*bench.session(buffers=4096), stream, lambda: 5000, write=write)
+    assert_same(received, tagged_in_user_space(table, stream))
+    assert metrics_of(loader.pid).sum("rovplane_ebpf_short_writes_total") > 0
 
 
 def test_after_a_bad_header_nothing_more_is_sent(bench, table):
