@@ -35,6 +35,23 @@ enum {
     LOOP_MAX = 1 << 23
 };
 
+enum {
+    STEPS_A_TURN = 4
+};
+
+/*
+ * Takes several steps in one turn of a bpf_loop(). With the kernel's defences against speculation,
+ * a call costs more than most steps.
+ */
+INLINE long several_steps(long (*step)(void *state), void *state)
+{
+#pragma unroll
+    for (int i = 0; i < STEPS_A_TURN; i++)
+        if (step(state) == LOOP_DONE)
+            return LOOP_DONE;
+    return LOOP_NEXT;
+}
+
 /* `size` is a power of two. The barrier stops the compiler from dropping a mask as needless. */
 INLINE uint64_t within(uint64_t offset, uint64_t size)
 {
@@ -78,4 +95,12 @@ INLINE uint64_t load_word(const void *from)
 INLINE void store_word(void *to, uint64_t word)
 {
     *(uint64_t *)to = word;
+}
+
+/* For a constant size, in whole words. */
+INLINE void copy_words(uint8_t *to, const uint8_t *from, const int size)
+{
+#pragma unroll
+    for (int i = 0; i < size; i += sizeof(uint64_t))
+        store_word(to + i, load_word(from + i));
 }

@@ -52,15 +52,14 @@ GLOBAL int output_tag(struct rewriter *rewriter)
 }
 
 /* A tag that has no attribute to join gets a new one, in ascending order (RFC 4271 5). */
-GLOBAL int output_tag_before(struct rewriter *rewriter, uint32_t next_type)
+INLINE void output_tag_before(struct rewriter *rewriter, uint32_t next_type)
 {
-    if (!rewriter || !rewriter->tags.unwritten || next_type <= rewriter->tags.type ||
+    if (!rewriter->tags.unwritten || next_type <= rewriter->tags.type ||
         has_attribute(&rewriter->update.attributes, rewriter->tags.type))
-        return 0;
+        return;
     output_attribute_header(&rewriter->output, ATTR_FLAG_OPTIONAL | ATTR_FLAG_TRANSITIVE,
                             rewriter->tags.type, community_size(rewriter->tags.type));
     output_tag(rewriter);
-    return 0;
 }
 
 /* Measures or writes the next community. The last may be the scrap of a discarded attribute. */

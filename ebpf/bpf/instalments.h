@@ -25,12 +25,12 @@
 enum {
     INSTALMENT_MAX = 16 << 10,
     INSTALMENT_ENOUGH = INSTALMENT_MAX - BGP_MESSAGE_MAX, /* take no more input */
+    FILL_STEP = 64,
     PAGE_SIZE_MIN = 4096,
     HISTORY_SIZE = 2 * INSTALMENT_MAX, /* the daemon goes back by at most an instalment */
     /* A write is cut only at a page's end, and after this many pieces or more, mostly of 32 KiB. */
     CUT_PIECES_MIN = 16,
     CUT_CHUNK_MIN = 60000, /* so many pages, less our OPEN perhaps */
-    LEDGER_ROOM = INSTALMENT_MAX + 40,
 };
 
 /* Positions count the bytes that the daemon writes, and may wrap. */
@@ -57,13 +57,11 @@ struct ledger {
 struct stream {
     struct rewriter rewriter;
     uint8_t history[HISTORY_SIZE];
-    union {
-        struct ledger ledger;
-        uint8_t overhang[LEDGER_ROOM]; /* never used; lets the verifier allow any copy */
-    };
+    struct ledger ledger;
+    /* Never used. It lets the verifier allow any copy to the history. */
+    uint8_t
+        overhang[HOOK_STREAM_SIZE - sizeof(struct rewriter) - HISTORY_SIZE - sizeof(struct ledger)];
 };
-
-_Static_assert(sizeof(struct stream) == HOOK_STREAM_SIZE, "see HOOK_LAYOUT");
 
 /* The chunk's first piece, as much as is looked at in one go. */
 INLINE uint32_t window_size(const struct sk_msg_md *chunk)
@@ -230,8 +228,9 @@ struct instalment_loop {
     struct stream *stream;
 };
 
-static long instalment_fill(uint32_t turn, struct instalment_loop *loop)
+INLINE long fill_step(void *state)
 {
+    const struct instalment_loop *loop = state;
     struct ledger *ledger = &loop->stream->ledger;
     const struct output *output = &loop->stream->rewriter.output;
     const uint8_t *from = output->bytes + within(output->start + ledger->written, OUTPUT_ROOM);
@@ -239,11 +238,9 @@ static long instalment_fill(uint32_t turn, struct instalment_loop *loop)
     const uint8_t *end = loop->chunk->data_end;
     uint32_t left = ledger->instalment - ledger->written;
 
-    if (left >= 64 && to + 64 <= end) {
-#pragma unroll
-        for (int i = 0; i < 64; i += sizeof(uint64_t))
-            store_word(to + i, load_word(from + i));
-        ledger->written += 64;
+    if (left >= FILL_STEP && to + FILL_STEP <= end) {
+        copy_words(to, from, FILL_STEP);
+        ledger->written += FILL_STEP;
     } else if (left >= sizeof(uint64_t) && to + sizeof(uint64_t) <= end) {
         store_word(to, load_word(from));
         ledger->written += sizeof(uint64_t);
@@ -254,6 +251,11 @@ static long instalment_fill(uint32_t turn, struct instalment_loop *loop)
         return LOOP_DONE;
     }
     return LOOP_NEXT;
+}
+
+static long instalment_fill(uint32_t turn, struct instalment_loop *loop)
+{
+    return several_steps(fill_step, loop);
 }
 
 /* Puts the next instalment in place of the used input. False if memory is short. */

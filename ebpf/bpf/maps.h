@@ -69,9 +69,9 @@ INLINE struct neighbour_counters *counters_of(const struct hook_address *neighbo
     return find_or_create(&neighbours, neighbour, &blank_counters);
 }
 
-GLOBAL int count(struct neighbour_counters *counters, uint64_t counter, uint64_t amount)
+INLINE void count(struct neighbour_counters *counters, uint64_t counter, uint64_t amount)
 {
+    barrier_var(counter);
     if (counters && amount && counter < COUNTERS)
         __sync_fetch_and_add(&counters->values[counter], amount);
-    return 0;
 }

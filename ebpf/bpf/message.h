@@ -5,7 +5,7 @@
 
 enum {
     MESSAGE_ROOM = 1 << 16,
-    READ_AHEAD = 32, /* the most that is read from one offset */
+    READ_AHEAD = 64, /* the most that is read from one offset */
 };
 
 struct message {

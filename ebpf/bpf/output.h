@@ -102,24 +102,27 @@ INLINE uint8_t *output_extend(struct output *output, uint32_t size)
     return output->bytes + end;
 }
 
-/* Appends a span of the old message. */
-GLOBAL int output_span(struct rewriter *rewriter, uint32_t start, uint32_t end)
+GLOBAL int output_copy(struct rewriter *rewriter, uint32_t start, uint32_t end)
 {
-    if (!rewriter || start >= end)
+    if (!rewriter)
         return 0;
 
     uint64_t size = within(end - start, MESSAGE_ROOM);
     const uint8_t *from = message_at(&rewriter->update.message, start);
     uint8_t *to = output_extend(&rewriter->output, size);
 
-    if (size <= READ_AHEAD) {
-#pragma unroll
-        for (int i = 0; i < READ_AHEAD; i += sizeof(uint64_t))
-            store_word(to + i, load_word(from + i));
-    } else if (!rewriter->output.overflowed) {
+    if (size <= READ_AHEAD)
+        copy_words(to, from, READ_AHEAD);
+    else if (!rewriter->output.overflowed)
         copy(to, from, size);
-    }
     return 0;
+}
+
+/* Appends a span of the old message. */
+INLINE void output_span(struct rewriter *rewriter, uint32_t start, uint32_t end)
+{
+    if (start < end)
+        output_copy(rewriter, start, end);
 }
 
 INLINE void output_be16(struct output *output, uint32_t value)

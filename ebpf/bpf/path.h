@@ -69,8 +69,9 @@ struct path_loop {
     struct path *path;
 };
 
-static long path_step(uint32_t turn, struct path_loop *loop)
+INLINE long path_step(void *state)
 {
+    const struct path_loop *loop = state;
     struct path *path = loop->path;
     const uint8_t *bytes = message_at(loop->message, path->rest.start);
 
@@ -85,6 +86,11 @@ static long path_step(uint32_t turn, struct path_loop *loop)
     return path->rest.start < path->rest.end ? LOOP_NEXT : LOOP_DONE;
 }
 
+static long path_steps(uint32_t turn, struct path_loop *loop)
+{
+    return several_steps(path_step, loop);
+}
+
 /* Surveys the segments in `path->rest`, and appends their numbers to the hops. */
 GLOBAL int path_survey(const struct message *message, struct path *path, uint32_t type,
                        bool four_octet_as)
@@ -96,7 +102,7 @@ GLOBAL int path_survey(const struct message *message, struct path *path, uint32_
     path->attribute_type = type;
     path->four_octet_as = four_octet_as;
     if (path->rest.start < path->rest.end)
-        bpf_loop(LOOP_MAX, path_step, &(struct path_loop){message, path}, 0);
+        bpf_loop(LOOP_MAX, path_steps, &(struct path_loop){message, path}, 0);
     return 0;
 }
 

@@ -3,6 +3,10 @@
 
 #include "ebpf/bpf/output.h"
 
+enum {
+    ENTRY_ROOM = 24 /* the longest has 21 bytes */
+};
+
 INLINE uint8_t *state_byte(struct rewriter *rewriter, uint32_t index)
 {
     return &rewriter->states[within(index / STATES_A_BYTE, sizeof(rewriter->states))];
@@ -46,9 +50,9 @@ INLINE struct span pick_next(struct rewriter *rewriter)
     return entry;
 }
 
-static long measure_entry(uint32_t turn, struct rewriter **state)
+INLINE long measure_entry(void *state)
 {
-    struct rewriter *rewriter = *state;
+    struct rewriter *rewriter = state;
     struct pick *ahead = &rewriter->ahead;
 
     if (ahead->at >= update_list(&rewriter->update, ahead->list)->span.end)
@@ -62,6 +66,11 @@ static long measure_entry(uint32_t turn, struct rewriter **state)
     return LOOP_NEXT;
 }
 
+static long measure_entries(uint32_t turn, struct rewriter **state)
+{
+    return several_steps(measure_entry, *state);
+}
+
 /* Picks as many entries as fit in `room`, but at least one if any is left. */
 GLOBAL int pick_measure(struct rewriter *rewriter, uint32_t room)
 {
@@ -70,14 +79,14 @@ GLOBAL int pick_measure(struct rewriter *rewriter, uint32_t room)
     rewriter->room = room;
     rewriter->ahead = rewriter->pick;
     rewriter->ahead.size = 0;
-    bpf_loop(LOOP_MAX, measure_entry, &(struct rewriter *){rewriter}, 0);
+    bpf_loop(LOOP_MAX, measure_entries, &(struct rewriter *){rewriter}, 0);
     rewriter->pick.size = rewriter->ahead.size;
     return 0;
 }
 
-static long copy_entry(uint32_t turn, struct rewriter **state)
+INLINE long copy_entry(void *state)
 {
-    struct rewriter *rewriter = *state;
+    struct rewriter *rewriter = state;
 
     if (rewriter->ahead.size == 0)
         return LOOP_DONE;
@@ -86,12 +95,14 @@ static long copy_entry(uint32_t turn, struct rewriter **state)
     const uint8_t *from = message_at(&rewriter->update.message, entry.start);
     uint8_t *to = output_extend(&rewriter->output, span_size(entry));
 
-    /* The longest entry has 21 bytes. */
-#pragma unroll
-    for (int i = 0; i < 24; i += sizeof(uint64_t))
-        store_word(to + i, load_word(from + i));
+    copy_words(to, from, ENTRY_ROOM);
     rewriter->ahead.size -= span_size(entry);
     return LOOP_NEXT;
+}
+
+static long copy_entries(uint32_t turn, struct rewriter **state)
+{
+    return several_steps(copy_entry, *state);
 }
 
 /* Appends the picked entries. `ahead` is then where the next pick would start. */
@@ -100,6 +111,6 @@ GLOBAL int output_pick(struct rewriter *rewriter)
     if (!rewriter)
         return 0;
     rewriter->ahead = rewriter->pick;
-    bpf_loop(LOOP_MAX, copy_entry, &(struct rewriter *){rewriter}, 0);
+    bpf_loop(LOOP_MAX, copy_entries, &(struct rewriter *){rewriter}, 0);
     return 0;
 }

@@ -97,12 +97,22 @@ struct input_loop {
     struct neighbour_counters *counters;
 };
 
+/* Where a header lies whole in the window, one copy serves for it and its message. */
+INLINE uint32_t input_wanted(const struct input_loop *loop, const uint8_t *input)
+{
+    const struct update *update = &loop->stream->rewriter.update;
+
+    if (update->message.held || input + BGP_HEADER_SIZE > (const uint8_t *)loop->chunk->data_end)
+        return message_wants(&update->message);
+    return message_size(input, update->format.accepted_size) ?: BGP_HEADER_SIZE;
+}
+
 INLINE void gather_input(const struct input_loop *loop, uint32_t available)
 {
     const void *input = window_at(loop->chunk, loop->stream->ledger.used);
     struct rewriter *rewriter = &loop->stream->rewriter;
     struct message *message = &rewriter->update.message;
-    uint32_t size = min_u32(available, message_wants(message));
+    uint32_t size = min_u32(available, input_wanted(loop, input));
 
     if (loop->session->phase == PHASE_BROKEN) {
         ledger_take(&loop->stream->ledger, available);

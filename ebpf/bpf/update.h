@@ -111,8 +111,9 @@ struct list_loop {
 };
 
 /* RFC 7606 5.3. */
-static long check_entry(uint32_t turn, struct list_loop *loop)
+INLINE long check_entry(void *state)
 {
+    const struct list_loop *loop = state;
     struct update *update = loop->update;
     struct routes *routes = loop->routes;
     uint32_t length = entry_length(update, routes, update->at);
@@ -126,12 +127,14 @@ static long check_entry(uint32_t turn, struct list_loop *loop)
     return update->at < routes->span.end ? LOOP_NEXT : LOOP_DONE;
 }
 
-GLOBAL int update_read_list(struct update *update, uint32_t list, uint32_t start, uint32_t end,
-                            uint32_t family)
+static long check_entries(uint32_t turn, struct list_loop *loop)
 {
-    if (!update)
-        return 0;
+    return several_steps(check_entry, loop);
+}
 
+INLINE void update_read_list(struct update *update, uint32_t list, uint32_t start, uint32_t end,
+                             uint32_t family)
+{
     struct routes *routes = update_list(update, list);
 
     routes->span = (struct span){start, end};
@@ -140,8 +143,7 @@ GLOBAL int update_read_list(struct update *update, uint32_t list, uint32_t start
     routes->id_size = (update->format.path_ids >> family & 1) * BGP_PATH_ID_SIZE;
     update->at = start;
     if (start < end && family != FAMILY_OTHER)
-        bpf_loop(LOOP_MAX, check_entry, &(struct list_loop){update, routes}, 0);
-    return 0;
+        bpf_loop(LOOP_MAX, check_entries, &(struct list_loop){update, routes}, 0);
 }
 
 /* The next hop is the receiver's to judge. */
@@ -164,9 +166,9 @@ INLINE void update_read_multiprotocol(struct update *update, enum list list,
                      family_of(load_be16(head), head[2]));
 }
 
-static long check_attribute(uint32_t turn, struct update **state)
+INLINE long check_attribute(void *state)
 {
-    struct update *update = *state;
+    struct update *update = state;
 
     if (update->attributes.at >= update->attributes.list.end)
         return LOOP_DONE;
@@ -175,17 +177,19 @@ static long check_attribute(uint32_t turn, struct update **state)
     return LOOP_NEXT;
 }
 
-GLOBAL int update_read_attributes(struct update *update, uint32_t start, uint32_t end)
+static long check_attributes(uint32_t turn, struct update **state)
 {
-    if (!update)
-        return 0;
+    return several_steps(check_attribute, *state);
+}
+
+INLINE void update_read_attributes(struct update *update, uint32_t start, uint32_t end)
+{
     update->attributes.list = (struct span){start, end};
     update->attributes.at = start;
     update->attributes.basic_end = end;
     update->attributes.seen = 0;
     update->attributes.present = 0;
-    bpf_loop(LOOP_MAX, check_attribute, &(struct update *){update}, 0);
-    return 0;
+    bpf_loop(LOOP_MAX, check_attributes, &(struct update *){update}, 0);
 }
 
 INLINE bool table_has_expired(void)
