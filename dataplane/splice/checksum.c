@@ -2,24 +2,43 @@
 
 #include <netinet/in.h>
 
+typedef uint64_t lanes __attribute__((vector_size(16)));
+
+enum {
+    STRIDE = 2 * sizeof(lanes)
+};
+
+/* The sum of the 32-bit words. `whole` wraps, but less the high halves it is that of the low ones.
+ */
+static uint64_t sum_strides(const uint8_t *data, size_t size)
+{
+    lanes first, second, whole = {0}, high = {0};
+
+    for (size_t at = 0; at < size; at += STRIDE) {
+        memcpy(&first, data + at, sizeof(first));
+        memcpy(&second, data + at + sizeof(first), sizeof(second));
+        whole += first + second;
+        high += (first >> 32) + (second >> 32);
+    }
+    lanes sums = whole - (high << 32) + high;
+
+    return sums[0] + sums[1];
+}
+
 /* Words are summed in the host's byte order, and the result is turned (RFC 1071 2.B). */
 uint64_t checksum_add(uint64_t sum, struct bytes bytes)
 {
-    uint64_t __attribute__((vector_size(16))) words, low = {0}, high = {0};
-    size_t at = 0;
+    size_t at = bytes.size - bytes.size % STRIDE;
+    uint32_t word;
 
-    for (; bytes.size - at >= sizeof(words); at += sizeof(words)) {
-        memcpy(&words, bytes.data + at, sizeof(words));
-        low += words & UINT32_MAX;
-        high += words >> 32;
+    sum += sum_strides(bytes.data, at);
+    for (; bytes.size - at >= sizeof(word); at += sizeof(word)) {
+        memcpy(&word, bytes.data + at, sizeof(word));
+        sum += word;
     }
-    if (at < bytes.size) {
-        memset(&words, 0, sizeof(words));
-        memcpy(&words, bytes.data + at, bytes.size - at);
-        low += words & UINT32_MAX;
-        high += words >> 32;
-    }
-    return sum + low[0] + low[1] + high[0] + high[1];
+    for (; at < bytes.size; at++)
+        sum += htobe16((uint16_t)(bytes.data[at] << (at % 2 ? 0 : 8)));
+    return sum;
 }
 
 uint64_t checksum_pseudo_header(const struct flow *flow, size_t tcp_size)

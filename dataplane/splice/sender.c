@@ -4,6 +4,7 @@ enum {
     INITIAL_SEGMENTS = 10, /* RFC 6928 */
     DUPLICATE_THRESHOLD = 3,
     REPAIRS_PER_ACKNOWLEDGEMENT = 2,
+    DROP_MIN = 64 << 10,
 
     TIMEOUT_INITIAL_MS = 1000,
     TIMEOUT_MARGIN_MS = 200, /* beyond the round trip: the end may delay its acknowledgement */
@@ -106,12 +107,13 @@ static void note_congestion(struct sender *sender)
     sender->recovery_end = sender->highest;
 }
 
-/* Moving the rest to the front only once it is the smaller part costs one more copy at most. */
+/* The rest moves to the front only when it is the smaller part, and rarely if it is not empty. */
 static void drop_acknowledged(struct sender *sender)
 {
     int64_t done = lesser(sender->acknowledged, queue_end(sender)) - sender->base;
+    int64_t rest = (int64_t)sender->queue.size - done;
 
-    if (done > 0 && 2 * (size_t)done >= sender->queue.size) {
+    if (done > 0 && (rest == 0 || done >= greater(rest, DROP_MIN))) {
         buffer_consume(&sender->queue, (size_t)done);
         sender->base += done;
     }
