@@ -60,7 +60,7 @@ if rovplane_dpdk_sources.length() > 0
                              dependencies: [ctrl, rovplane_dpdk_uses], install: true)
 endif
 
-subdir('docs/man')
+subdir('packaging')
 if cmocka.found()
   subdir('tests')
 endif

@@ -5,5 +5,3 @@ ctrl_sources += files(
   'state_json.c', 'state_metrics.c', 'table_file.c', 'table_lock.c', 'task.c', 'transfer.c', 'validating.c',
 )
 commands += ['run']
-
-install_data('rovplane.conf', install_dir: get_option('sysconfdir') / 'rovplane')

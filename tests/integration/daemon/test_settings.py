@@ -14,7 +14,7 @@ from harness.network import free_port
 from harness.project import ROOT, ROVPLANE, rovplane, wait_for
 
 A, B, C = "AS64500,192.0.2.0/24,24", "AS64501,2001:db8::/32,48", "AS64502,198.51.100.0/24,24"
-EXAMPLE = ROOT / "ctrl/daemon/rovplane.conf"
+EXAMPLE = ROOT / "packaging/config/rovplane.conf"
 
 
 def write_slurm(path, filtered_asn, asserted=()):

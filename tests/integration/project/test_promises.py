@@ -57,7 +57,7 @@ def test_each_link_in_the_manual_leads_somewhere():
 
 
 def test_each_flag_is_in_the_manual():
-    manual = "".join(page.read_text() for page in [*PAGES, ROOT / "ctrl/daemon/rovplane.conf"])
+    manual = "".join(page.read_text() for page in [*PAGES, ROOT / "packaging/config/rovplane.conf"])
     commands = re.findall(r"^  (\w+)  ", rovplane("--help").stdout, re.MULTILINE)
     assert "validate" in commands
     flags = {flag for command in commands

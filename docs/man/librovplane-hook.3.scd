@@ -1,0 +1,58 @@
+# NAME
+
+librovplane-hook - tag the BGP sessions in a DPDK program's frames
+
+# SYNOPSIS
+
+```
+#include <rovplane/hook.h>
+
+int rov_hook_create(const struct rov_hook_config *config,
+                    struct rov_hook **result);
+void rov_hook_set_table(struct rov_hook *hook,
+                        const struct rov_table *table);
+uint16_t rov_hook_burst(struct rov_hook *hook, enum rov_side from,
+                        struct rte_mbuf **frames, uint16_t count,
+                        uint16_t capacity);
+```
+
+Build with *pkg-config --cflags --libs rovplane-hook*.
+
+# DESCRIPTION
+
+A hook does the work of *rovplane-dpdk*(1) inside a software router's own poll
+loop. It sits on one link, and must see both directions of each session from its
+SYN on. One thread at a time may use it.
+
+*rov_hook_create*() comes after *rte_eal_init*(), and needs a _pool_ for the
+frames that the hook writes. It returns 0 or a negative *errno*.
+
+*rov_hook_set_table*() switches to a table of *librovplane*(3), and sends the
+router the routes whose state that changes. Until the first, routes wait.
+
+*rov_hook_burst*() takes the frames that arrived from one side, leaves in
+_frames_ those to send to the other, and returns their number. Call it for both
+sides in every round, with a _count_ of 0 too, since that is when
+retransmissions and new tags leave. Keep _capacity_ above _count_.
+
+*rov_hook_stats*() counts sessions, routes and frames. To stop, call
+*rov_hook_reset*(), send one more burst each way, then call *rov_hook_free*().
+
+# EXAMPLES
+
+```
+struct rte_mbuf *frames[64];
+uint16_t count = rte_eth_rx_burst(outer, 0, frames, 32);
+
+count = rov_hook_burst(hook, ROV_FROM_NEIGHBOUR, frames, count, 64);
+
+uint16_t sent = rte_eth_tx_burst(inner, 0, frames, count);
+
+rte_pktmbuf_free_bulk(frames + sent, count - sent);
+```
+
+The source's _examples/burst/router.c_ is a whole program.
+
+# SEE ALSO
+
+*librovplane*(3), *rovplane-dpdk*(1)

@@ -1,0 +1,28 @@
+@HEADING@
+
+# DESCRIPTION
+
+Shows what origin validation would do to a network's routes before it is turned
+on. The routes are _PREFIX ASN_ lines, or an MRT table dump or update file,
+plain or compressed. Each pair of prefix and origin counts once.
+
+With *--slurm*, it also gives the totals under those exceptions, and lists each
+route whose state they would change.
+
+@OPTIONS@
+
+@EXAMPLES@
+
+# FILES
+
+_/var/lib/rovplane/table_
+	The default table.
+
+# EXIT STATUS
+
+0 whatever the states, 1 if an input cannot be read, and 2 for a wrong command
+line.
+
+# SEE ALSO
+
+*rovplane*(1), *rovplane-check*(1), *rovplane-tag*(1)

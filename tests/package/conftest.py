@@ -1,0 +1,22 @@
+"""A minimal Debian that runs systemd, in a container whose network has no way out."""
+
+import pytest
+
+from harness.machine import Machine, make_root
+from harness.network import Lab
+
+
+@pytest.fixture(scope="session")
+def image(root):
+    return make_root()
+
+
+@pytest.fixture
+def lab():
+    with Lab() as lab:
+        yield lab
+
+
+@pytest.fixture
+def machine(lab, image, tmp_path):
+    return Machine(lab.namespace(), image, tmp_path)
