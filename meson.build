@@ -25,7 +25,7 @@ strict = cc.get_supported_arguments(
 threads = dependency('threads')
 openssl = dependency('openssl', version: '>= 3.0')
 lmdb = dependency('lmdb')
-curl = dependency('libcurl')
+curl = dependency('libcurl', version: '>= 7.87')
 expat = dependency('expat')
 seccomp = dependency('libseccomp')
 libevent = [dependency('libevent'), dependency('libevent_openssl'), dependency('libevent_pthreads')]

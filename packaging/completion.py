@@ -15,8 +15,8 @@ NUMBERS = {"COUNT", "DURATION", "SIZE", "PORT", "ADDR:PORT"}
 BASH = {"file": "-f", "folder": "-d", "user": "-u",
         "interface": '-W "$(command ls /sys/class/net)"'}
 ZSH = {"file": "_files", "folder": "_files -/", "user": "_users", "interface": "_net_interfaces"}
-FISH = {"file": "-r -F", "folder": "-x -a '(__fish_complete_directories)'",
-        "user": "-x -a '(__fish_complete_users)'", "interface": "-x -a '(__fish_print_interfaces)'"}
+FISH = {"file": "-F", "folder": "-f -a '(__fish_complete_directories)'",
+        "user": "-f -a '(__fish_complete_users)'", "interface": "-f -a '(__fish_print_interfaces)'"}
 
 BASH_FRAME = """\
 {function}()
@@ -105,11 +105,16 @@ def fish(name: str, top: Usage) -> Iterator[str]:
     for command, text in top.commands.items():
         yield f"complete -c {name} -n __fish_use_subcommand -f -a {command} -d {shlex.quote(text)}"
     for command, usage in usages(top).items():
-        condition = f" -n '__fish_seen_subcommand_from {command}'" if command else ""
+        start = f"complete -c {name}"
+        if command:
+            start += f" -n '__fish_seen_subcommand_from {command}'"
+        # Flags are offered as operands, since fish offers no options after rovplane-dpdk's "--".
         for option in usage.options:
-            value = value_of(usage, option, FISH, "-x -a '{}'") if option.argument else ""
-            yield (f"complete -c {name}{condition} -l {option.flag[2:]} "
-                   f"-d {shlex.quote(option.help)} {value}")
+            yield (f"{start} -n 'string match -q -- -\\* (commandline -ct)' -a {option.flag} "
+                   f"-d {shlex.quote(option.help)}")
+            if option.argument:
+                value = value_of(usage, option, FISH, "-f -a '{}'")
+                yield f"{start} -n '__fish_prev_arg_in {option.flag}' {value}"
 
 
 if __name__ == "__main__":

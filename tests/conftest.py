@@ -5,6 +5,7 @@ import os
 import pytest
 
 from harness import project
+from harness.network import Lab
 
 
 @pytest.fixture(scope="session")
@@ -20,6 +21,12 @@ def root():
     """For a test that makes namespaces or loads BPF programs."""
     if os.geteuid() != 0:
         pytest.skip("needs root")
+
+
+@pytest.fixture
+def lab():
+    with Lab() as lab:
+        yield lab
 
 
 @pytest.fixture(autouse=True)

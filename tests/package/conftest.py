@@ -3,18 +3,11 @@
 import pytest
 
 from harness.machine import Machine, make_root
-from harness.network import Lab
 
 
 @pytest.fixture(scope="session")
 def image(root):
     return make_root()
-
-
-@pytest.fixture
-def lab():
-    with Lab() as lab:
-        yield lab
 
 
 @pytest.fixture

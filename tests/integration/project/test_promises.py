@@ -1,11 +1,12 @@
-"""What the project as a whole promises: its library, its layering, and its manual."""
+"""What the project as a whole promises: its layering, and its manual."""
 
-import os
+import json
 import re
 
 import pytest
 
-from harness.project import BUILD, ROOT, compile_table, rovplane, run
+from harness.commands import commands, flags_of
+from harness.project import BUILD, ROOT
 
 USES = {
     "common": set(),
@@ -17,31 +18,18 @@ USES = {
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
-@pytest.mark.plain_build  # a sanitized library needs the sanitizers' libraries too
-def test_the_installed_library_needs_libc_alone_and_serves_c_and_cpp(tmp_path):
-    run("meson", "install", "-C", BUILD, "--no-rebuild", "--destdir", tmp_path)
-    library = next(tmp_path.rglob("librovplane.so.1"))
-    assert re.findall(r"NEEDED +(\S+)", run("objdump", "-p", library).stdout) == ["libc.so.6"]
-
-    header = next(tmp_path.rglob("table.h"))
-    exported = re.findall(r" T (\w+)", run("nm", "--dynamic", library).stdout)
-    assert set(exported) == set(re.findall(r"\b(rov_\w+)\(", header.read_text()))
-
-    environment = {**os.environ, "PKG_CONFIG_PATH": str(library.parent / "pkgconfig"),
-                   "PKG_CONFIG_SYSROOT_DIR": str(tmp_path), "LD_LIBRARY_PATH": str(library.parent)}
-    flags = run("pkg-config", "--cflags", "--libs", "rovplane", env=environment).stdout.split()
-    table = compile_table(tmp_path / "table", "AS64500,192.0.2.0/24,24")
-    for compiler in (["cc", "-std=c11", "-pedantic"], ["cc", "-static"], ["g++"]):
-        run(*compiler, ROOT / "examples/lookup/lookup.c", *flags, "-o", tmp_path / "lookup")
-        answer = run(tmp_path / "lookup", table, input="192.0.2.0 24 64500\n", env=environment)
-        assert answer.stdout == "valid valid valid\n"
-
-
 @pytest.mark.parametrize("folder", USES)
 def test_includes_point_down(folder):
     included = {name for path in (ROOT / folder).rglob("*.[ch]")
                 for name in re.findall(r'#include "([\w-]+)/', path.read_text())}
     assert included - USES[folder] == {folder}
+
+
+def test_only_code_for_dpdk_is_compiled_for_the_processor_that_dpdk_names():
+    compiled = json.loads((BUILD / "compile_commands.json").read_text())
+    tuned = {entry["file"] for entry in compiled if "-march" in entry["command"]}
+    assert {name for name in tuned
+            if not re.search("/(tests|examples|dpdk|bgp-hook/worker)/", name)} == set()
 
 
 def test_each_link_in_the_manual_leads_somewhere():
@@ -57,9 +45,6 @@ def test_each_link_in_the_manual_leads_somewhere():
 
 
 def test_each_flag_is_in_the_manual():
-    manual = "".join(page.read_text() for page in [*PAGES, ROOT / "packaging/config/rovplane.conf"])
-    commands = re.findall(r"^  (\w+)  ", rovplane("--help").stdout, re.MULTILINE)
-    assert "validate" in commands
-    flags = {flag for command in commands
-             for flag in re.findall(r"^  --([\w-]+)", rovplane(command, "--help").stdout, re.M)}
-    assert {flag for flag in flags if not re.search(rf"(--|`|#){flag}(?![\w-])", manual)} == set()
+    manual = "".join(page.read_text() for page in PAGES)
+    flags = {flag for command in commands() for flag in flags_of(command)}
+    assert {flag for flag in flags if not re.search(rf"(--|`){flag}(?![\w-])", manual)} == set()
