@@ -8,10 +8,10 @@ rovplane.conf - settings of the rovplane daemon, proxy and DPDK workers
 *--config* names. The keys are the command's flags without their dashes, so its
 own page lists them all with their defaults. A flag overrides the file.
 
-Each line is _key_ *=* _value_. A *#* at the start of a line or after a space
-starts a comment; put a value in double quotes to keep one. A key that may be
-repeated gets a line for each value. An unknown key or a bad value is an error
-that names its line, and *--check* finds those without starting anything.
+Each line is _key_ *=* _value_. A *#* or *;* at the start of a line or after a
+space starts a comment; put a value in double quotes to keep one. A key that may
+be repeated gets a line for each value. An unknown key or a bad value is an
+error that names its line, and *--check* finds those without starting anything.
 
 # VALUES
 

@@ -23,5 +23,12 @@ def help_of(command: str) -> str:
     return run(*commands()[command], "--help").stdout
 
 
+def defaults_of(command: str) -> dict[str, str | None]:
+    """Each flag but those that all commands take, with its default if that is a single word."""
+    entries = re.findall(r"^  --([\w-]+)(.*?)(?=^  -)", help_of(command), re.MULTILINE | re.DOTALL)
+    return {flag: (found := re.search(r"\(default:\s+(\S+)\)\s*$", text)) and found[1]
+            for flag, text in entries}
+
+
 def flags_of(command: str) -> list[str]:
     return re.findall(r"^  (?:-\w, )?--([\w-]+)", help_of(command), re.MULTILINE)

@@ -5,7 +5,7 @@ import re
 
 import pytest
 
-from harness.commands import commands, flags_of
+from harness.commands import commands, defaults_of, flags_of
 from harness.project import BUILD, ROOT
 
 USES = {
@@ -48,3 +48,13 @@ def test_each_flag_is_in_the_manual():
     manual = "".join(page.read_text() for page in PAGES)
     flags = {flag for command in commands() for flag in flags_of(command)}
     assert {flag for flag in flags if not re.search(rf"(--|`){flag}(?![\w-])", manual)} == set()
+
+
+@pytest.mark.parametrize("command", ["run", "proxy", "dpdk"])
+def test_each_key_is_in_the_manual_with_its_default(command):
+    rows = re.findall(r"^\| `([\w-]+)` \|(.*?)\|", (ROOT / "docs/configuration.md").read_text(),
+                      re.MULTILINE)
+    for key, default in defaults_of(command).items():
+        shown = [cell for name, cell in rows if name == key]
+        assert shown or key in ("config", "check"), key
+        assert not default or any(f"`{default}`" in cell for cell in shown), key
