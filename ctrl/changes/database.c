@@ -28,6 +28,9 @@ static struct view view_begin(const struct history *history, unsigned flags)
     struct view view = {.history = history};
 
     view.result = mdb_txn_begin(history->env, NULL, flags, &view.txn);
+    /* Each `rovplane changes | head` dies of SIGPIPE, and leaves its place taken. */
+    if (view.result == MDB_READERS_FULL && mdb_reader_check(history->env, NULL) == 0)
+        view.result = mdb_txn_begin(history->env, NULL, flags, &view.txn);
     return view;
 }
 
@@ -57,12 +60,6 @@ void view_note(struct view *view, int result)
         view->result = result;
 }
 
-static bool is_damage(int result)
-{
-    return result == MDB_INVALID || result == MDB_CORRUPTED || result == MDB_PAGE_NOTFOUND ||
-           result == MDB_INCOMPATIBLE || result == MDB_VERSION_MISMATCH;
-}
-
 static int view_finish(struct view *view)
 {
     if (view->result == 0)
@@ -78,7 +75,7 @@ static bool succeeded(const struct history *history, int result, struct error *e
     if (result == EIO)
         return fail(error, "%s: a write failed; is the disk full?", history->path);
     return result == 0 || fail(error, "%s: %s%s", history->path, mdb_strerror(result),
-                               is_damage(result) ? "; remove the folder to start anew" : "");
+                               result_is_damage(result) ? "; remove the folder to start anew" : "");
 }
 
 bool view_end(struct view *view, struct error *error)
@@ -251,10 +248,10 @@ static bool set_aside(const struct history *history)
     if (folder < 0)
         return false;
 
-    bool moved = renameat(folder, "data.mdb", folder, "damaged.mdb") == 0;
+    bool moved = renameat(folder, DATA_FILE, folder, "damaged.mdb") == 0;
 
     if (moved) {
-        unlinkat(folder, "lock.mdb", 0);
+        unlinkat(folder, LOCK_FILE, 0);
         log_warning("%s is unreadable: it is set aside as damaged.mdb, and starts anew",
                     history->path);
     }
@@ -271,7 +268,7 @@ static bool open_or_replace(struct history *history, struct error *error)
 
     int result = open_environment(history);
 
-    if (is_damage(result)) {
+    if (result_is_damage(result)) {
         close_environment(history);
         if (set_aside(history))
             result = open_environment(history);
@@ -350,7 +347,7 @@ bool history_recover(const char *store)
     int status = 0;
 
     if (child == 0)
-        _exit(is_damage(read_everything(history)));
+        _exit(result_is_damage(read_everything(history)));
     while (child > 0 && waitpid(child, &status, 0) < 0 && errno == EINTR)
         continue;
 

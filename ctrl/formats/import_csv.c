@@ -97,7 +97,8 @@ static bool read_row(struct reader *reader, struct error *error)
         return csv_layout_from_header(layout, &row, error);
     }
     if (row.width < layout->least_width)
-        return fail(error, "the row ends before its Max Length column");
+        return fail(error, "the row ends before its Max Length column%s",
+                    reader->line.lacks_newline ? ": the file seems cut short" : "");
     if (!read_cells(reader, &row, error))
         return false;
     if (reader->line.lacks_newline && looks_cut(reader, &row))

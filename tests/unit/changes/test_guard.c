@@ -7,6 +7,8 @@
 
 #include <ftw.h>
 #include <stdlib.h>
+#include <sys/wait.h>
+#include <unistd.h>
 
 enum {
     START = 1000,
@@ -157,6 +159,29 @@ TEST(a_hold_outlasts_a_restart)
 
 #define GUARD_TEST(name) cmocka_unit_test_setup_teardown(name, set_up, tear_down)
 
+static void readers_that_died_do_not_use_up_the_history(void **state)
+{
+    const struct fixture *fixture = *state;
+    unsigned places;
+    struct error error;
+    int status;
+
+    assert_int_equal(mdb_env_get_maxreaders(fixture->history->env, &places), 0);
+    for (unsigned round = 0; round < 2; round++) {
+        pid_t child = fork();
+
+        if (child == 0) {
+            struct history *history = history_open_existing(fixture->store, &error);
+
+            while (history && places > 0 && view_read(history).result == 0)
+                places--;
+            _exit(places > 0);
+        }
+        assert_int_equal(waitpid(child, &status, 0), child);
+        assert_int_equal(status, 0);
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -168,6 +193,7 @@ int main(void)
         GUARD_TEST(a_hold_ends_when_most_vrps_return),
         GUARD_TEST(a_release_ends_one_hold_and_not_the_next),
         GUARD_TEST(a_hold_outlasts_a_restart),
+        GUARD_TEST(readers_that_died_do_not_use_up_the_history),
     };
 
     log_set_level(LOG_LEVEL_ERROR);
