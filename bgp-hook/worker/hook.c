@@ -17,7 +17,8 @@ struct stream {
     const struct tagger_status *status;
     struct flow flow;
     int64_t opened;
-    bool malformed_reported;
+    uint32_t max_routes;
+    bool malformed_reported, full_reported;
 };
 
 TAILQ_HEAD(stream_list, stream);
@@ -38,6 +39,7 @@ static struct hook_session describe(const struct stream *stream)
         .flow = stream->flow,
         .opened = stream->opened,
         .status = *stream->status,
+        .max_routes = stream->max_routes,
     };
 }
 
@@ -100,8 +102,8 @@ static void *open_stream(void *context, const struct flow *flow)
         .invalid_route = invalid_route,
         .malformed = malformed,
     };
-    struct tagger *tagger =
-        stream ? tagger_new(hook->owner.neighbour(hook->owner.context, flow).policy, &hooks) : NULL;
+    const struct tagger_policy *policy = hook->owner.neighbour(hook->owner.context, flow).policy;
+    struct tagger *tagger = stream ? tagger_new(policy, &hooks) : NULL;
 
     if (!tagger) {
         free(stream);
@@ -113,6 +115,7 @@ static void *open_stream(void *context, const struct flow *flow)
         .status = tagger_status(tagger),
         .flow = *flow,
         .opened = hook->clock->now,
+        .max_routes = tagger_max_routes(policy),
     };
     tagger_set_table(tagger, hook->table, hook->table_expired);
     TAILQ_INSERT_TAIL(&hook->open, stream, link);
@@ -128,9 +131,14 @@ static enum tagger_side tagger_side_of(enum side side)
 static size_t feed(void *context, enum side from, struct bytes input, struct buffer *out,
                    size_t limit)
 {
-    const struct stream *stream = context;
+    struct stream *stream = context;
+    size_t taken = tagger_feed(stream->tagger, tagger_side_of(from), input, out, limit);
 
-    return tagger_feed(stream->tagger, tagger_side_of(from), input, out, limit);
+    if (stream->status->dropped[TAGGER_DROP_ROUTE_LIMIT] && !stream->full_reported) {
+        stream->full_reported = true;
+        report(stream->hook, HOOK_FULL, describe(stream), NULL);
+    }
+    return taken;
 }
 
 static bool inject(void *context, struct buffer *to_router, size_t limit)

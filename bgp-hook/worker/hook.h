@@ -18,6 +18,7 @@ struct hook_session {
     int64_t opened;     /* by the wire's clock */
     const char *bypass; /* NULL, or why it passes untagged; the status is then zero */
     struct tagger_status status;
+    uint32_t max_routes;
 };
 
 enum hook_event {
@@ -25,6 +26,7 @@ enum hook_event {
     HOOK_CLOSED,    /* the detail says how */
     HOOK_BYPASSED,  /* the detail says why */
     HOOK_MALFORMED, /* its first such message; the detail is the fault */
+    HOOK_FULL,      /* its first route beyond `max_routes` */
 };
 
 /* All but `neighbour` may be NULL. A detail is a constant. */

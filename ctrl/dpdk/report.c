@@ -7,7 +7,8 @@
 
 enum {
     /* From a lane in one collection: strangers can cause them. */
-    UNTAGGED_LINES_MAX = 8
+    UNTAGGED_LINES_MAX = 8,
+    LIMIT_TEXT_MAX = 80,
 };
 
 static struct session_report describe(const struct control *control,
@@ -38,12 +39,18 @@ static void log_event(const struct post_event *event, const struct session_repor
         [HOOK_CLOSED] = {LOG_LEVEL_INFO, "ended: "},
         [HOOK_BYPASSED] = {LOG_LEVEL_WARNING, "untagged: "},
         [HOOK_MALFORMED] = {LOG_LEVEL_WARNING, "a malformed message: "},
+        [HOOK_FULL] = {LOG_LEVEL_WARNING, "routes beyond "},
     };
+    char limit[LIMIT_TEXT_MAX] = "";
 
+    if (event->kind == HOOK_FULL)
+        snprintf(limit, sizeof(limit),
+                 "--max-routes %u are withdrawn; raise it, then reset the session",
+                 event->session.max_routes);
     log_message(lines[event->kind].level, "neighbour %s%s%s, router %s: %s%s", session->name,
                 *session->name ? " " : "", endpoint_format(&session->neighbour).text,
                 endpoint_format(&session->router).text, lines[event->kind].text,
-                event->detail ?: "");
+                event->detail ?: limit);
 }
 
 static void read_events(struct control *control, const struct post_report *report)

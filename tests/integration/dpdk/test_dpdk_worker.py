@@ -132,6 +132,15 @@ def test_a_neighbours_policy_applies_and_a_reload_reaches_new_sessions(lab, tabl
     assert_tags(pair)
 
 
+def test_the_limit_on_routes_is_logged_once(lab, table):
+    worker, pair = start_on_memif(lab, table, "--max-routes", 2)
+    pair.establish()
+    for _ in range(2):
+        assert len(tags_in(pair.deliver(UPDATE))) == 2
+    assert worker.process.stop() == 0
+    assert worker.process.log().count("routes beyond --max-routes 2 are withdrawn") == 1
+
+
 def test_counters_reach_prometheus_telemetry_and_the_invalid_log(lab, table, tmp_path):
     log = tmp_path / "invalid.jsonl"
     worker, pair = start_on_memif(lab, table, "--invalid-log", log, "--ttl-security", 200)
