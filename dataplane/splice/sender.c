@@ -1,7 +1,8 @@
 #include "dataplane/splice/sender.h"
 
 enum {
-    INITIAL_SEGMENTS = 10, /* RFC 6928 */
+    INITIAL_SEGMENTS = 10, /* RFC 6928 2 */
+    INITIAL_BYTES = 14600,
     DUPLICATE_THRESHOLD = 3,
     REPAIRS_PER_ACKNOWLEDGEMENT = 2,
     DROP_MIN = 64 << 10,
@@ -32,7 +33,7 @@ void sender_init(struct sender *sender, int64_t start, int64_t mss, int64_t wind
         .mss = mss,
         .window_end = start + window,
         .largest_window = window,
-        .congestion_window = INITIAL_SEGMENTS * mss,
+        .congestion_window = lesser(INITIAL_SEGMENTS * mss, greater(2 * mss, INITIAL_BYTES)),
         .slow_start_end = INT64_MAX,
         .deadline = INT64_MAX,
         .loss_probe_at = INT64_MAX,

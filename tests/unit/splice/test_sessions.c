@@ -1,4 +1,5 @@
 /* The life of a connection, one situation at a time. */
+#include "dataplane/splice/sender.h"
 #include "tests/unit/splice/scenes.h"
 
 TEST(one_segment_in_flight_gets_a_message_of_three_through)
@@ -160,6 +161,20 @@ TEST(jumbo_frames_are_filled)
     simulation_free(simulation);
 }
 
+TEST(the_first_flight_of_jumbo_frames_is_two)
+{
+    struct sender sender;
+    int sent = 0;
+
+    sender_init(&sender, 1, 8960, 1 << 20);
+    for (int i = 0; i < 20000; i++)
+        buffer_be64(&sender.queue, 0);
+    while (sender_take(&sender, 9000, 0, &(struct transmission){0}))
+        sent++;
+    assert_int_equal(sent, 2);
+    sender_release(&sender);
+}
+
 TEST(a_reset_reaches_the_other_end_after_what_came_before_it)
 {
     for (enum side side = 0; side <= SIDE_ROUTER; side++) {
@@ -254,6 +269,7 @@ int main(void)
         cmocka_unit_test(nor_does_a_flight_that_is_lost_whole_wait_for_one),
         cmocka_unit_test(segments_shrink_when_the_path_swallows_large_ones),
         cmocka_unit_test(jumbo_frames_are_filled),
+        cmocka_unit_test(the_first_flight_of_jumbo_frames_is_two),
         cmocka_unit_test(a_reset_reaches_the_other_end_after_what_came_before_it),
         cmocka_unit_test(a_lost_reset_is_repeated_and_late_data_never_passes),
         cmocka_unit_test(a_port_is_reused_after_a_close_a_reset_or_a_restart_of_both_ends),
