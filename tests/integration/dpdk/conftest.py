@@ -1,13 +1,6 @@
 import pytest
 
 from harness.dpdk_cases import publish
-from harness.network import Lab
-
-
-@pytest.fixture
-def lab():
-    with Lab() as lab:
-        yield lab
 
 
 @pytest.fixture

@@ -1,7 +1,6 @@
 import pytest
 
 from harness.ebpf import LOCAL_AS, Bench
-from harness.network import Lab
 from harness.project import compile_table
 
 VRPS = ["AS64500,192.0.2.0/24,24", "AS64500,10.0.0.0/10,20", "AS64501,10.64.0.0/10,24",
@@ -15,9 +14,8 @@ def table(tmp_path):
 
 
 @pytest.fixture
-def lab(root):
-    with Lab() as made:
-        yield made
+def lab(root, lab):
+    return lab
 
 
 @pytest.fixture
