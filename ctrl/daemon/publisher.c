@@ -238,30 +238,39 @@ static void take_config(struct publisher *publisher)
     daemon_config_release(old);
 }
 
+static void start_source(struct publisher *publisher)
+{
+    struct error error;
+
+    publisher->source =
+        source_start(publisher->config, publisher->state, &publisher->intake, &error);
+    if (!publisher->source)
+        daemon_state_set_problem(publisher->state, PART_SOURCE, error.text);
+}
+
+static void catch_up(struct publisher *publisher, int64_t wall_time)
+{
+    take_from_source(publisher, wall_time);
+
+    bool publishes = is_due(publisher, wall_time);
+
+    if (publishes)
+        publish(publisher, wall_time);
+    keep_history(publisher, wall_time);
+    if (publishes)
+        malloc_trim(0);
+    intake_finish(&publisher->intake);
+}
+
 static void *run(void *context)
 {
     struct publisher *publisher = context;
-    struct error error;
 
     do {
         take_config(publisher);
         if (!publisher->source)
-            publisher->source =
-                source_start(publisher->config, publisher->state, &publisher->intake, &error);
-        if (!publisher->source)
-            daemon_state_set_problem(publisher->state, PART_SOURCE, error.text);
-
-        int64_t wall_time = clock_wall();
-
-        take_from_source(publisher, wall_time);
-
-        bool publishes = is_due(publisher, wall_time);
-
-        if (publishes)
-            publish(publisher, wall_time);
-        keep_history(publisher, wall_time);
-        if (publishes)
-            malloc_trim(0);
+            start_source(publisher);
+        catch_up(publisher, clock_wall());
     } while (task_sleep(&publisher->task, TICK_MS));
     source_stop(publisher->source);
     return NULL;

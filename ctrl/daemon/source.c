@@ -1,5 +1,9 @@
 #include "ctrl/daemon/source.h"
 
+enum {
+    BUSY_POLL_MS = 2
+};
+
 void intake_put(struct intake *intake, struct payloads *set, int64_t lease)
 {
     pthread_mutex_lock(&intake->lock);
@@ -7,6 +11,7 @@ void intake_put(struct intake *intake, struct payloads *set, int64_t lease)
     intake->set = *set;
     intake->has_set = true;
     intake->was_filled = true;
+    intake->is_busy = true;
     intake->lease = lease;
     pthread_mutex_unlock(&intake->lock);
     *set = (struct payloads){0};
@@ -33,6 +38,19 @@ bool intake_take(struct intake *intake, struct payloads *set, int64_t *lease)
     intake->has_set = false;
     pthread_mutex_unlock(&intake->lock);
     return has_set;
+}
+
+void intake_finish(struct intake *intake)
+{
+    pthread_mutex_lock(&intake->lock);
+    intake->is_busy = intake->has_set;
+    pthread_mutex_unlock(&intake->lock);
+}
+
+void source_await_publisher(const struct source *source)
+{
+    while (source->intake->is_busy && task_sleep(&source->task, BUSY_POLL_MS))
+        continue;
 }
 
 struct source *source_start(struct daemon_config *config, struct daemon_state *state,

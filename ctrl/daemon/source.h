@@ -13,6 +13,7 @@ struct intake {
     pthread_mutex_t lock;
     bool has_set;
     atomic_bool was_filled; /* ever, by any source */
+    atomic_bool is_busy;    /* from a set's arrival until the taker has published it */
     struct payloads set;
     int64_t lease;
 };
@@ -27,6 +28,9 @@ void intake_move_lease(struct intake *intake, int64_t lease);
 /* Gives the lease; and if true, fills an empty `set` with one that was not taken before. */
 bool intake_take(struct intake *intake, struct payloads *set, int64_t *lease);
 
+/* For the taker, once it has let go of the set before the one that it took. */
+void intake_finish(struct intake *intake);
+
 struct source {
     struct daemon_config *config;
     struct daemon_state *state;
@@ -40,6 +44,10 @@ struct source *source_start(struct daemon_config *config, struct daemon_state *s
 
 /* NULL is allowed. */
 void source_stop(struct source *source);
+
+/* Until the last set is published, or the source is to stop: three at once would take much memory.
+ */
+void source_await_publisher(const struct source *source);
 
 /* The body of each kind's thread, whose context is the source. */
 void *watch_file(void *context);

@@ -28,6 +28,7 @@ enum {
 struct child {
     struct source *source;
     struct validating_orders orders;
+    uint32_t remembered_count; /* of VRPs, in the store's memo */
     pid_t pid;
     int fd;
     bool gave_reason;
@@ -113,19 +114,24 @@ static bool send_orders(struct child *child, struct error *error)
 /* The count need only be near, so most sets cost no write. */
 static void remember_count(struct child *child, uint32_t count)
 {
-    uint32_t last = child->orders.last_vrp_count;
+    uint32_t last = child->remembered_count;
     struct error error;
 
+    child->orders.last_vrp_count = count;
     if ((count > last ? count - last : last - count) <= last / 100)
         return;
-    child->orders.last_vrp_count = count;
-    if (!memo_write(child->source->config->validator.settings.store, VRP_COUNT_MEMO, count, &error))
+    if (memo_write(child->source->config->validator.settings.store, VRP_COUNT_MEMO, count, &error))
+        child->remembered_count = count;
+    else
         log_warning("%s", error.text);
 }
 
 static bool receive_payloads(struct child *child, struct error *error)
 {
     struct payloads set = {0};
+
+    source_await_publisher(child->source);
+
     bool received =
         payloads_receive(child->fd, &set, error) && (payloads_sort(&set) || fail_memory(error));
 
@@ -243,8 +249,8 @@ void *supervise_validator(void *context)
     size_t pause = 0;
     struct error error;
 
-    memo_read(source->config->validator.settings.store, VRP_COUNT_MEMO,
-              &child.orders.last_vrp_count);
+    memo_read(source->config->validator.settings.store, VRP_COUNT_MEMO, &child.remembered_count);
+    child.orders.last_vrp_count = child.remembered_count;
     while (task_sleep(&source->task, (int)pause)) {
         uint64_t start = clock_monotonic_ms();
 
