@@ -42,13 +42,16 @@ class Cost(NamedTuple):
     peak: int  # resident bytes
 
 
+def cost_of(pid: int, seconds_before: float = 0) -> Cost:
+    return Cost(cpu_seconds(pid) - seconds_before, memory_of(pid, "VmHWM"))
+
+
 class Jobs:
     """Each job checks its result, and notes its cost."""
 
-    def __init__(self, folder: Path, internet: Internet) -> None:
-        self.folder, self.internet = folder, internet
+    def __init__(self, folder: Path, internet: Internet, note: Callable[[str, Cost], None]) -> None:
+        self.folder, self.internet, self.note = folder, internet, note
         self.vrps, self.table = folder / "vrps.csv", folder / "table"
-        self.costs: dict[str, Cost] = {}
         folder.mkdir()
         with self.vrps.open("w") as out:
             out.write(CSV_HEADER)
@@ -58,16 +61,16 @@ class Jobs:
     def measuring(self, name: str, pid: int) -> Iterator[None]:
         before = cpu_seconds(pid)
         yield
-        self.costs[name] = Cost(cpu_seconds(pid) - before, memory_of(pid, "VmHWM"))
+        self.note(name, cost_of(pid, before))
 
     def command(self, name: str, *words: object, given: Path | None = None) -> Path:
-        """Returns what it printed. A process of Python's own would inherit Python's peak."""
+        """Returns what it printed. Without time(1) between, it would inherit Python's peak."""
         output, usage = self.folder / "output", self.folder / "usage"
         with open(given or os.devnull) as stdin, output.open("w") as stdout:
             subprocess.run(map(str, ("time", "-o", usage, "-f", "%U %S %M", ROVPLANE, *words)),
                            stdin=stdin, stdout=stdout, stderr=stdout, check=True)
         user, system, peak = map(float, usage.read_text().split())
-        self.costs[name] = Cost(user + system, int(peak) << 10)
+        self.note(name, Cost(user + system, int(peak) << 10))
         return output
 
     def compile(self) -> None:
@@ -102,7 +105,7 @@ class Jobs:
         with Lab() as lab:
             daemon = Daemon(lab, self.folder / "daemon", "--vrps", self.vrps)
             daemon.wait_for_log(f": {count} VRPs", timeout=PATIENCE)
-            self.costs["the daemon's start"] = Cost(cpu_seconds(daemon.pid), daemon.memory("VmHWM"))
+            self.note("the daemon's start", cost_of(daemon.pid))
             with self.measuring("ten RTR syncs", daemon.pid):
                 sizes = {full_sync(daemon.port) for _ in range(10)}
             assert len(sizes) == 1 and 20 * count < sizes.pop() < 32 * count
@@ -111,8 +114,7 @@ class Jobs:
                     assert count_in_page(daemon, path, b"/") == count
             follower = Daemon(lab, self.folder / "follower", "--rtr-source", daemon.address)
             follower.wait_for_log(f": {count} VRPs", timeout=PATIENCE)
-            self.costs["a daemon that follows it by RTR"] = Cost(cpu_seconds(follower.pid),
-                                                                 follower.memory("VmHWM"))
+            self.note("a daemon on RTR", cost_of(follower.pid))
             follower.stop()
             with self.measuring("the daemon's update", daemon.pid):
                 with self.vrps.open("a") as out:
@@ -198,8 +200,8 @@ def count_in_page(daemon: Daemon, path: str, byte: bytes) -> int:
         return sum(block.count(byte) for block in iter(lambda: response.read(1 << 20), b""))
 
 
-def measure(trial: Trial, regions: int) -> dict[str, Cost]:
-    jobs = Jobs(trial.folder / str(regions), Internet(trial.rng, regions))
+def measure(trial: Trial, regions: int, note: Callable[[str, Cost], None]) -> None:
+    jobs = Jobs(trial.folder / str(regions), Internet(trial.rng, regions), note)
     print(f"{jobs.internet.vrp_count:,} VRPs and {jobs.internet.route_count:,} routes", flush=True)
     jobs.compile()
     jobs.check()
@@ -210,17 +212,20 @@ def measure(trial: Trial, regions: int) -> dict[str, Cost]:
         jobs.relay("the worker", start_worker)
     else:
         skipped("the worker", "this build has no DPDK")
-    return jobs.costs
 
 
 def run(trial: Trial) -> None:
     regions = GLOBAL_REGIONS // 200 if trial.is_short else GLOBAL_REGIONS
-    heading("Ten times the load")
-    small, large = measure(trial, regions), measure(trial, 10 * regions)
-    for name, cost in small.items():
-        more = large[name]
+    small: dict[str, Cost] = {}
+
+    def compare(name: str, more: Cost) -> None:
+        cost = small[name]
         if not trial.is_short:
             trial.figure(f"{name}: CPU, {cost.seconds:.2f} s to {more.seconds:.2f} s",
                          more.seconds / cost.seconds, "x", at_most=TIME_RATIO_MAX)
         trial.figure(f"{name}: peak, {cost.peak / 1e6:,.0f} MB to {more.peak / 1e6:,.0f} MB",
                      more.peak / cost.peak, "x", at_most=None if SANITIZED else MEMORY_RATIO_MAX)
+
+    heading("Ten times the load")
+    measure(trial, regions, small.__setitem__)
+    measure(trial, 10 * regions, compare)
