@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "ctrl/daemon/state_update.h"
+#include "ctrl/daemon/state.h"
 
 struct publisher;
 

@@ -1,6 +1,6 @@
 #include "ctrl/daemon/report.h"
 
-#include "ctrl/daemon/transfer.h"
+#include "ctrl/validate/transfer.h"
 
 #include <stdio.h>
 #include <stdlib.h>

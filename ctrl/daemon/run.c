@@ -112,20 +112,10 @@ static void reload(void *context)
     log_info("reloaded the settings");
 }
 
-static void write_status(void *state, struct json *json)
-{
-    daemon_state_write_status(state, json);
-}
-
-static void write_metrics(void *state, struct metrics *metrics)
-{
-    daemon_state_write_metrics(state, metrics);
-}
-
 /* A default that is taken must not keep a second daemon from starting. */
 static bool start_http(struct daemon *daemon, struct error *error)
 {
-    const struct http_source source = {daemon->state, daemon->status, daemon->state->history};
+    const struct http_source source = daemon_state_http_source(daemon->state, daemon->status);
     struct endpoint_list list = daemon->config->http_listen;
     union endpoint fallback;
 
@@ -163,7 +153,7 @@ static bool start(struct daemon *daemon, struct error *error)
     if (!daemon->state)
         return fail_memory(error);
 
-    const struct status_source source = {"run", write_status, write_metrics, daemon->state};
+    const struct status_source source = daemon_state_status_source(daemon->state);
 
     daemon->status = status_server_start(base, &config->status, &source, error);
     if (!daemon->status || !start_http(daemon, error))

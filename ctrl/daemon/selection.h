@@ -3,7 +3,7 @@
 
 #include "ctrl/changes/guard.h"
 #include "ctrl/daemon/config.h"
-#include "ctrl/daemon/snapshot.h"
+#include "ctrl/http/snapshot.h"
 
 /* Set the guard, and zero the rest. */
 struct selection {

@@ -1,7 +1,7 @@
 /* Where payloads come from. Each source works on threads of its own, and fills an intake. */
 #pragma once
 
-#include "ctrl/daemon/state_update.h"
+#include "ctrl/daemon/state.h"
 #include "ctrl/daemon/task.h"
 
 /* The lease of a set that must go at once, though it has not expired. */

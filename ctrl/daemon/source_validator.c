@@ -4,8 +4,8 @@
 #include "common/log.h"
 #include "ctrl/daemon/memo.h"
 #include "ctrl/daemon/source.h"
-#include "ctrl/daemon/transfer.h"
 #include "ctrl/daemon/validating.h"
+#include "ctrl/validate/transfer.h"
 
 #include <errno.h>
 #include <limits.h>

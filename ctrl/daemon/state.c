@@ -1,5 +1,5 @@
+#include "ctrl/daemon/state.h"
 #include "common/log.h"
-#include "ctrl/daemon/state_update.h"
 
 struct daemon_state *daemon_state_create(struct daemon_config *config, struct rtr_server *rtr)
 {
@@ -117,12 +117,32 @@ const char *daemon_state_obstacle(const struct daemon_state *state)
     return state->problems[PART_TABLE].text[0] ? "the table cannot be written" : NULL;
 }
 
-const char *daemon_state_not_ready(struct daemon_state *state)
+static const char *not_ready(void *context)
 {
+    struct daemon_state *state = context;
+
     pthread_mutex_lock(&state->lock);
 
     const char *obstacle = daemon_state_obstacle(state);
 
     pthread_mutex_unlock(&state->lock);
     return obstacle;
+}
+
+static struct snapshot *take_snapshot(void *state)
+{
+    return daemon_state_snapshot(state);
+}
+
+struct status_source daemon_state_status_source(struct daemon_state *state)
+{
+    return (struct status_source){"run", daemon_state_write_status, daemon_state_write_metrics,
+                                  state};
+}
+
+struct http_source daemon_state_http_source(struct daemon_state *state,
+                                            const struct status_server *status)
+{
+    return (struct http_source){state,  take_snapshot, not_ready, daemon_state_write_counts,
+                                status, state->history};
 }

@@ -1,22 +1,75 @@
-/* What the daemon shows of itself, over HTTP and to `rovplane status`. Safe from any thread. */
+/* What the daemon's threads share, and what it shows of itself. Safe from any thread. */
 #pragma once
 
-#include "common/json.h"
-#include "ctrl/daemon/snapshot.h"
-#include "ctrl/status/metrics.h"
+#include "ctrl/daemon/config.h"
+#include "ctrl/daemon/report.h"
+#include "ctrl/http/snapshot.h"
+#include "ctrl/rtr/server.h"
 
-struct daemon_state;
+#include <pthread.h>
+
+enum {
+    VRP_COUNTS_MAX = 2880
+};
+
+/* The parts that can be in trouble. */
+enum part {
+    PART_SOURCE,
+    PART_STORE, /* or the history in it */
+    PART_TABLE,
+    PART_CONFIG,
+    PARTS
+};
+
+struct daemon_state {
+    struct rtr_server *rtr;
+    struct history *history; /* or NULL */
+    struct guard *guard;
+    atomic_uint_least64_t validator_restarts;
+
+    pthread_mutex_t lock; /* for all below */
+    struct daemon_config *config;
+    struct snapshot *snapshot;
+    bool has_expired;
+    struct error problems[PARTS]; /* "" if there is none */
+    struct source_report report;
+    struct {
+        int64_t time;
+        size_t vrps;
+    } counts[VRP_COUNTS_MAX];
+    size_t count_total; /* the newest is at (count_total - 1) % VRP_COUNTS_MAX */
+};
+
+/* NULL when memory is short. */
+struct daemon_state *daemon_state_create(struct daemon_config *config, struct rtr_server *rtr);
+void daemon_state_free(struct daemon_state *state);
+
+/* The config in force, to end with daemon_config_release(). */
+struct daemon_config *daemon_state_config(struct daemon_state *state);
 
 /* The set being served, to end with snapshot_release(). NULL before the first. */
 struct snapshot *daemon_state_snapshot(struct daemon_state *state);
 
-/* NULL if current data is being served; otherwise a constant that says why not. */
-const char *daemon_state_not_ready(struct daemon_state *state);
+/* These two hold what they are given. */
+void daemon_state_set_config(struct daemon_state *state, struct daemon_config *config);
+void daemon_state_set_snapshot(struct daemon_state *state, struct snapshot *snapshot,
+                               bool has_expired);
 
-/* Adds the members that docs/daemon.md lists to an open object. */
-void daemon_state_write_status(struct daemon_state *state, struct json *json);
+/* Takes the report over, and leaves it zeroed. */
+void daemon_state_set_report(struct daemon_state *state, struct source_report *report);
 
-/* An array of {"time", "vrps"} for the last changes of the count, oldest first. */
-void daemon_state_write_counts(struct daemon_state *state, struct json *json, const char *name);
+/* Logs a problem when it is new. "" clears it. */
+void daemon_state_set_problem(struct daemon_state *state, enum part part, const char *text);
 
-void daemon_state_write_metrics(struct daemon_state *state, struct metrics *metrics);
+/* Why current data is not being served, or NULL. The caller has the lock. */
+const char *daemon_state_obstacle(const struct daemon_state *state);
+
+/* What `rovplane status` and the HTTP server read. The state must outlive their servers. */
+struct status_source daemon_state_status_source(struct daemon_state *state);
+struct http_source daemon_state_http_source(struct daemon_state *state,
+                                            const struct status_server *status);
+
+/* Their parts, whose context is the state. docs/http.md lists the members and the metrics. */
+void daemon_state_write_status(void *context, struct json *json);
+void daemon_state_write_counts(void *context, struct json *json, const char *name);
+void daemon_state_write_metrics(void *context, struct metrics *metrics);

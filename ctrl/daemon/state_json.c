@@ -1,7 +1,7 @@
-/* The daemon's state as JSON. docs/daemon.md lists the members. */
+/* The daemon's state as JSON. */
 #include "common/array.h"
 #include "common/clock.h"
-#include "ctrl/daemon/state_update.h"
+#include "ctrl/daemon/state.h"
 
 static void write_text_or_null(struct json *json, const char *name, const char *text)
 {
@@ -149,9 +149,10 @@ static void write_routers(struct json *json, struct rtr_server *server)
     free(status.routers);
 }
 
-void daemon_state_write_status(struct daemon_state *state, struct json *json)
+void daemon_state_write_status(void *context, struct json *json)
 {
     static const char *const sources[] = {"validator", "file", "rtr"};
+    struct daemon_state *state = context;
 
     pthread_mutex_lock(&state->lock);
     json_bool(json, "ready", !daemon_state_obstacle(state));
@@ -171,8 +172,10 @@ void daemon_state_write_status(struct daemon_state *state, struct json *json)
     write_routers(json, state->rtr);
 }
 
-void daemon_state_write_counts(struct daemon_state *state, struct json *json, const char *name)
+void daemon_state_write_counts(void *context, struct json *json, const char *name)
 {
+    struct daemon_state *state = context;
+
     pthread_mutex_lock(&state->lock);
     json_begin_array(json, name);
     for (size_t i = state->count_total - min_size(state->count_total, VRP_COUNTS_MAX);

@@ -1,6 +1,6 @@
-/* The daemon's state as Prometheus metrics. docs/daemon.md lists them. */
+/* The daemon's state as Prometheus metrics. */
 #include "common/array.h"
-#include "ctrl/daemon/state_update.h"
+#include "ctrl/daemon/state.h"
 
 static void write_health(struct metrics *metrics, const struct daemon_state *state)
 {
@@ -131,8 +131,9 @@ static void write_routers(struct metrics *metrics, struct rtr_server *server)
     free(status.routers);
 }
 
-void daemon_state_write_metrics(struct daemon_state *state, struct metrics *metrics)
+void daemon_state_write_metrics(void *context, struct metrics *metrics)
 {
+    struct daemon_state *state = context;
     const struct source_report *report = &state->report;
 
     pthread_mutex_lock(&state->lock);

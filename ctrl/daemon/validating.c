@@ -6,7 +6,7 @@
 #include "ctrl/daemon/config.h"
 #include "ctrl/daemon/report.h"
 #include "ctrl/daemon/shortage.h"
-#include "ctrl/daemon/transfer.h"
+#include "ctrl/validate/transfer.h"
 
 #include <fcntl.h>
 #include <poll.h>

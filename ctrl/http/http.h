@@ -8,13 +8,19 @@
 #include "common/endpoint.h"
 #include "ctrl/cli/options.h"
 
-struct daemon_state;
 struct history;
+struct json;
 struct status_server;
 
 /* Read from the server's threads until it is closed. Only the history may be NULL. */
 struct http_source {
-    struct daemon_state *state;
+    void *context; /* of the three functions */
+    /* The set being served, to end with snapshot_release(). NULL before the first. */
+    struct snapshot *(*snapshot)(void *context);
+    /* NULL if current data is being served; otherwise a constant that says why not. */
+    const char *(*not_ready)(void *context);
+    /* An array of {"time", "vrps"} for the last changes of the count, oldest first. */
+    void (*write_counts)(void *context, struct json *json, const char *name);
     const struct status_server *status;
     struct history *history;
 };

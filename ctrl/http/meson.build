@@ -1,5 +1,5 @@
 ctrl_sources += files(
-  'batch.c', 'connection.c', 'exports.c', 'request.c', 'response.c', 'routes.c', 'server.c',
+  'batch.c', 'connection.c', 'exports.c', 'response.c', 'routes.c', 'server.c', 'snapshot.c',
   'validity.c',
 )
 

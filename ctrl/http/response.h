@@ -5,7 +5,7 @@
 #pragma once
 
 #include "common/buffer.h"
-#include "ctrl/http/request.h"
+#include "ctrl/status/request.h"
 
 #include <stdio.h>
 

@@ -3,7 +3,6 @@
 #include "common/array.h"
 #include "common/text.h"
 #include "ctrl/changes/history.h"
-#include "ctrl/daemon/state.h"
 #include "ctrl/formats/export.h"
 #include "ctrl/http/page.h"
 #include "ctrl/status/server.h"
@@ -65,7 +64,7 @@ static void write_history(const struct http_source *source, size_t limit, FILE *
     struct json json = {.out = out, .pretty_depth = ENTRY_DEPTH};
 
     json_begin_object(&json, NULL);
-    daemon_state_write_counts(source->state, &json, "counts");
+    source->write_counts(source->context, &json, "counts");
     history_write_recent(source->history, limit, &json, "changes");
     json_end_object(&json);
 }
@@ -146,9 +145,9 @@ static bool route_has_path(const struct route *route, const char *path)
 /* An empty or outdated set must never pass for the current one. */
 static void follow(const struct route *route, struct call *call)
 {
-    struct daemon_state *state = call->source->state;
-    const char *not_ready = route->needs_set ? daemon_state_not_ready(state) : NULL;
-    struct snapshot *snapshot = route->needs_set ? daemon_state_snapshot(state) : NULL;
+    const struct http_source *source = call->source;
+    const char *not_ready = route->needs_set ? source->not_ready(source->context) : NULL;
+    struct snapshot *snapshot = route->needs_set ? source->snapshot(source->context) : NULL;
     struct error error;
 
     call->snapshot = snapshot;

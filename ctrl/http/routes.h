@@ -1,9 +1,9 @@
 /* What each path answers. */
 #pragma once
 
-#include "ctrl/daemon/snapshot.h"
 #include "ctrl/http/http.h"
 #include "ctrl/http/response.h"
+#include "ctrl/http/snapshot.h"
 
 void route_request(const struct http_source *source, struct request *request,
                    struct response *response);

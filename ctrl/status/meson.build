@@ -1,4 +1,5 @@
 ctrl_sources += files(
-  'loop.c', 'metrics.c', 'pages.c', 'render.c', 'run_dir.c', 'server.c', 'status.c', 'table.c',
+  'loop.c', 'metrics.c', 'pages.c', 'render.c', 'request.c', 'run_dir.c', 'server.c', 'status.c',
+  'table.c',
 )
 commands += ['status']

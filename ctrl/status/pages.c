@@ -1,7 +1,7 @@
 #include "ctrl/status/pages.h"
 
 #include "common/log.h"
-#include "ctrl/http/request.h"
+#include "ctrl/status/request.h"
 
 #include <errno.h>
 #include <event2/buffer.h>

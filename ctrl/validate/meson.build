@@ -1,2 +1,2 @@
-ctrl_sources += files('options.c', 'validate.c', 'worker.c')
+ctrl_sources += files('options.c', 'transfer.c', 'validate.c', 'worker.c')
 commands += ['validate']

@@ -2,7 +2,7 @@
 
 #include "common/clock.h"
 #include "common/log.h"
-#include "ctrl/daemon/transfer.h"
+#include "ctrl/validate/transfer.h"
 
 #include <errno.h>
 #include <fcntl.h>

@@ -3,7 +3,7 @@
  * say so, and the same however the requests were cut.
  */
 #include "common/clock.h"
-#include "ctrl/daemon/state_update.h"
+#include "ctrl/daemon/state.h"
 #include "ctrl/http/connection.h"
 #include "ctrl/status/server.h"
 #include "dataplane/trie/compile.h"
@@ -54,6 +54,7 @@ static struct buffer serve(struct bytes requests, size_t piece_size)
     static struct snapshot snapshot = {.payloads = &set, .references = 1};
     static struct daemon_state state = {.lock = PTHREAD_MUTEX_INITIALIZER, .snapshot = &snapshot};
     static int always_ready;
+    const struct http_source source = daemon_state_http_source(&state, NULL);
     struct error error;
 
     if (!snapshot.table) {
@@ -65,9 +66,8 @@ static struct buffer serve(struct bytes requests, size_t piece_size)
     client.requests = cursor_over(requests);
     client.piece_size = piece_size;
     client.answers = (struct buffer){0};
-    connection_serve(&(struct connection){.fd = always_ready,
-                                          .settings = &settings,
-                                          .source = &(struct http_source){.state = &state}});
+    connection_serve(
+        &(struct connection){.fd = always_ready, .settings = &settings, .source = &source});
     return client.answers;
 }
 

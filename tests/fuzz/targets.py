@@ -49,9 +49,10 @@ TARGETS = {target.name: target for target in (
     Target("table", seeds_files.table, 8192,
            within("dataplane/trie", "aspa engine explain format validate tuned vrp_list")),
     Target("http", seeds_wire.http, 2048,
-           within("ctrl/http", "batch connection exports request response routes validity")),
+           (*within("ctrl/http", "batch connection exports response routes validity"),
+            "ctrl/status/request")),
     Target("text", seeds_files.text, 1024,
            ("cli/config", "formats/route_list", "inline/key_files", "object/constraints")),
-    Target("transfer", seeds_files.transfer, 1024, within("ctrl/daemon", "transfer report")),
+    Target("transfer", seeds_files.transfer, 1024, ("validate/transfer", "daemon/report")),
     Target("tcp-auth", seeds_wire.tcp_auth, 1024, within("dataplane/tcp-auth", "auth signature")),
 )}

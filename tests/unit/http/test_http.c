@@ -4,7 +4,7 @@
 
 #include "common/array.h"
 #include "ctrl/http/batch.h"
-#include "ctrl/http/request.h"
+#include "ctrl/status/request.h"
 
 #include <stdio.h>
 

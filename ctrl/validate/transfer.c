@@ -1,4 +1,4 @@
-#include "ctrl/daemon/transfer.h"
+#include "ctrl/validate/transfer.h"
 
 #include "common/array.h"
 #include "common/file.h"

@@ -1,4 +1,4 @@
-#include "ctrl/daemon/snapshot.h"
+#include "ctrl/http/snapshot.h"
 
 #include <stdlib.h>
 

@@ -1,4 +1,4 @@
-#include "ctrl/http/request.h"
+#include "ctrl/status/request.h"
 
 #include "common/text.h"
 
