@@ -90,6 +90,13 @@ TRIE_INLINE void prefetch(trie_words words, const vector *indices)
         __builtin_prefetch(&words[((const volatile uint64_t *)indices)[i]]);
 }
 
+TRIE_INLINE vector children_of(vector nodes, vector bits)
+{
+    vector earlier_parts = nodes >> 32 << (63 - (bits >> (64 - TRIE_STRIDE)));
+
+    return ((nodes & UINT32_MAX) >> 2) + (vector)_mm512_popcnt_epi64((__m512i)earlier_parts);
+}
+
 /* Takes the routes that are at a node one level down, and returns how many are at one still. */
 TRIE_INLINE size_t descend(trie_words words, struct group *group, size_t vectors)
 {
@@ -97,10 +104,7 @@ TRIE_INLINE size_t descend(trie_words words, struct group *group, size_t vectors
 
     for (size_t i = 0; i < vectors; i++) {
         vector nodes = group->words[i];
-        vector part = group->bits[i] >> (64 - TRIE_STRIDE);
-        vector earlier_parts = nodes >> 32 << (63 - part);
-        vector children =
-            ((nodes & UINT32_MAX) >> 2) + (vector)_mm512_popcnt_epi64((__m512i)earlier_parts);
+        vector children = children_of(nodes, group->bits[i]);
 
         group->bits[i] <<= TRIE_STRIDE;
         group->words[i] = gather(words, children, is_kind(nodes, TRIE_NODE), nodes);
@@ -143,8 +147,14 @@ static void validate_group(const struct rov_table *table, const struct rov_route
         group.words[i] = start(table, routes + i * LANES, &group.bits[i], &group.fields[i]);
         prefetch(table->words, &group.words[i]);
     }
-    for (size_t i = 0; i < vectors; i++)
+    for (size_t i = 0; i < vectors; i++) {
         group.words[i] = gather(table->words, group.words[i], 0xff, all(0));
+
+        vector next = choose(is_kind(group.words[i], TRIE_NODE),
+                             children_of(group.words[i], group.bits[i]), all(0));
+
+        prefetch(table->words, &next);
+    }
     /* A few stragglers are not worth another pass over all. */
     for (int depth = 0; depth < GROUP_DEPTH && at_nodes > vectors / 2; depth++)
         at_nodes = descend(table->words, &group, vectors);
