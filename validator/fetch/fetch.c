@@ -15,7 +15,9 @@
 #include <unistd.h>
 
 enum {
-    MIRROR_SWEEP_INTERVAL = 24 * 3600
+    MIRROR_SWEEP_INTERVAL = 24 * 3600,
+    /* Those found first under a trust anchor are its own, and no slow CA may queue before them. */
+    LEADING_REPOSITORIES = 4
 };
 
 struct quota {
@@ -190,6 +192,7 @@ static struct repository *find_or_add(struct fetcher *fetcher, const char *uri,
         return NULL;
     }
     repository->is_anchor = !anchor;
+    repository->goes_first = !anchor || fetcher->quotas[*anchor].used < LEADING_REPOSITORIES;
     if (anchor) {
         repository->anchor = *anchor;
         fetcher->quotas[*anchor].used++;

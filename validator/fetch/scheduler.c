@@ -109,7 +109,10 @@ void scheduler_queue(struct scheduler *scheduler, struct repository *repository)
     }
     repository->status.fetching = true;
     scheduler->progress.pending++;
-    TAILQ_INSERT_TAIL(&scheduler->queue, repository, link);
+    if (repository->goes_first)
+        TAILQ_INSERT_HEAD(&scheduler->queue, repository, link);
+    else
+        TAILQ_INSERT_TAIL(&scheduler->queue, repository, link);
     pthread_cond_signal(&scheduler->work);
 }
 

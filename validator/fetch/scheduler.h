@@ -16,6 +16,7 @@ enum {
 struct repository {
     struct repository_status status;
     bool is_anchor;
+    bool goes_first; /* in the queue */
     unsigned anchor; /* whose limit it counts against */
     uint64_t asked_round, fetched_round;
     TAILQ_ENTRY(repository) link; /* in the queue, or among the running */

@@ -3,6 +3,7 @@
 import gzip
 import re
 import socket
+import threading
 
 import pytest
 
@@ -115,3 +116,33 @@ def test_stalled_repository_delays_only_its_own_subtree(site, https):
         https.released.set()
         assert process.popen.wait(60) == 0
         assert "AS2," in process.log() and "AS3," in process.log()
+
+
+def test_queue_of_stalled_repositories_does_not_hold_back_a_trust_anchors_own(site, https):
+    """Or one CA could delay each poll of a registry by hours, until its manifests are stale."""
+    key, has_certificate = site.rpki.new_ca_key(), threading.Event()
+    for number in range(60):
+        site.child.child(f"slow{number}", key=key, notify=https.url(f"{number}/slow.xml"))
+    site.rpki.trust_anchor("late", notify=https.repository("late").notify,
+                           tal_uris=[https.url("late.cer")]).roa(3, "10.3.0.0/16")
+    site.publish()
+
+    def serve_once_there_is_a_queue(handler):
+        wait_for(lambda: len(https.requested("slow.xml")) >= 15, "the server's other places")
+        handler.serve()
+        has_certificate.set()
+
+    def stall_a_while_longer(handler):
+        has_certificate.wait(60)
+        https.released.wait(2)
+        handler.serve()
+
+    def end_the_stall(handler):
+        https.released.set()
+        handler.serve()
+
+    https.faults.update({"slow.xml": stall_a_while_longer, "late.cer": serve_once_there_is_a_queue,
+                         "late/notification.xml": end_the_stall})
+    assert site.origins("--idle-timeout", "5m") == {1, 2, 3}
+    before = https.requests[:https.requests.index(https.requested("late/notification.xml")[0])]
+    assert sum(request.url.endswith("slow.xml") for request in before) < 50
