@@ -16,7 +16,7 @@ void batch_free(struct batch *batch)
 /* The arrays share one block. Only routes and path identifiers are filled while it grows. */
 static bool grow_batch(struct batch *batch, size_t count)
 {
-    size_t capacity = count + BATCH_ROUTES;
+    size_t capacity = count + min_size(count, BATCH_ROUTES);
     struct rov_route *routes = calloc(capacity, sizeof(*batch->routes) + sizeof(*batch->path_ids) +
                                                     sizeof(*batch->keys) + sizeof(*batch->states));
 

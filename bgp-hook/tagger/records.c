@@ -13,6 +13,7 @@ enum {
     CACHE_LINE_SIZE = 64,
     /* Aligning smaller shards would leave gaps in the heap that small sessions never fill. */
     ALIGNED_SHARD_SIZE = 1024,
+    POPULATED_SHARD_SIZE = 16 << 10,
 };
 
 static_assert(sizeof(struct record_bucket) == CACHE_LINE_SIZE, "a bucket is one cache line");
@@ -33,6 +34,8 @@ static bool grow_shard(struct records *records, struct record_shard *shard)
     grown.buckets = size < ALIGNED_SHARD_SIZE ? malloc(size) : aligned_alloc(CACHE_LINE_SIZE, size);
     if (!grown.buckets)
         return false;
+    if (size >= POPULATED_SHARD_SIZE)
+        populate(grown.buckets, size);
     memset(grown.buckets, 0, size);
     for (uint32_t i = 0; i < shard->bucket_count; i++) {
         const struct record_bucket *bucket = &shard->buckets[i];

@@ -2,6 +2,12 @@
 
 #include <stdlib.h>
 
+enum {
+    /* Looked up at once. Routes share an UPDATE only within such a batch. */
+    SWEEP_ROUTES = 256,
+    SWEEP_LOOKAHEAD = 32,
+};
+
 /* A stored route whose verdict is no longer right. */
 struct change {
     uint32_t attributes;
@@ -98,14 +104,15 @@ static size_t find_changes(struct tagger *tagger, uint32_t first, uint32_t count
                            struct change *changes, struct buffer *out)
 {
     struct store *store = &tagger->store;
-    struct rov_route routes[BATCH_ROUTES];
-    uint32_t numbers[BATCH_ROUTES];
-    uint8_t states[BATCH_ROUTES];
+    struct rov_route routes[SWEEP_ROUTES];
+    uint32_t numbers[SWEEP_ROUTES];
+    uint8_t states[SWEEP_ROUTES];
     size_t live = 0, changed = 0;
 
     for (uint32_t number = first; number < first + count; number++) {
         const struct stored_route *route = store_route(store, number);
 
+        __builtin_prefetch(route + SWEEP_LOOKAHEAD);
         if (!route->key.family)
             continue;
         if (route->refresh < tagger->refreshes[family_of(route)].ended) {
@@ -210,7 +217,7 @@ static size_t routes_a_message(const struct tagger *tagger, uint32_t attributes)
 static bool sweep_batch(struct tagger *tagger, uint32_t first, uint32_t count, struct buffer *out,
                         size_t out_limit)
 {
-    struct change changes[BATCH_ROUTES];
+    struct change changes[SWEEP_ROUTES];
     size_t changed = find_changes(tagger, first, count, changes, out);
 
     qsort(changes, changed, sizeof(*changes), compare_changes);
@@ -235,7 +242,7 @@ void tagger_retag(struct tagger *tagger, size_t route_budget, struct buffer *out
         return;
     while (sweep->left && route_budget && out->size < out_limit) {
         size_t before_turn = min_size(sweep->left, sweep->end - sweep->position);
-        uint32_t count = (uint32_t)min_size(before_turn, min_size(route_budget, BATCH_ROUTES));
+        uint32_t count = (uint32_t)min_size(before_turn, min_size(route_budget, SWEEP_ROUTES));
 
         if (!sweep_batch(tagger, sweep->position, count, out, out_limit))
             break;

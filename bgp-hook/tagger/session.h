@@ -18,8 +18,8 @@
 
 enum {
     /* Enough lookups at once to hide their cache misses, and few enough to stay in the cache. */
-    BATCH_UPDATES = 64,
-    BATCH_ROUTES = 512,
+    BATCH_UPDATES = 128,
+    BATCH_ROUTES = 1024,
 };
 
 /* What one side sends. */

@@ -103,6 +103,10 @@ void settle_session(struct tagger *tagger)
 void tagger_assume_session(struct tagger *tagger, const struct bgp_format *format,
                            uint32_t neighbour_as, uint32_t router_as)
 {
+    if (tagger->streams[TAGGER_NEIGHBOUR].opened && neighbour_as == tagger->status.neighbour_as &&
+        router_as == tagger->status.router_as &&
+        memcmp(format, neighbour_format(tagger), sizeof(*format)) == 0)
+        return;
     for (size_t side = 0; side < ARRAY_LEN(tagger->streams); side++) {
         struct stream *stream = &tagger->streams[side];
 
