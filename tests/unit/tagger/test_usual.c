@@ -54,12 +54,13 @@ static struct rov_table *make_table(uint32_t shift)
 /* The bits past a length are not clear, and few octets vary, so that routes come again. */
 static void make_routes(struct maker *maker, struct buffer *out, uint8_t family)
 {
-    size_t count = chance(maker, 3) ? below(maker, 1010) : 1 + below(maker, 9);
+    size_t count = chance(maker, 3) ? below(maker, 2000) : below(maker, 10);
+    size_t full = BGP_MESSAGE_MAX - BGP_HEADER_SIZE - below(maker, 2 * TAGS_SIZE_MAX);
+    uint32_t longest = family_bits(family) + (chance(maker, 10) ? 8 : 0);
     bool alike = chance(maker, 50);
 
-    for (uint8_t first = below(maker, 4) << 6; count-- && out->size < 4040;) {
-        uint8_t length =
-            chance(maker, 85) ? 17 + below(maker, 8) : below(maker, family_bits(family) + 1);
+    for (uint8_t first = below(maker, 4) << 6; count-- && out->size < full;) {
+        uint8_t length = chance(maker, 85) ? 17 + below(maker, 8) : below(maker, longest + 1);
 
         buffer_u8(out, length);
         first = alike ? first : below(maker, 4) << 6;
@@ -91,7 +92,7 @@ static void make_reach(struct maker *maker)
     make_routes(maker, &maker->value, ipv6 ? 6 : 4);
 }
 
-/* Some are tags, and some lists are about to outgrow a length of one octet. */
+/* Some are tags. Some lists are cut, or about to outgrow a length of one octet. */
 static void make_communities(struct maker *maker, uint8_t type)
 {
     size_t unit = bgp_rules[type].unit;
@@ -105,6 +106,10 @@ static void make_communities(struct maker *maker, uint8_t type)
         for (size_t i = 0; i < unit / sizeof(uint32_t); i++)
             buffer_be32(&maker->value, words[i % ARRAY_LEN(words)]);
     }
+    if (chance(maker, 3))
+        maker->value.size = below(maker, unit);
+    else if (chance(maker, 2))
+        buffer_u8(&maker->value, 0);
 }
 
 static void make_attribute(struct maker *maker, uint8_t type)
