@@ -24,8 +24,8 @@ static inline bool make_room(struct buffer *buffer, size_t size)
 }
 
 /* For routes that all have this state. */
-USUAL_INLINE void send_alike(struct tagger *tagger, const struct usual_update *update,
-                             uint8_t state, struct buffer *out)
+USUAL_INLINE void send_alike(struct tagger *tagger, const struct usual_update *update, size_t state,
+                             struct buffer *out)
 {
     const struct treatment *treatment = &tagger->book.treatments[state][PATH_UNCHECKED];
 
@@ -57,7 +57,7 @@ static void send_parts(struct tagger *tagger, const struct usual_update *update,
     for (size_t state = 0; state < TAGGER_STATES; state++)
         ends[state] = parts + state * stride + update->routes_at;
     usual_deal(update, tagger->batch.routes + span.first, tagger->batch.states + span.first, ends);
-    for (uint8_t state = 0; state < TAGGER_STATES; state++) {
+    for (size_t state = 0; state < TAGGER_STATES; state++) {
         if (tally[state]) {
             struct usual_update part =
                 usual_part(update, parts + state * stride, ends[state], tally[state]);

@@ -30,7 +30,7 @@ USUAL_INLINE void resize_attribute(uint8_t *value, ptrdiff_t change)
 
 /* Writes the UPDATE with the tag for this state, and gives its size. */
 USUAL_INLINE size_t usual_write(const struct usual_rules *rules, const struct usual_update *update,
-                                uint8_t state, uint8_t *to)
+                                size_t state, uint8_t *to)
 {
     struct usual_update old = *update;
     size_t skipped = old.communities_at ? ATTR_HEADER_SIZE : 0;
