@@ -33,7 +33,7 @@ struct scan {
     uint64_t entries, size;
     bool within_link; /* to a folder */
     struct buffer content;
-    char uri[URI_MAX + NAME_MAX + 2];
+    char uri[URI_MAX + NAME_MAX + 2]; /* the longest folder, a slash and any name */
 };
 
 static int64_t nanoseconds(struct timespec time)
@@ -126,6 +126,13 @@ static bool skip(const struct scan *scan, const char *reason)
     return true;
 }
 
+static bool skip_beyond(const struct scan *scan, const char *fault, unsigned limit,
+                        const char *unit)
+{
+    log_warning("%.200s: %s than the limit of %u%s", scan->uri, fault, limit, unit);
+    return true;
+}
+
 static bool scan_file(struct scan *scan, struct source *source, struct error *error)
 {
     struct store_object object = {.uri = scan->uri,
@@ -152,11 +159,11 @@ static bool scan_subfolder(struct scan *scan, int folder, const struct dirent64 
     bool is_link = entry->d_type == DT_LNK, within_link = scan->within_link;
 
     if (depth == FOLDER_DEPTH_MAX)
-        return skip(scan, "folders are nested too deeply");
+        return skip_beyond(scan, "folders are nested deeper", FOLDER_DEPTH_MAX, "");
     /* Links that loop would multiply at each depth. */
     if (is_link && within_link)
         return skip(scan, "a link to a folder is not followed within another");
-    strcat(scan->uri, "/"); // NOLINT: scan_listing() left room
+    strcat(scan->uri, "/"); // NOLINT: scan_entry() left room
     scan->within_link = within_link || is_link;
 
     bool scanned = scan_folder(scan, folder, entry->d_name, depth + 1, error);
@@ -171,6 +178,8 @@ static bool scan_entry(struct scan *scan, int folder, const struct dirent64 *ent
     struct source source = {folder, entry->d_name, .fd = -1, .status.st_mode = S_IFDIR};
     bool scanned;
 
+    if (strlen(scan->uri) > URI_MAX)
+        return skip_beyond(scan, "the URI is longer", URI_MAX, " bytes");
     /* It will have to be read, and this way its name is looked up once. */
     if (entry->d_type == DT_REG && store_update_folder_is_new(scan->update, scan->uri))
         source_open(&source);
@@ -199,7 +208,7 @@ static bool scan_listing(struct scan *scan, int folder, unsigned depth, struct e
 
             size_t name_length = strlen(entry->d_name);
 
-            if (strspn(entry->d_name, ".") == name_length || length + name_length >= URI_MAX)
+            if (strspn(entry->d_name, ".") == name_length)
                 continue;
             memcpy(scan->uri + length, entry->d_name, name_length + 1);
             if (!scan_entry(scan, folder, entry, depth, error) ||
