@@ -67,7 +67,7 @@ def test_odd_files_cost_nothing_else(tree):
     (folder / "empty.roa").touch()
     (folder / "/".join("d" * 40)).mkdir(parents=True)
     assert tree.party.origins("--max-object-size", "10K") == {1, 2}
-    for reason in ("not a regular file", "--max-object-size", "nested too deeply"):
+    for reason in ("not a regular file", "--max-object-size", "deeper than the limit of 32"):
         assert reason in tree.party.log
 
 
