@@ -96,7 +96,7 @@ static bool is_unchanged(const struct call *call)
              snapshot->published);
     snprintf(call->response->extra_fields, sizeof(call->response->extra_fields), "ETag: %s\r\n",
              tag);
-    return known && strstr(known, tag);
+    return known && (strstr(known, tag) || strcmp(known, "*") == 0);
 }
 
 bool answer_export(const struct call *call, struct error *error)

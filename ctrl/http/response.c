@@ -8,6 +8,7 @@
 #include <errno.h>
 #include <poll.h>
 #include <sys/socket.h>
+#include <time.h>
 
 bool socket_wait(int fd, short events, uint64_t deadline_ms)
 {
@@ -59,6 +60,17 @@ static void send_all(struct response *response, struct bytes bytes, int flags)
     }
 }
 
+/* RFC 9110 6.6.1. The program never leaves the C locale. */
+static void write_date(struct buffer *head)
+{
+    time_t now = clock_wall();
+    char field[64];
+
+    if (strftime(field, sizeof(field), "Date: %a, %d %b %Y %T GMT",
+                 gmtime_r(&now, &(struct tm){0})))
+        buffer_printf(head, "%s\r\n", field);
+}
+
 static void send_head(struct response *response, bool whole, int flags)
 {
     struct buffer head = {0};
@@ -68,6 +80,7 @@ static void send_head(struct response *response, bool whole, int flags)
                   "X-Content-Type-Options: nosniff\r\n%s%s",
                   response->status, reason_phrase(response->status), response->media_type,
                   response->extra_fields, response->closes ? "Connection: close\r\n" : "");
+    write_date(&head);
     if (whole && (response->pending.size || !response->head_only))
         buffer_printf(&head, "Content-Length: %zu\r\n", response->pending.size);
     else if (!whole && response->may_chunk)

@@ -4,6 +4,8 @@
 
 #include <strings.h>
 
+#define SCHEME "http://"
+
 size_t request_head_size(struct bytes received)
 {
     size_t line_length = 0, lines = 0;
@@ -56,6 +58,20 @@ bool query_next(char **query, char **name, char **value)
     return true;
 }
 
+/* A target may be a whole URL, whose path may be empty (RFC 9112 3.2.2). */
+static char *cut_authority(char *target)
+{
+    if (strncasecmp(target, SCHEME, strlen(SCHEME)) != 0)
+        return target;
+
+    char *path = target + strlen(SCHEME);
+
+    path += strcspn(path, "/?");
+    if (*path != '/')
+        *--path = '/';
+    return path;
+}
+
 static bool parse_request_line(char *line, struct request *request)
 {
     request->method = strsep(&line, " ");
@@ -63,8 +79,7 @@ static bool parse_request_line(char *line, struct request *request)
     if (!line || (strcmp(line, "HTTP/1.0") != 0 && strcmp(line, "HTTP/1.1") != 0))
         return false;
     request->wants_close = request->is_http_1_0 = strcmp(line, "HTTP/1.0") == 0;
-    if (text_starts_with(request->query, "http://")) /* RFC 9112 3.2.2 */
-        request->query = strchrnul(request->query + strlen("http://"), '/');
+    request->query = cut_authority(request->query);
     request->path = percent_decode(strsep(&request->query, "?"));
     return request->path[0] == '/';
 }
@@ -96,10 +111,19 @@ static enum http_status parse_field(char *line, struct request *request, bool *h
     if (strcasecmp(name, "Connection") == 0 && strcasestr(value, "close"))
         request->wants_close = true;
     else if (strcasecmp(name, "Expect") == 0)
-        request->expects_continue = !request->is_http_1_0;
+        request->expects_continue = !request->is_http_1_0 && strcasecmp(value, "100-continue") == 0;
     else if (strcasecmp(name, "If-None-Match") == 0)
         request->if_none_match = value;
     return STATUS_OK;
+}
+
+/* A proxy in front may not take it for a line's end, and so see other fields (RFC 9112 2.2). */
+static bool has_bare_return(const char *head, size_t size)
+{
+    for (size_t i = 1; i < size; i++)
+        if (head[i - 1] == '\r' && head[i] != '\n')
+            return true;
+    return false;
 }
 
 enum http_status request_parse(char *head, size_t size, struct request *request)
@@ -109,7 +133,7 @@ enum http_status request_parse(char *head, size_t size, struct request *request)
     char *rest;
 
     *request = (struct request){0};
-    if (memchr(head, '\0', size))
+    if (memchr(head, '\0', size) || has_bare_return(head, size))
         return STATUS_BAD_REQUEST;
     head[size - 1] = '\0';
 

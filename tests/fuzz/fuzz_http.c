@@ -11,7 +11,8 @@
 
 #include <fcntl.h>
 
-/* The linker puts the functions below in place of the socket's and the status server's. */
+/* The linker puts the functions below in place of the socket's, the clock and the status server's.
+ */
 static struct {
     struct cursor requests;
     size_t piece_size;
@@ -32,6 +33,11 @@ ssize_t __wrap_send(int fd, const void *data, size_t size, int flags)
     (void)fd, (void)flags;
     buffer_append(&client.answers, data, size);
     return (ssize_t)size;
+}
+
+int64_t __wrap_clock_wall(void)
+{
+    return 1;
 }
 
 void __wrap_status_server_write_status(const struct status_server *server, FILE *out)
@@ -59,7 +65,6 @@ static struct buffer serve(struct bytes requests, size_t piece_size)
 
     if (!snapshot.table) {
         set = sample_payloads(0);
-        set.generated = 1;
         snapshot.table = table_compile(&set, (struct table_validity){0, TIME_NEVER}, &error);
         always_ready = open("/dev/null", O_RDWR);
     }

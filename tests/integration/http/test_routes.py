@@ -1,6 +1,7 @@
 """What each route answers."""
 
 import json
+from email.utils import parsedate_to_datetime
 
 import pytest
 
@@ -107,6 +108,8 @@ def test_export_is_not_sent_again_until_the_set_changes(lab, tmp_path):
     web = Web(Daemon(lab, tmp_path, "--vrps", vrps).http_port).wait_until_ready()
     tag = web.request("/csv", "HEAD").headers["ETag"]
     assert web.request("/csv", If_None_Match=tag).status == 304
+    unchanged = web.request("/csv", If_None_Match="*")
+    assert unchanged.status == 304 and parsedate_to_datetime(unchanged.headers["Date"]).tzinfo
     write_vrps(vrps, ["AS2,10.0.0.0/8,8"])
     wait_for(lambda: "AS2," in web.request("/csv", If_None_Match=tag).text, "the new set")
 

@@ -1,12 +1,11 @@
 #include "tests/unit/unit.h"
 
-#include <stdlib.h>
-
 #include "common/array.h"
 #include "ctrl/http/batch.h"
 #include "ctrl/status/request.h"
 
 #include <stdio.h>
+#include <stdlib.h>
 
 #define ROUTE "{\"asn\": 1, \"prefix\": \"10.0.0.0/8\"}"
 
@@ -48,6 +47,21 @@ TEST(path_and_parameters_are_decoded)
     assert_false(query_next(&request.query, &name, &value));
 }
 
+TEST(a_url_without_a_path_names_the_root)
+{
+    assert_int_equal(parse("GET HTTP://host?a=/b HTTP/1.1\n\n"), STATUS_OK);
+    assert_string_equal(request.path, "/");
+    assert_string_equal(request.query, "a=/b");
+}
+
+TEST(only_100_continue_is_awaited)
+{
+    assert_int_equal(parse("POST / HTTP/1.1\nExpect: 100-Continue\n\n"), STATUS_OK);
+    assert_true(request.expects_continue);
+    assert_int_equal(parse("POST / HTTP/1.1\nExpect: more\n\n"), STATUS_OK);
+    assert_false(request.expects_continue);
+}
+
 TEST(request_whose_end_is_in_doubt_is_refused)
 {
     static const struct {
@@ -58,6 +72,7 @@ TEST(request_whose_end_is_in_doubt_is_refused)
         {"GET / HTTP/2.0\n\n", STATUS_BAD_REQUEST},
         {"GET a HTTP/1.1\n\n", STATUS_BAD_REQUEST},
         {"POST / HTTP/1.1\nContent-Length : 1\n\n", STATUS_BAD_REQUEST},
+        {"POST / HTTP/1.1\nA: b\rContent-Length: 1\n\n", STATUS_BAD_REQUEST},
         {"POST / HTTP/1.1\nContent-Length: -1\n\n", STATUS_BAD_REQUEST},
         {"POST / HTTP/1.1\nContent-Length: 1\nContent-Length: 2\n\n", STATUS_BAD_REQUEST},
         {"POST / HTTP/1.1\nTransfer-Encoding: chunked\n\n", STATUS_LENGTH_REQUIRED},
@@ -110,6 +125,8 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(head_ends_at_the_first_empty_line_after_the_request_line),
         cmocka_unit_test(path_and_parameters_are_decoded),
+        cmocka_unit_test(a_url_without_a_path_names_the_root),
+        cmocka_unit_test(only_100_continue_is_awaited),
         cmocka_unit_test(request_whose_end_is_in_doubt_is_refused),
         cmocka_unit_test(batch_ignores_other_members_at_any_depth),
         cmocka_unit_test(bad_batch_names_the_route_or_the_shape),
