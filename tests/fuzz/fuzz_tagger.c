@@ -1,6 +1,8 @@
 /*
  * The first octet chooses the session and its policy. The rest is messages, each a type, a
- * two-octet size and a body, for which headers are made. No route may leave without its true tag.
+ * two-octet size and a body, for which headers are made. No route may leave without its one true
+ * tag, also after a new table. Nor may it matter how the stream is cut: a message on its own takes
+ * the plain way through the tagger, and one with more behind it may take the short one.
  */
 #include "bgp-hook/bgp/open.h"
 #include "bgp-hook/bgp/update.h"
@@ -9,6 +11,21 @@
 #include "dataplane/trie/compile.h"
 #include "tests/fuzz/fuzz.h"
 #include "tests/unit/tagger/messages.h"
+
+enum {
+    TRAILING_KEEPALIVES = 8
+};
+
+struct session {
+    struct bgp_format format;
+    struct tagger_policy policy;
+    struct rov_table *const *tables; /* the first, and the one that follows it */
+};
+
+struct outcome {
+    struct buffer tagged, retagged, exported;
+    struct tagger_status status;
+};
 
 /* Gives every address to one AS. */
 static struct rov_table *table_for(uint32_t asn)
@@ -25,25 +42,44 @@ static struct rov_table *table_for(uint32_t asn)
     return table;
 }
 
-static void check_tags(const struct bgp_update *update, enum rov_state state)
+/* Takes a community, and gives the state that it claims, or -1. */
+static int take_claim(struct cursor *communities, enum tagger_mode mode)
 {
+    uint64_t first = cursor_be64(communities);
+
+    if (mode == TAGGER_MODE_COMMUNITY)
+        return first >> 48 == 0x4300 ? (int)(first & 0xff) : -1;
+
+    uint32_t parameter = cursor_be32(communities);
+
+    for (int state = 0; state < TAGGER_STATES; state++)
+        if (first == ((uint64_t)ROUTER_AS << 32 | 1000) && parameter == 1U << state)
+            return state;
+    return -1;
+}
+
+static void check_tags(const struct bgp_update *update, enum tagger_mode mode, int state)
+{
+    uint8_t type =
+        mode == TAGGER_MODE_COMMUNITY ? ATTR_EXTENDED_COMMUNITIES : ATTR_LARGE_COMMUNITIES;
     size_t tags = 0;
 
     for (struct cursor list = cursor_over(update->attributes.list); list.left;) {
         struct bgp_attribute attribute = bgp_attribute_next(&list);
-        struct cursor value = cursor_over(attribute.value);
 
-        while (attribute.type == ATTR_EXTENDED_COMMUNITIES && value.left) {
-            uint64_t community = cursor_be64(&value);
+        for (struct cursor value = cursor_over(attribute.value);
+             attribute.type == type && value.left;) {
+            int claim = take_claim(&value, mode);
 
-            require(community >> 48 != 0x4300 || (community & 0xff) == state);
-            tags += community >> 48 == 0x4300;
+            require(claim < 0 || claim == state);
+            tags += claim >= 0;
         }
     }
     require(tags == 1);
 }
 
-static void check_update(const struct bgp_update *update, const struct rov_table *table)
+static void check_update(const struct bgp_update *update, enum tagger_mode mode,
+                         const struct rov_table *table)
 {
     if (update->fault.outcome == BGP_SESSION_RESET)
         return;
@@ -56,13 +92,12 @@ static void check_update(const struct bgp_update *update, const struct rov_table
             require(update->fault.outcome <= BGP_ATTRIBUTE_DISCARD);
             bgp_nlri_route(bgp_nlri_next(&list, nlri->add_path).prefix, nlri->family,
                            bgp_path_origin(&update->path, ROUTER_AS), &route);
-            check_tags(update, rov_validate(table, &route));
+            check_tags(update, mode, rov_validate(table, &route));
         }
     }
 }
 
-/* Empties `out`. */
-static void check_output(struct buffer *out, const struct bgp_format *format,
+static void check_output(const struct buffer *out, const struct session *session,
                          const struct rov_table *table)
 {
     for (struct cursor rest = cursor_over(buffer_bytes(out)); rest.left;) {
@@ -74,11 +109,10 @@ static void check_output(struct buffer *out, const struct bgp_format *format,
         struct bytes message = cursor_take(&rest, size);
 
         if (bgp_message_type(message) == BGP_UPDATE) {
-            bgp_update_parse(message, format, &update);
-            check_update(&update, table);
+            bgp_update_parse(message, &session->format, &update);
+            check_update(&update, session->policy.mode, table);
         }
     }
-    out->size = 0;
 }
 
 static void read_path(void *context, const struct tagger_invalid_route *route)
@@ -87,59 +121,107 @@ static void read_path(void *context, const struct tagger_invalid_route *route)
         *(uint32_t *)context ^= route->path[i];
 }
 
-static void feed(struct tagger *tagger, uint8_t type, struct bytes body, struct buffer *out)
+static void feed(struct tagger *tagger, struct bytes piece, struct outcome *outcome)
 {
-    struct buffer message = {0}, exported = {0};
-    struct bgp_open open;
+    uint8_t *copy = exact_copy(piece);
 
-    write_test_message(&message, type, body);
-
-    uint8_t *exact = exact_copy(buffer_bytes(&message));
-
-    bgp_open_parse(bytes_of(exact, message.size), &open);
-    tagger_feed(tagger, TAGGER_NEIGHBOUR, bytes_of(exact, message.size), out, SIZE_MAX);
-    tagger_feed(tagger, TAGGER_ROUTER, bytes_of(exact, message.size), &exported, SIZE_MAX);
-    require(exported.size >= BGP_HEADER_SIZE && exported.size <= message.size);
-    free(exact);
-    buffer_free(&message);
-    buffer_free(&exported);
+    piece.data = copy;
+    require(tagger_feed(tagger, TAGGER_NEIGHBOUR, piece, &outcome->tagged, SIZE_MAX) == piece.size);
+    free(copy);
 }
 
-bool fuzz_input(struct bytes bytes)
+/* A piece size of 0 means a message at a time. */
+static struct outcome play(const struct session *session, struct bytes stream, size_t piece_size)
+{
+    uint32_t sum = 0;
+    struct tagger *tagger = tagger_new(
+        &session->policy, &(struct tagger_hooks){.context = &sum, .invalid_route = read_path});
+    struct outcome outcome = {0};
+
+    tagger_assume_session(tagger, &session->format, NEIGHBOUR_AS, ROUTER_AS);
+    tagger_set_table(tagger, session->tables[0], false);
+    for (struct cursor rest = cursor_over(stream); rest.left;) {
+        size_t size = piece_size ? piece_size : bgp_whole_message(&rest, BGP_MESSAGE_MAX);
+
+        feed(tagger, cursor_take(&rest, min_size(size, rest.left)), &outcome);
+    }
+    tagger_feed(tagger, TAGGER_ROUTER, stream, &outcome.exported, SIZE_MAX);
+    tagger_set_table(tagger, session->tables[1], false);
+    while (tagger_retag_due(tagger))
+        tagger_retag(tagger, 100, &outcome.retagged, SIZE_MAX);
+    outcome.status = *tagger_status(tagger);
+    tagger_free(tagger);
+    return outcome;
+}
+
+static void outcome_free(struct outcome *outcome)
+{
+    buffer_free(&outcome->tagged);
+    buffer_free(&outcome->retagged);
+    buffer_free(&outcome->exported);
+}
+
+static void require_same(const struct outcome *plain, struct outcome other,
+                         const struct session *session)
+{
+    const size_t counters_size = sizeof(other.status) - offsetof(struct tagger_status, updates);
+
+    require(bytes_equal(buffer_bytes(&plain->tagged), buffer_bytes(&other.tagged)));
+    require(memcmp(plain->status.routes, other.status.routes, sizeof(other.status.routes)) == 0);
+    require(memcmp(&plain->status.updates, &other.status.updates, counters_size) == 0);
+    check_output(&other.retagged, session, session->tables[1]);
+    outcome_free(&other);
+}
+
+static struct buffer make_stream(struct cursor *input)
+{
+    struct buffer stream = {0};
+
+    while (input->left) {
+        uint8_t type = cursor_u8(input);
+        size_t size = cursor_be16(input) % (BGP_MESSAGE_MAX - BGP_HEADER_SIZE + 1);
+        size_t start = stream.size;
+
+        write_test_message(&stream, type, cursor_take(input, min_size(size, input->left)));
+
+        struct bytes message = bytes_of(stream.data + start, stream.size - start);
+        uint8_t *copy = exact_copy(message);
+
+        bgp_open_parse(bytes_of(copy, message.size), &(struct bgp_open){0});
+        free(copy);
+    }
+    for (int i = 0; i < TRAILING_KEEPALIVES; i++)
+        write_test_message(&stream, BGP_KEEPALIVE, (struct bytes){0});
+    return stream;
+}
+
+bool fuzz_input(struct bytes input)
 {
     static struct rov_table *tables[2];
-    struct cursor input = cursor_over(bytes);
-    uint8_t choice = cursor_u8(&input);
-    struct bgp_format format = {.four_octet_as = choice & 1, .add_path = {choice & 2, choice & 4}};
-    struct tagger_policy policy = {.invalid = choice >> 3 & 1,
-                                   .aspa = (choice >> 4 & 3) % 3,
-                                   .role = TAGGER_ROLE_CUSTOMER,
-                                   .max_routes = choice & 64 ? 3 : 0};
-    uint32_t sum = 0;
-    struct tagger *tagger =
-        tagger_new(&policy, &(struct tagger_hooks){.context = &sum, .invalid_route = read_path});
-    struct buffer out = {0};
+    struct cursor rest = cursor_over(input);
+    uint8_t choice = cursor_u8(&rest);
+    struct session session = {
+        .format = {.four_octet_as = choice & 1, .add_path = {choice & 2, choice & 4}},
+        .policy = {.invalid = choice >> 3 & 1,
+                   .aspa = (choice >> 4 & 3) % 3,
+                   .max_routes = choice & 64 ? 3 : 0,
+                   .mode = choice >> 7,
+                   .role = TAGGER_ROLE_CUSTOMER},
+        .tables = tables,
+    };
 
     for (uint32_t i = 0; i < ARRAY_LEN(tables) && !tables[1]; i++)
         tables[i] = table_for(NEIGHBOUR_AS + i);
-    tagger_assume_session(tagger, &format, NEIGHBOUR_AS, ROUTER_AS);
-    tagger_set_table(tagger, tables[0], false);
-    while (input.left) {
-        uint8_t type = cursor_u8(&input);
-        size_t body_size = cursor_be16(&input) % (BGP_MESSAGE_MAX - BGP_HEADER_SIZE + 1);
 
-        feed(tagger, type, cursor_take(&input, min_size(body_size, input.left)), &out);
-    }
+    struct buffer stream = make_stream(&rest);
+    struct outcome plain = play(&session, buffer_bytes(&stream), 0);
+    size_t piece_size = input.size % 4 ? SIZE_MAX : 1 + input.size / 4 % 200;
 
-    bool accepted = out.size > 0;
-
-    check_output(&out, &format, tables[0]);
-
-    tagger_set_table(tagger, tables[1], false);
-    while (tagger_retag_due(tagger))
-        tagger_retag(tagger, 100, &out, SIZE_MAX);
-    check_output(&out, &format, tables[1]);
-    buffer_free(&out);
-    tagger_free(tagger);
-    return accepted;
+    check_output(&plain.tagged, &session, tables[0]);
+    check_output(&plain.retagged, &session, tables[1]);
+    require(plain.exported.size <= stream.size);
+    require_same(&plain, play(&session, buffer_bytes(&stream), piece_size), &session);
+    outcome_free(&plain);
+    buffer_free(&stream);
+    return plain.status.announced[ROV_VALID] > 0;
 }

@@ -155,5 +155,6 @@ def transfer() -> Seeds:
     numbered = [bytes([number]) + item for number, item in enumerate(items)]
     yield sized(b"".join(numbered))
     yield b"".join(map(sized, numbered))
-    yield (struct.pack("!qIHI", 1, 2, 1, 1) + sized(b"test\0") + sized(b"\0") + b"\1" + bytes(56)
+    yield (struct.pack("!qI", 1, 2) + sized(b"\0") + struct.pack("!HI", 1, 1)
+           + sized(b"test\0") + sized(b"\0") + b"\1" + bytes(56)
            + sized(b"https://h/n.xml\0") + sized(b"late\0") + bytes(41))
