@@ -18,3 +18,5 @@ foreach name, sources : unit_tests
 endforeach
 
 subdir('fuzz')
+executable('race-canary', 'races/canary.c', dependencies: threads,
+           build_by_default: get_option('b_sanitize') == 'thread')
