@@ -66,20 +66,21 @@ static enum http_status read_body(struct exchange *exchange)
     return STATUS_OK;
 }
 
-static const char *refusal_text(enum http_status status)
+static void refuse(struct response *response, enum http_status status)
 {
-    switch (status) {
-    case STATUS_REQUEST_TIMEOUT:
-        return "the request did not arrive within --http-timeout";
-    case STATUS_LENGTH_REQUIRED:
-        return "a body needs a Content-Length";
-    case STATUS_CONTENT_TOO_LARGE:
-        return "the body is larger than the limit of 100 kB";
-    case STATUS_HEAD_TOO_LARGE:
-        return "the request's head is larger than the limit of 16 KiB";
-    default:
-        return "this is not a well-formed HTTP/1 request";
-    }
+    struct error error;
+
+    if (status == STATUS_REQUEST_TIMEOUT)
+        error_set(&error, "the request did not arrive within --http-timeout");
+    else if (status == STATUS_LENGTH_REQUIRED)
+        error_set(&error, "a body needs a Content-Length");
+    else if (status == STATUS_CONTENT_TOO_LARGE)
+        error_set(&error, "the body is larger than the limit of %d bytes", HTTP_BODY_MAX);
+    else if (status == STATUS_HEAD_TOO_LARGE)
+        error_set(&error, "the request's head is larger than the limit of %d bytes", HTTP_HEAD_MAX);
+    else
+        error_set(&error, "this is not a well-formed HTTP/1 request");
+    response_error(response, status, error.text);
 }
 
 /* Closing with unread input would reset the connection before the client has read why. */
@@ -110,7 +111,7 @@ static bool serve_one(struct connection *connection, struct exchange *exchange)
     if (!response_begin(&response, exchange->fd, request, connection->settings->timeout))
         return false;
     if (status != STATUS_OK) {
-        response_error(&response, status, refusal_text(status));
+        refuse(&response, status);
         response_end(&response);
         linger(exchange);
         return false;

@@ -59,15 +59,21 @@ static bool exclude(struct export_filter *filter, const char *kind, struct error
     return true;
 }
 
+static bool has_room(size_t count, struct error *error)
+{
+    return count < SELECTORS_MAX ||
+           fail(error, "more than the limit of %d selectors", SELECTORS_MAX);
+}
+
 static bool add_selector(struct selection *selection, const char *name, const char *value,
                          struct error *error)
 {
-    if (max_size(selection->asn_count, selection->prefix_count) == SELECTORS_MAX)
-        return fail(error, "more than the limit of %d selectors", SELECTORS_MAX);
     if (is_any(name, "select-asn", "filter-asn"))
-        return asn_parse(value, &selection->asns[selection->asn_count++], error);
+        return has_room(selection->asn_count, error) &&
+               asn_parse(value, &selection->asns[selection->asn_count++], error);
     if (is_any(name, "select-prefix", "filter-prefix"))
-        return prefix_parse_loose(value, &selection->prefixes[selection->prefix_count++], error);
+        return has_room(selection->prefix_count, error) &&
+               prefix_parse_loose(value, &selection->prefixes[selection->prefix_count++], error);
     if (strcmp(name, "exclude") == 0)
         return exclude(&selection->filter, value, error);
     if (strcmp(name, "include") != 0)

@@ -100,6 +100,9 @@ def test_selectors_choose_payloads(web):
                   "&exclude=aspas,routerKeys") == {
         "roas": ["10.0.0.0/8", "10.1.0.0/16", "192.0.2.0/24"]}
     assert chosen("exclude=routeOrigins") == {"routerKeys": ["AS1", "AS2"], "aspas": ["AS1", "AS2"]}
+    most = "select-asn=" + ",".join(["9"] * 256)
+    assert chosen(most + "&select-prefix=10.0.0.0/8")["roas"] == ["10.0.0.0/8"]
+    assert web.request(f"/json?{most},9").status == 400
     assert web.request("/bird2?select-asn=2").text == "route 10.1.0.0/16 max 24 as 2;\n"
 
 
