@@ -43,20 +43,21 @@ static int on_boolean(void *context, int value)
     return on_null(context);
 }
 
-static int on_number(void *context, const char *text, size_t size)
+static int on_string(void *context, const unsigned char *text, size_t size)
 {
     struct reader *reader = context;
 
     /* What does not fit or holds a NUL leaves the field empty. */
     if (reader->field && reader->depth == DEPTH_ROUTE && size < FIELD_MAX &&
         !memchr(text, '\0', size))
-        snprintf(reader->field, FIELD_MAX, "%.*s", (int)size, text);
+        snprintf(reader->field, FIELD_MAX, "%.*s", (int)size, (const char *)text);
     return on_null(context);
 }
 
-static int on_string(void *context, const unsigned char *text, size_t size)
+/* A number is never asdot: whatever wrote 1.1 may have been given 1.10. */
+static int on_number(void *context, const char *text, size_t size)
 {
-    return on_number(context, (const char *)text, size);
+    return on_string(context, (const unsigned char *)text, memchr(text, '.', size) ? 0 : size);
 }
 
 static int on_key(void *context, const unsigned char *text, size_t size)
