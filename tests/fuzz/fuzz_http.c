@@ -11,8 +11,7 @@
 
 #include <fcntl.h>
 
-/* The linker puts the functions below in place of the socket's, the clock and the status server's.
- */
+/* The linker puts the functions below in place of the socket, the clock and the status server. */
 static struct {
     struct cursor requests;
     size_t piece_size;

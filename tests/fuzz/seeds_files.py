@@ -59,7 +59,8 @@ def tal() -> Seeds:
         "https://rpki.example.net:8443/ta.cer", "rsync://[2001:db8::1]/repo/ta.cer"])
     uris, key = anchor.tal().split("\n\n")
     yield from as_people_save(anchor.tal())
-    yield (f"# Test\n {uris}\n-----BEGIN PUBLIC KEY-----\n{key}"
+    yield anchor.tal().encode("utf-32-be")
+    yield (f"# Test\n {uris}\u00a0\n-----BEGIN PUBLIC KEY-----\n{key}"
            "-----END PUBLIC KEY-----\n# End\n").encode()
 
 
