@@ -153,8 +153,11 @@ static enum rtr_event apply_response(struct arrival *arrival)
         misfit = apply_changes(old, &changes, &result, &vrp_count);
     if (misfit) {
         event = reject_change(arrival, misfit);
-    } else if (!has_room || result.size > RTR_REPLICA_SIZE_MAX) {
-        event = reject_because(arrival, RTR_INTERNAL_ERROR, "there is no room for the data");
+    } else if (!has_room) {
+        event = reject_because(arrival, RTR_INTERNAL_ERROR, "out of memory");
+    } else if (result.size > RTR_REPLICA_SIZE_MAX) {
+        event = reject_because(arrival, RTR_INTERNAL_ERROR,
+                               "the data is over the limit of %d bytes", RTR_REPLICA_SIZE_MAX);
     } else if (!bytes_equal(buffer_bytes(&result), buffer_bytes(&replica->records))) {
         buffer_free(&replica->records);
         replica->records = result;
@@ -206,8 +209,8 @@ static enum rtr_event on_payload(struct arrival *arrival)
     struct rtr_replica *replica = arrival->replica;
 
     if (replica->received.size > RTR_REPLICA_SIZE_MAX)
-        return reject_because(arrival, RTR_INTERNAL_ERROR, "the response exceeds %d bytes",
-                              RTR_REPLICA_SIZE_MAX);
+        return reject_because(arrival, RTR_INTERNAL_ERROR,
+                              "the response is over the limit of %d bytes", RTR_REPLICA_SIZE_MAX);
     if (record_read(arrival->pdu, &replica->received, arrival->error))
         return RTR_EVENT_NONE;
     if (arrival->header.type != PDU_ASPA)

@@ -60,7 +60,7 @@ struct rrdp_parser {
     unsigned depth;
     size_t markup; /* bytes fed since the last tag or piece of base64 */
     struct rrdp_element element;
-    char uri[URI_MAX + 1];
+    char uri[URI_MAX + 2]; /* what is cut to fit is still too long */
     uint8_t hash[SHA256_SIZE];
     struct buffer base64, content;
 };
@@ -154,7 +154,8 @@ static bool start_child(struct rrdp_parser *parser, const char *name, const char
 
     const char *hash = values[ATTRIBUTE_HASH], *serial = values[ATTRIBUTE_SERIAL];
 
-    if ((size_t)snprintf(parser->uri, sizeof(parser->uri), "%s", values[ATTRIBUTE_URI]) > URI_MAX)
+    if ((size_t)snprintf(parser->uri, sizeof(parser->uri), "%s", values[ATTRIBUTE_URI]) > URI_MAX &&
+        parser->file->kind == RRDP_NOTIFICATION)
         return fail(error, "a URI is longer than the limit of %d bytes", URI_MAX);
     if (hash && !hex_decode(hash, parser->hash, SHA256_SIZE))
         return fail(error, "the hash of %s is not a SHA-256", parser->uri);

@@ -27,7 +27,7 @@ struct rrdp_version {
 /* It lasts for the handler's call. */
 struct rrdp_element {
     enum rrdp_kind kind;
-    const char *uri;
+    const char *uri;      /* an object's may be too long, and is then cut to URI_MAX + 1 bytes */
     const uint8_t *hash;  /* NULL where a new object is published */
     uint64_t serial;      /* of a listed delta */
     struct bytes content; /* of a published object */

@@ -29,7 +29,7 @@ static bool is_letter(uint8_t character)
 
 static bool is_file_name(struct bytes name)
 {
-    if (name.size < EXTENSION_LETTERS + 2 || name.size > FILE_NAME_MAX)
+    if (name.size < EXTENSION_LETTERS + 2)
         return false;
 
     size_t dot = name.size - EXTENSION_LETTERS - 1;
@@ -55,6 +55,9 @@ static bool read_entry(struct der *list, struct manifest_entry *entry)
         !der_contents(&pair, DER_IA5_STRING, "file name (RFC 9286 4.2)", &entry->name) ||
         !der_bit_bytes(&pair, "file hash (RFC 9286 4.2)", &hash) || !der_end(&pair))
         return false;
+    if (entry->name.size > FILE_NAME_MAX)
+        return fail(list->error, "a file name has %zu bytes, over the limit of %d bytes",
+                    entry->name.size, FILE_NAME_MAX);
     if (!is_file_name(entry->name)) {
         char shown[FILE_NAME_MAX + 1];
 

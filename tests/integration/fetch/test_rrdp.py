@@ -183,9 +183,9 @@ def test_repository_cannot_withdraw_or_replace_the_objects_of_another(site):
 
 def test_objects_with_unusable_names_are_ignored(site):
     site.repository.update({**site.repository.objects, site.child.directory + "../../x.roa": b"x",
-                            "file:///x.roa": b"x"})
+                            "file:///x.roa": b"x", site.child.directory.ljust(2049, "a"): b"x"})
     assert site.origins() == {1, 2}
-    assert "ignored 2 objects" in site.party.log
+    assert "ignored 3 objects" in site.party.log
 
 
 @pytest.mark.parametrize("fault, reason", [
