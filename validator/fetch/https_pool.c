@@ -10,8 +10,8 @@
 enum {
     IDLE_CONNECTIONS_MAX = 64,
     CONNECTION_SECONDS_MAX = 3600, /* or steady polls would never notice a change in DNS */
-    CA_FILE_MAX = 16 << 20,
-    PROXY_PORT_DEFAULT = 1080, /* libcurl's */
+    CA_FILE_MAX = 8000000,         /* libcurl refuses a larger blob */
+    PROXY_PORT_DEFAULT = 1080,     /* libcurl's */
     RECEIVE_BUFFER_SIZE = 128 << 10
 };
 

@@ -46,6 +46,15 @@ def test_ca_file_without_a_certificate_is_an_error(tmp_path, https):
     assert "empty.pem: holds no PEM certificate" in party.log
 
 
+def test_ca_file_that_libcurl_would_drop_is_an_error(tmp_path, https):
+    party, roots = one_anchor(tmp_path, https, *https.flags), https.ca_file.read_bytes()
+    https.ca_file.write_bytes(roots.ljust(8_000_000, b"\n"))
+    assert party.origins() == {1}
+    https.ca_file.write_bytes(roots.ljust(8_000_001, b"\n"))
+    party.origins(status=1)
+    assert "8000000" in party.log
+
+
 @pytest.mark.parametrize("host, address", [("127.0.0.1", "127.0.0.1"), ("[::1]", "::1")])
 def test_one_connection_carries_all_requests_in_either_family(tmp_path, host, address):
     with RrdpServer(tmp_path, host, address) as server:
