@@ -119,6 +119,11 @@ void tagger_assume_session(struct tagger *tagger, const struct bgp_format *forma
     settle_session(tagger);
 }
 
+bool tagger_may_pass_unread(const struct tagger *tagger, struct bytes bytes)
+{
+    return is_observing(tagger) || !might_hold_tag(&tagger->book.own[TAGGER_NEIGHBOUR], bytes);
+}
+
 void report_malformed(struct tagger *tagger, const char *fault, struct bytes message)
 {
     tagger->status.malformed++;

@@ -100,6 +100,9 @@ void tagger_retag(struct tagger *tagger, size_t route_budget, struct buffer *out
 void tagger_assume_session(struct tagger *tagger, const struct bgp_format *format,
                            uint32_t neighbour_as, uint32_t router_as);
 
+/* Whether the neighbour's bytes may pass unparsed: no tag could be read in them, or we observe. */
+bool tagger_may_pass_unread(const struct tagger *tagger, struct bytes bytes);
+
 /* Why an announced route was withdrawn instead. */
 enum tagger_drop {
     TAGGER_DROP_INVALID_ORIGIN,

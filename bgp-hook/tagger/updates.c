@@ -195,13 +195,11 @@ static void take_malformed(struct tagger *tagger, const struct bgp_update *updat
                            struct buffer *out)
 {
     bool legible = update->fault.outcome == BGP_TREAT_AS_WITHDRAW;
-    bool active = !is_observing(tagger);
 
     forget_routes(tagger, update->announced);
-    if (active && legible && bgp_update_route_count(update))
+    if (legible && !is_observing(tagger) && bgp_update_route_count(update))
         treat_as_withdraw(tagger, update, out);
-    else if (active && !legible &&
-             might_hold_tag(&tagger->book.own[TAGGER_NEIGHBOUR], bgp_message_body(update->message)))
+    else if (!legible && !tagger_may_pass_unread(tagger, bgp_message_body(update->message)))
         write_malformed_update(out);
     else
         buffer_append(out, update->message.data, update->message.size);

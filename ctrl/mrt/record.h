@@ -77,5 +77,8 @@ struct mrt_message {
 
 bool mrt_holds_message(const struct mrt_record *record);
 
-/* Takes a record that holds a message. False unless that is exactly one, and well framed. */
+/*
+ * Takes a record that holds a message. False unless that is exactly one, and well framed; `peering`
+ * then has what could be read.
+ */
 bool mrt_parse_message(const struct mrt_record *record, struct mrt_message *message);

@@ -82,6 +82,18 @@ static bool read_message(struct visit *visit, const struct mrt_record *record)
     return true;
 }
 
+/* A router's own route may be dumped with no path at all. A cut list could have lost one. */
+static bool has_no_path(struct bytes attributes)
+{
+    for (struct cursor list = cursor_over(attributes); list.left;) {
+        uint8_t type = bgp_attribute_next(&list).type;
+
+        if (list.overrun || type == ATTR_AS_PATH || type == ATTR_BGPSEC_PATH)
+            return false;
+    }
+    return true;
+}
+
 /* Reads a dumped route's attributes. Only the path matters: dumps abridge the others. */
 static bool read_entry(struct visit *visit, struct cursor *body, struct rov_route route,
                        bool four_octet_as, uint32_t local_as)
@@ -94,8 +106,7 @@ static bool read_entry(struct visit *visit, struct cursor *body, struct rov_rout
 
     struct bgp_path path = bgp_path_parse(&attributes, four_octet_as, &path_fault);
 
-    /* A router's own route may be dumped with no path at all. */
-    if (body->overrun || (path_fault.outcome && bgp_has_attribute(&attributes, ATTR_AS_PATH)))
+    if (body->overrun || (path_fault.outcome && !has_no_path(attributes.list)))
         return false;
     route.origin = bgp_path_origin(&path, local_as);
     visit_route(visit, &route);

@@ -1,6 +1,5 @@
 #include "ctrl/mrt/tag.h"
 
-#include "bgp-hook/tagger/tags.h"
 #include "ctrl/mrt/peers.h"
 
 enum {
@@ -35,6 +34,17 @@ static void tag_update(struct tagging *tagging, const struct mrt_record *record,
         mrt_write(&tagging->records, record, message->head, cursor_take(&tagged, size));
 }
 
+/* Which large communities are tags depends on the local AS. */
+static void take_undecodable(struct tagging *tagging, const struct mrt_record *record,
+                             const struct mrt_peering *peering)
+{
+    tagging->counts->undecodable++;
+    tagger_assume_session(tagging->tagger, &(struct bgp_format){0}, peering->peer_as,
+                          peering->local_as);
+    if (tagger_may_pass_unread(tagging->tagger, record->body))
+        copy_record(tagging, record);
+}
+
 /* False when memory is short. */
 static bool take_message(struct tagging *tagging, const struct mrt_record *record)
 {
@@ -42,9 +52,7 @@ static bool take_message(struct tagging *tagging, const struct mrt_record *recor
     struct bgp_format format;
 
     if (!mrt_parse_message(record, &message)) {
-        tagging->counts->undecodable++;
-        if (!might_hold_tag(&(struct own_tags){0}, record->body))
-            copy_record(tagging, record);
+        take_undecodable(tagging, record, &message.peering);
         return true;
     }
     if (!mrt_peers_follow(&tagging->peers, &message, &format))

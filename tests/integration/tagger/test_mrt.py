@@ -15,8 +15,8 @@ import pytest
 from harness import bgp
 from harness.project import ROVPLANE, compile_table, rovplane, run
 from harness.tagger import (
-    BASIC, INVALID, KEEPALIVE, NEIGHBOUR, PATH, ROUTER, TRANSITIVE, UNKNOWN, VALID, nlri,
-    raw_update, tags)
+    BASIC, INVALID, KEEPALIVE, NEIGHBOUR, NEXT_HOP, ORIGIN, OWNER, PATH, ROUTER, TRANSITIVE,
+    UNKNOWN, VALID, large, nlri, raw_update, segments, tags)
 
 FULL_TABLE = "bgpdump/updates.et-header.2015.gz"
 EXTENDED = re.compile(r"   UNKNOWN_ATTR\(\d+, 16, \d+\):(.*)")
@@ -147,6 +147,28 @@ def test_bgp4mp_entries_give_the_prefixes_of_the_same_routers_table_dump(tagger,
     assert prefixes("openbgpd_rib_table-mp") == prefixes("openbgpd_rib_table") != []
 
 
+SEQUENCE = segments((2, *PATH))
+
+
+@pytest.mark.parametrize("attributes, found", [
+    (b"", f"{VALID} {NEIGHBOUR}"),
+    (ORIGIN + NEXT_HOP, f"{VALID} {NEIGHBOUR}"),
+    (BASIC[:-1], f"{VALID} {PATH[-1]}"),
+    (ORIGIN + bgp.attribute(bgp.TRANSITIVE, bgp.AS_PATH, SEQUENCE)[:-1], "1 skipped"),
+    (ORIGIN + bgp.attribute(bgp.OPTIONAL, bgp.AS_PATH, SEQUENCE), "1 skipped"),
+    (ORIGIN + bgp.attribute(bgp.OPTIONAL, 33, bytes(8)), "1 skipped"),
+    (b"\x40\1\xff\0" + BASIC[len(ORIGIN):], "1 skipped"),
+], ids=["bare", "no-path", "cut-after", "cut", "flags", "bgpsec", "hidden"])
+def test_a_dumped_route_is_its_peers_own_only_if_it_has_no_path(tagger, tmp_path, attributes,
+                                                                found):
+    peers = struct.pack("!4xHHB8xI", 0, 1, 2, NEIGHBOUR)
+    rib = bytes(4) + nlri(VALID) + struct.pack("!HH4xH", 1, 0, len(attributes)) + attributes
+    (tmp_path / "in").write_bytes(b"".join(struct.pack("!4xHHI", 13, subtype, len(body)) + body
+                                           for subtype, body in ((1, peers), (2, rib))))
+    tagger.command("routes", tmp_path / "in")
+    assert tagger.events == [found]
+
+
 def record(message, subtype=4, kind=16):
     peering = struct.pack("!IIHH8x" if subtype in (4, 7, 9, 11) else "!HHHH8x", NEIGHBOUR, ROUTER,
                           0, 1)
@@ -205,6 +227,18 @@ def test_other_records_are_copied_and_faults_are_named(tag):
     out, log = tag(kept + record(bgp.update([INVALID], PATH, attributes=bgp.tag("valid")) + b"!"))
     assert out == kept
     assert "record 5, an UPDATE" in log and "2 records hold no whole" in log and "table dump" in log
+
+
+@pytest.mark.parametrize("forged, flags, copied", [
+    (large((ROUTER, 1000, 1)), "--mode large-community", False),
+    (large((OWNER, 1000, 1)), f"--mode large-community --local-as {OWNER}", False),
+    (large((ROUTER, 1009, 1)), "--aspa tag --role peer", False),
+    (large((ROUTER, 1000, 1)), "--mode community", True),
+    (bgp.tag("valid"), "--mode observe", True),
+], ids=["large", "local-as", "aspa", "not-ours", "observe"])
+def test_the_policy_says_whether_an_unreadable_record_has_a_tag(tag, forged, flags, copied):
+    padded = record(bgp.update([INVALID], PATH, attributes=forged) + b"!")
+    assert tag(padded, *flags.split())[0] == (padded if copied else b"")
 
 
 @pytest.mark.parametrize("content, complaint", [
