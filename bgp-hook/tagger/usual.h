@@ -4,9 +4,13 @@
  * insertion. This only ever recognises; all else is left to bgp_update_parse() and rewrite.c, and
  * a property test holds the two ways to the same output.
  *
- * Bounds: loads and stores have fixed sizes, so that no branch depends on a length. Each starts
- * within a message or at its end, and is at most USUAL_SLACK long. So that many bytes must be
- * readable after each message, and writable after each output. Their values decide nothing.
+ * An UPDATE goes through usual_read() and usual_decode(), is looked up with its batch, and leaves
+ * by take_usual(), which calls usual_write() once for each state among its routes.
+ *
+ * Bounds: loads and stores have fixed sizes, so that no branch depends on a length. None reaches
+ * more than USUAL_SLACK bytes past a message or an output, and the values there decide nothing.
+ * The tagger's callers owe no padding: add_usual() leaves the messages at the end of the input to
+ * the plain way, and room is reserved before each write.
  */
 #pragma once
 

@@ -10,25 +10,29 @@ struct usual_list {
     const uint8_t *at, *end;
 };
 
-/* Whether the next attribute's first three octets are these, as far as the mask goes. */
-USUAL_INLINE bool starts_with(const struct usual_list *list, uint32_t octets, uint32_t mask)
+/* An attribute's first three octets, as they lie in memory. */
+USUAL_INLINE uint32_t header_of(uint32_t flags, uint32_t type, uint32_t length)
 {
-    uint32_t header;
+    return htobe32(flags << 24 | type << 16 | length << 8);
+}
 
-    memcpy(&header, list->at, sizeof(header));
-    return (header & htobe32(mask << 8)) == htobe32(octets << 8);
+/* Whether the next attribute has this header, as far as the mask goes. */
+USUAL_INLINE bool starts_with(const struct usual_list *list, uint32_t header, uint32_t mask)
+{
+    uint32_t next;
+
+    memcpy(&next, list->at, sizeof(next));
+    return (next & mask) == header;
 }
 
 /* Skips the next attribute if it is a sound one of this type, whose size is fixed. */
 USUAL_INLINE bool skip_fixed(struct usual_list *list, enum bgp_attribute_type type)
 {
-    const uint32_t flag_mask = ATTR_TRANSITIVE | ATTR_FLAG_EXTENDED_LENGTH;
+    const uint32_t mask = header_of(ATTR_TRANSITIVE | ATTR_FLAG_EXTENDED_LENGTH, 0xff, 0xff);
     const struct bgp_rule *rule = &bgp_rules[type];
     const uint8_t *next = list->at + ATTR_HEADER_SIZE + rule->max_size;
 
-    if (!starts_with(list, (uint32_t)rule->flags << 16 | type << 8 | rule->max_size,
-                     flag_mask << 16 | 0xffff) ||
-        next > list->end)
+    if (!starts_with(list, header_of(rule->flags, type, rule->max_size), mask) || next > list->end)
         return false;
     list->at = next;
     return true;
@@ -40,7 +44,7 @@ USUAL_INLINE struct bytes skip_variable(struct usual_list *list, enum bgp_attrib
     const struct bgp_rule *rule = &bgp_rules[type];
     struct bytes value = bytes_of(list->at + ATTR_HEADER_SIZE, list->at[2]);
 
-    if (!starts_with(list, (uint32_t)rule->flags << 16 | type << 8, ATTR_TRANSITIVE << 16 | 0xff00))
+    if (!starts_with(list, header_of(rule->flags, type, 0), header_of(ATTR_TRANSITIVE, 0xff, 0)))
         return bytes_of(list->at, 0);
     if (list->at[0] & ATTR_FLAG_EXTENDED_LENGTH)
         value = bytes_of(value.data + 1, load_be16(list->at + 2));
@@ -88,7 +92,8 @@ USUAL_INLINE uint32_t usual_origin(struct bytes path)
 
 /*
  * Skips the attributes up to CLUSTER_LIST, which speakers send in order (RFC 4271 5) and mostly
- * alike, so a branch for each type is well predicted. False if a mandatory one is not there.
+ * alike, so a branch for each type is well predicted. False if a mandatory one is not there. One
+ * that is unsound, repeated or out of order stays in the list, where usual_read_later() refuses it.
  */
 USUAL_INLINE bool skip_basic(struct usual_list *list, uint32_t *origin, bool *has_next_hop)
 {
@@ -114,7 +119,7 @@ bool usual_read_later(const struct usual_rules *rules, const uint8_t *at, const 
 USUAL_INLINE bool usual_read(const struct usual_rules *rules, struct bytes message,
                              struct usual_update *update)
 {
-    /* With no withdrawals, the two lengths read as one number. */
+    /* Both lengths as one number: any withdrawals make it too large for a message. */
     size_t attributes_size = load_be32(message.data + BGP_HEADER_SIZE);
     size_t end = BGP_UPDATE_MIN + attributes_size;
     bool has_next_hop;
@@ -160,7 +165,10 @@ USUAL_INLINE void decode_route(const uint8_t *entry, uint32_t origin, uint8_t ve
     memcpy((uint8_t *)route + offsetof(struct rov_route, origin), &fields, sizeof(fields));
 }
 
-/* Whether the first `size` octets, 16 or fewer, are all entries of 17 to 24 bits. */
+/*
+ * Whether the first `size` octets, 16 or fewer, are all entries of 17 to 24 bits. Such a length,
+ * less 17, has no bit of 0xf8. The window slides so that it tests every fourth octet below `size`.
+ */
 USUAL_INLINE bool are_four_octets_each(const uint8_t *entries, size_t size)
 {
     typedef uint8_t octets __attribute__((vector_size(16)));

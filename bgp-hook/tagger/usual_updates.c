@@ -1,7 +1,12 @@
 #include "bgp-hook/tagger/session.h"
 #include "bgp-hook/tagger/usual_write.h"
 
-/* Counts eight states at a time, so it reads up to seven past the last. None may be waiting. */
+static_assert(ROV_VALID == 0 && ROV_NOT_FOUND == 1 && ROV_INVALID == 2, "each has its own bit");
+
+/*
+ * Counts eight states at a time, so it reads up to seven past the last. None may be waiting.
+ * Dividing brings a state's bit to the bottom of each octet, and multiplying sums those in the top.
+ */
 USUAL_INLINE void tally_states(const uint8_t *states, size_t count, size_t tally[TAGGER_STATES])
 {
     const uint64_t ones = UINT64_C(0x0101010101010101);
@@ -46,6 +51,7 @@ static uint8_t *scratch(struct tagger *tagger, size_t size)
     return make_room(&tagger->message, size) ? tagger->message.data : NULL;
 }
 
+/* For routes that differ in state: builds an UPDATE for each state's, and sends that. */
 static void send_parts(struct tagger *tagger, const struct usual_update *update, struct span span,
                        const size_t tally[TAGGER_STATES], struct buffer *out)
 {

@@ -3,12 +3,16 @@
 
 #include "bgp-hook/tagger/usual.h"
 
+#include <assert.h>
+
 enum {
     /* Enough for most messages' attributes, and for most lists of routes. */
     LONG_COPY = USUAL_SLACK,
     SHORT_COPY = 32,
     COPY_STEP = 64,
 };
+
+static_assert(COPY_STEP <= (int)USUAL_SLACK, "a copy may overshoot by a step");
 
 /* Copies at least `least` bytes, a constant, and then whole steps. Gives `to + size`. */
 USUAL_INLINE uint8_t *copy_over(uint8_t *to, const uint8_t *from, size_t size, size_t least)
@@ -33,6 +37,7 @@ USUAL_INLINE size_t usual_write(const struct usual_rules *rules, const struct us
                                 size_t state, uint8_t *to)
 {
     struct usual_update old = *update;
+    /* A tag that joins an attribute goes without its own header. */
     size_t skipped = old.communities_at ? ATTR_HEADER_SIZE : 0;
     size_t added = ATTR_HEADER_SIZE + rules->tag_size - skipped;
     uint8_t *at = copy_over(to, old.message.data, old.tag_at, LONG_COPY);
@@ -73,6 +78,7 @@ USUAL_INLINE struct usual_update usual_part(const struct usual_update *update, u
     return part;
 }
 
+/* `copied` is a constant, and no less than the longest entry. */
 USUAL_INLINE void deal_entries(struct bgp_nlri nlri, size_t copied, const struct rov_route *routes,
                                const uint8_t *states, uint8_t *ends[TAGGER_STATES])
 {
