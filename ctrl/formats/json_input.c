@@ -3,9 +3,34 @@
 #include "common/text.h"
 #include "ctrl/formats/input.h"
 
+#include <stdlib.h>
+
 enum {
-    CHUNK_SIZE = 65536
+    CHUNK_SIZE = 65536,
+    TOKEN_SIZE_MAX = 1 << 20
 };
+
+/*
+ * yajl keeps an unfinished string or number, and scans all of it again with each chunk, which takes
+ * quadratic time. Only the growth of its buffer shows that.
+ */
+static void *watch_growth(void *has_long_token, void *memory, size_t size)
+{
+    *(bool *)has_long_token |= size > TOKEN_SIZE_MAX;
+    return realloc(memory, size);
+}
+
+static void *allocate(void *unused, size_t size)
+{
+    (void)unused;
+    return malloc(size);
+}
+
+static void release(void *unused, void *memory)
+{
+    (void)unused;
+    free(memory);
+}
 
 static bool check_status(yajl_handle parser, yajl_status status, struct error *error)
 {
@@ -19,7 +44,7 @@ static bool check_status(yajl_handle parser, yajl_status status, struct error *e
 }
 
 static bool parse(yajl_handle parser, FILE *stream, size_t size_limit, size_t *line,
-                  struct error *error)
+                  const bool *has_long_token, struct error *error)
 {
     char chunk[CHUNK_SIZE];
     bool starts_line = false;
@@ -34,6 +59,9 @@ static bool parse(yajl_handle parser, FILE *stream, size_t size_limit, size_t *l
             return fail(error, "larger than the limit of %zu bytes", size_limit);
         if (!check_status(parser, yajl_parse(parser, (uint8_t *)chunk, size), error))
             return false;
+        if (*has_long_token)
+            return fail(error, "a string or a number reaches the limit of %d bytes",
+                        TOKEN_SIZE_MAX);
     }
     if (!input_check(stream, error)) {
         *line += starts_line;
@@ -46,13 +74,15 @@ static bool parse(yajl_handle parser, FILE *stream, size_t size_limit, size_t *l
 bool json_read(FILE *stream, size_t size_limit, const yajl_callbacks *callbacks, void *context,
                size_t *line, struct error *error)
 {
-    yajl_handle parser = yajl_alloc(callbacks, NULL, context);
+    bool has_long_token = false;
+    yajl_alloc_funcs memory = {allocate, watch_growth, release, &has_long_token};
+    yajl_handle parser = yajl_alloc(callbacks, &memory, context);
 
     if (!parser)
         return fail_memory(error);
     yajl_config(parser, yajl_dont_validate_strings, 1); /* a comment in a legacy code page */
 
-    bool parsed = parse(parser, stream, size_limit, line, error);
+    bool parsed = parse(parser, stream, size_limit, line, &has_long_token, error);
 
     yajl_free(parser);
     return parsed;
