@@ -9,8 +9,7 @@
 #include <zlib.h>
 
 enum {
-    GZIP_WRAPPER = 16,
-    XZ_MEMORY_MAX = 1 << 30
+    GZIP_WRAPPER = 16
 };
 
 static void advance(struct cursor *input, size_t input_left, struct codec_output *output,
@@ -94,7 +93,7 @@ static void *xz_begin(void)
 {
     lzma_stream *stream = calloc(1, sizeof(*stream));
 
-    if (stream && lzma_stream_decoder(stream, XZ_MEMORY_MAX, 0) == LZMA_OK)
+    if (stream && lzma_stream_decoder(stream, CODEC_MEMORY_MAX, 0) == LZMA_OK)
         return stream;
     free(stream);
     return NULL;
@@ -113,8 +112,10 @@ static enum codec_result xz_decode(void *state, struct cursor *input, struct cod
 
     advance(input, stream->avail_in, output, stream->avail_out);
     if (result == LZMA_STREAM_END)
-        return lzma_stream_decoder(stream, XZ_MEMORY_MAX, 0) == LZMA_OK ? CODEC_BETWEEN
-                                                                        : CODEC_DAMAGED;
+        return lzma_stream_decoder(stream, CODEC_MEMORY_MAX, 0) == LZMA_OK ? CODEC_BETWEEN
+                                                                           : CODEC_DAMAGED;
+    if (result == LZMA_MEMLIMIT_ERROR)
+        return CODEC_TOO_LARGE;
     return result == LZMA_OK || result == LZMA_BUF_ERROR ? CODEC_MORE : CODEC_DAMAGED;
 }
 

@@ -3,10 +3,15 @@
 
 #include "common/cursor.h"
 
+enum {
+    CODEC_MEMORY_MAX = 1 << 30
+};
+
 enum codec_result {
     CODEC_MORE,    /* call again, with more input or more room */
     CODEC_BETWEEN, /* at the end of a stream; another may follow */
     CODEC_DAMAGED,
+    CODEC_TOO_LARGE, /* it asks for more than CODEC_MEMORY_MAX */
 };
 
 struct codec_output {

@@ -154,7 +154,10 @@ static bool find_layout(struct reader *reader, struct error *error)
         titles++;
     }
     line->number = first;
-    return fail(error, "not a VRP export: expected JSON, or CSV with the header " CSV_USUAL);
+    return fail(error,
+                "not a VRP export: expected JSON, or CSV with the header " CSV_USUAL
+                " after at most %d lines of title",
+                CSV_TITLE_LINES_MAX);
 }
 
 bool import_csv(struct importer *importer, struct error *error)

@@ -67,19 +67,24 @@ static ssize_t read_packed(struct input *input, uint8_t *to, size_t size)
     return TEMP_FAILURE_RETRY(read(input->fd, to, size));
 }
 
+static bool has_failed(const struct input *input)
+{
+    return input->result == CODEC_DAMAGED || input->result == CODEC_TOO_LARGE;
+}
+
 static ssize_t read_unpacked(struct input *input, uint8_t *to, size_t size)
 {
     struct codec_output output = {to, size};
     struct stage *packed = &input->packed;
 
-    while (input->result != CODEC_DAMAGED) {
+    while (!has_failed(input)) {
         size_t left = packed->waiting.left;
 
         if (left || input->result == CODEC_MORE)
             input->result = input->codec->decode(input->codec_state, &packed->waiting, &output);
         if (output.at != to)
             return output.at - to;
-        if (packed->waiting.left != left || input->result == CODEC_DAMAGED)
+        if (packed->waiting.left != left || has_failed(input))
             continue;
         if (packed->has_ended && input->result == CODEC_BETWEEN)
             return 0;
@@ -88,7 +93,7 @@ static ssize_t read_unpacked(struct input *input, uint8_t *to, size_t size)
         else if (!refill(input, packed))
             return -1;
     }
-    errno = EBADMSG;
+    errno = input->result == CODEC_TOO_LARGE ? EFBIG : EBADMSG;
     return -1;
 }
 
@@ -227,6 +232,9 @@ bool input_check(FILE *stream, struct error *error)
         return true;
     if (errno == EBADMSG)
         return fail(error, "the compressed data is damaged or cut short");
+    if (errno == EFBIG)
+        return fail(error, "unpacking it takes more memory than the limit of %d GiB",
+                    CODEC_MEMORY_MAX >> 30);
     return errno == EILSEQ ? fail(error, NOT_TEXT) : fail_errno(error, "cannot read");
 }
 

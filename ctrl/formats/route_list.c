@@ -130,7 +130,11 @@ static bool report(const struct reader *reader, size_t number, struct error *err
 static bool begin_without_header(struct reader *reader, struct error *error)
 {
     for (size_t i = 0; i < reader->title_count; i++) {
-        error_set(error, EXPECTED);
+        if (reader->title_count == CSV_TITLE_LINES_MAX)
+            error_set(error, EXPECTED ", or a header after at most %d lines of title",
+                      CSV_TITLE_LINES_MAX);
+        else
+            error_set(error, EXPECTED);
         if (!report(reader, reader->titles[i], error))
             return false;
     }
