@@ -1,10 +1,11 @@
 """Fixtures for every integration test, and the rule on skips."""
 
 import os
+from contextlib import nullcontext
 
 import pytest
 
-from harness import project
+from harness import limits, project
 from harness.network import Lab
 
 
@@ -33,6 +34,14 @@ def lab():
 def own_run_dir(tmp_path_factory, monkeypatch):
     """Keeps each test's status sockets out of the system's folder, and apart."""
     monkeypatch.setenv("ROVPLANE_RUN_DIR", str(tmp_path_factory.mktemp("run")))
+
+
+@pytest.fixture(autouse=True)
+def caps(request):
+    """Each test of a limit runs under a cap on memory and time."""
+    tries_one = any(request.node.originalname in tests for tests in limits.TRIED.values())
+    with limits.capped() if tries_one else nullcontext():
+        yield
 
 
 @pytest.hookimpl(hookwrapper=True)

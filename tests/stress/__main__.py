@@ -10,14 +10,15 @@ from pathlib import Path
 
 from stress.trial import Trial
 
-NAMES = ("kill", "disk", "soak", "scale")
-NEED_ROOT = {"disk", "soak"}
+NAMES = ("kill", "disk", "soak", "scale", "limits")
+NEED_ROOT = {"disk", "soak", "limits"}
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(
         prog="./run stress",
-        description="Kills the daemon, fills its disk, soaks it, and gives it ten times its load.")
+        description="Kills the daemon, fills its disk, soaks it, gives it ten times its load, "
+                    "and tries the limits that are too costly for CI.")
     parser.add_argument("names", nargs="*", metavar="NAME",
                         help=f"which to run, of {', '.join(NAMES)} (default: all)")
     parser.add_argument("--seed", type=int, default=1, help="of all random choices (default: 1)")

@@ -1,0 +1,1 @@
+from integration.fetch.conftest import https, no_proxies, rsyncd, site  # noqa: F401
