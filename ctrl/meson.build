@@ -21,8 +21,13 @@ ctrl = declare_dependency(
   dependencies: ctrl_uses,
 )
 
-command_list = ''
+# The help lists the commands in alphabetical order, which is that of a dictionary's keys.
+named = {}
 foreach name : commands
+  named += {name: true}
+endforeach
+command_list = ''
+foreach name : named.keys()
   command_list += ' X(@0@)'.format(name)
 endforeach
 configure_file(output: 'command_list.h', configuration: {'FOR_EACH_COMMAND(X)': command_list})

@@ -186,7 +186,7 @@ static int run(int argc, char **argv);
 const struct command command_changes = {
     .name = "rovplane changes",
     .usage = "[--store DIR] [OPTION...] [PREFIX|ASN...]",
-    .summary = "List gained and lost VRPs, newest first, each with its object, CA and cause",
+    .summary = "List gained and lost VRPs, each with its object, CA and cause",
     .examples = "# What was gained and lost in the last two hours\n"
                 "rovplane changes --since 2h\n"
                 "# The history of one prefix and one AS, as JSON\n"

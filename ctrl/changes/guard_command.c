@@ -90,7 +90,7 @@ static int run(int argc, char **argv)
 const struct command command_guard = {
     .name = "rovplane guard",
     .usage = "[--store DIR] [--release [TRUST-ANCHOR]]",
-    .summary = "Show the mass withdrawals that the daemon holds back, or release them",
+    .summary = "Show or release the mass withdrawals that the daemon holds back",
     .examples = "# Show what is held back\n"
                 "rovplane guard\n"
                 "# Let one trust anchor's withdrawal through\n"

@@ -224,8 +224,7 @@ static int run(int argc, char **argv);
 const struct command command_report = {
     .name = "rovplane report",
     .usage = "[--table PATH | --vrps SOURCE] [--slurm FILE] [OPTION...] ROUTES...",
-    .summary =
-        "Count the states of a route list or an MRT dump by trust anchor, and try out SLURM files",
+    .summary = "Count the states of a route list or an MRT dump, and try out SLURM",
     .examples = "# How many of a router's routes are invalid\n"
                 "rovplane report rib.mrt.gz\n"
                 "# Which routes a SLURM file would change\n"

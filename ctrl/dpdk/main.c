@@ -8,12 +8,12 @@ static const struct command command = {
     .name = "rovplane-dpdk",
     .usage = "EAL-ARGS -- [OPTION...]",
     .summary = "Forward between pairs of DPDK ports, and tag the BGP sessions that cross them",
-    .examples =
-        "# Between two NICs: the first faces the neighbours, the second the router\n"
-        "rovplane-dpdk -l 0-1 -a 0000:03:00.0 -a 0000:03:00.1 -- --config /etc/rovplane/dpdk.conf\n"
-        "# Between two kernel interfaces, without huge pages\n"
-        "rovplane-dpdk --no-huge --no-pci --vdev net_af_packet0,iface=eth1 \\\n"
-        "    --vdev net_af_packet1,iface=eth2 -- --idle-sleep 100\n",
+    .examples = "# Between two NICs: the first faces the neighbours, the second the router\n"
+                "rovplane-dpdk -l 0-1 -a 0000:03:00.0 -a 0000:03:00.1 \\\n"
+                "    -- --config /etc/rovplane/dpdk.conf\n"
+                "# Between two kernel interfaces, without huge pages\n"
+                "rovplane-dpdk --no-huge --no-pci --vdev net_af_packet0,iface=eth1 \\\n"
+                "    --vdev net_af_packet1,iface=eth2 -- --idle-sleep 100\n",
 };
 
 static bool is_only(int argc, char **argv, const char *word)

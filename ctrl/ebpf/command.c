@@ -126,11 +126,11 @@ static int run(int argc, char **argv)
 const struct command command_ebpf = {
     .name = "rovplane ebpf",
     .usage = "[--table PATH] [--cgroup DIR] [--xdp IFACE]...",
-    .summary = "Tag a BGP daemon's UPDATEs in the kernel, or validate BGP on the wire",
-    .examples =
-        "# Tag what BIRD, which runs in bgp.slice, sends to its iBGP peers\n"
-        "rovplane ebpf --cgroup /sys/fs/cgroup/bgp.slice --on-change 'birdc reload out all'\n"
-        "# Log the invalid routes that arrive on an interface\n"
-        "rovplane ebpf --xdp eth0\n",
+    .summary = "Tag a BGP daemon's UPDATEs in the kernel, or watch BGP on the wire",
+    .examples = "# Tag what BIRD, which runs in bgp.slice, sends to its iBGP peers\n"
+                "rovplane ebpf --cgroup /sys/fs/cgroup/bgp.slice \\\n"
+                "    --on-change 'birdc reload out all'\n"
+                "# Log the invalid routes that arrive on an interface\n"
+                "rovplane ebpf --xdp eth0\n",
     .run = run,
 };

@@ -114,7 +114,7 @@ static int run(int argc, char **argv);
 const struct command command_inspect = {
     .name = "rovplane inspect",
     .usage = "[OPTION...] FILE...",
-    .summary = "Print a certificate, CRL, manifest, ROA, ASPA, Ghostbusters record or TAL",
+    .summary = "Print and check RPKI objects and TALs",
     .examples = "# Print a ROA\n"
                 "rovplane inspect example.roa\n"
                 "# Check a manifest against its CA, and print it as JSON\n"

@@ -26,7 +26,7 @@ static int run(int argc, char **argv);
 const struct command command_check = {
     .name = "rovplane check",
     .usage = "[--table PATH | --vrps FILE] [PREFIX ASN]",
-    .summary = "Give the state of a route, or of each PREFIX ASN line on standard input",
+    .summary = "Give the state of a route, or of each one on standard input",
     .examples = "# Look one route up in the daemon's table\n"
                 "rovplane check 192.0.2.0/24 AS64500\n"
                 "# Judge a list of routes by an export\n"

@@ -7,7 +7,7 @@ the routes on their way there. Tags that the neighbour sent are removed. When
 the table changes, it sends again the routes whose state changed, with no route
 refresh. Until there is a table, sessions come up and their routes wait.
 
-With no neighbours configured, any address may connect. Port 179 takes
+With no config file and no *--neighbour*, any address may connect. Port 179 takes
 CAP_NET_BIND_SERVICE, and *--transparent* takes CAP_NET_ADMIN.
 
 Routers may drop RFC 8097's community on external sessions. Tell the router to

@@ -13,7 +13,7 @@ APT_INSTALL = ["apt-get", "install", "--yes", "--no-install-recommends"]
 # What the tests install beside ours.
 TOOLS = ["bird2", "g++", "pkgconf"]
 # The container gets the unified hierarchy, rooted in a cgroup of its own, whatever the host has.
-OWN_CGROUPS = ["unshare", "--mount", "--cgroup", "sh", "-c",
+OWN_CGROUPS = ["unshare", "--cgroup", "--pid", "--kill-child", "--mount-proc", "sh", "-c",
                'mount -t cgroup2 cgroup2 /sys/fs/cgroup && exec "$@"', "sh"]
 
 
@@ -42,6 +42,10 @@ def make_root() -> Path:
     return root
 
 
+def _child_of(pid: int) -> int:
+    return int(Path(f"/proc/{pid}/task/{pid}/children").read_text())
+
+
 class Machine:
     """Ends with the lab, and leaves its root as it was. It sees `shared` as /srv."""
 
@@ -50,18 +54,20 @@ class Machine:
         shared.chmod(0o755)
         cgroup = Cgroup(network.lab)
         network.lab.callback(run, "find", cgroup.path, "-mindepth", 1, "-type", "d", "-delete")
-        nspawn = network.lab.host.start(
+        nspawn = network.start(
             *cgroup.wrapper, *OWN_CGROUPS, "systemd-nspawn", "--boot", "--register=no",
             "--keep-unit", "--directory", root, "--volatile=overlay", "--link-journal=no",
-            f"--bind={shared}:/srv", f"--network-namespace-path={network.path}",
-            "--resolv-conf=off", "--capability=CAP_BPF,CAP_IPC_LOCK,CAP_NET_ADMIN,CAP_PERFMON",
+            f"--bind={shared}:/srv", "--resolv-conf=off",
+            "--capability=CAP_BPF,CAP_IPC_LOCK,CAP_NET_ADMIN,CAP_PERFMON",
             "--system-call-filter=bpf landlock_create_ruleset landlock_add_rule",
             "--system-call-filter=landlock_restrict_self")
+        network.lab.callback(lambda: print(nspawn.log()[-500:]))
         nspawn.wait_for_log("Multi-User System", timeout=300)
-        self._init = Path(f"/proc/{nspawn.pid}/task/{nspawn.pid}/children").read_text().split()[0]
-        network.lab.push(self._show_journal)
+        self._init = _child_of(_child_of(nspawn.pid))
+        network.lab.callback(self.run, "systemctl", "poweroff", "--force", status=None)
+        network.lab.callback(self._show_journal)
 
-    def _show_journal(self, *_: object) -> None:
+    def _show_journal(self) -> None:
         print(self.run("journalctl", "--unit", "rovplane*", "--lines", 80).stdout)
 
     def path(self, inside: str) -> Path:

@@ -22,7 +22,8 @@ def test_the_tools_are_installed_upgraded_removed_and_purged(machine):
     machine.configure("rovplane.conf", "tal = /srv/tals", "repo-dir = /srv/repo")
     machine.run("systemctl", "enable", "--now", "rovplane")
     machine.wait_for_log("rovplane", "generation 2")
-    machine.configure("proxy.conf", "listen = 127.0.0.1", "upstream = 127.0.0.2")
+    machine.configure("proxy.conf", "listen = 127.0.0.1", "upstream = 127.0.0.2",
+                      "neighbour = 127.0.0.3")
     machine.run("systemctl", "enable", "--now", "rovplane-proxy")
 
     daemon, proxy = (machine.show(unit, "MainPID") for unit in ("rovplane", "rovplane-proxy"))
