@@ -68,7 +68,7 @@ class Machine:
         network.lab.callback(self._show_journal)
 
     def _show_journal(self) -> None:
-        print(self.run("journalctl", "--unit", "rovplane*", "--lines", 80).stdout)
+        print(self.run("journalctl", "--unit", "rovplane*", "--lines", 80, status=None).stdout)
 
     def path(self, inside: str) -> Path:
         return Path(f"/proc/{self._init}/root{inside}")

@@ -1,5 +1,7 @@
 """Installing, upgrading and removing the packages, and their jobs from a shell."""
 
+import re
+
 from testca import Rpki
 
 EXAMPLES = "/usr/share/doc/{}/examples/{}.c"
@@ -21,7 +23,8 @@ def test_the_tools_are_installed_upgraded_removed_and_purged(machine):
     # The service must be able to go on from what root left.
     machine.configure("rovplane.conf", "tal = /srv/tals", "repo-dir = /srv/repo")
     machine.run("systemctl", "enable", "--now", "rovplane")
-    machine.wait_for_log("rovplane", "generation 2")
+    machine.wait_for_log("rovplane", "published serial")
+    assert not re.search("error|warning", machine.journal("rovplane"))
     machine.configure("proxy.conf", "listen = 127.0.0.1", "upstream = 127.0.0.2",
                       "neighbour = 127.0.0.3")
     machine.run("systemctl", "enable", "--now", "rovplane-proxy")
