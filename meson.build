@@ -17,6 +17,8 @@ add_project_arguments(
   '-Wformat=2', '-Wshadow', '-Wstrict-prototypes', '-Wvla',
   language: 'c',
 )
+# The lookups join conditions with & and | to avoid branches.
+add_project_arguments(cc.get_supported_arguments('-Wno-bitwise-instead-of-logical'), language: 'c')
 strict = cc.get_supported_arguments(
   '-Wconversion', '-Wmissing-prototypes', '-Wpointer-arith', '-Wundef', '-Wwrite-strings',
   '-Wduplicated-cond', '-Wlogical-op',

@@ -69,7 +69,8 @@ static bool create_inboxes(struct workers *workers, unsigned pair, uint16_t queu
     for (int side = 0; side < SIDES; side++) {
         char name[RTE_RING_NAMESIZE];
 
-        snprintf(name, sizeof(name), "rovplane_%hhu_%hhu_%hhu", pair, queue, side);
+        snprintf(name, sizeof(name), "rovplane_%u_%u_%u", (uint8_t)pair, (uint8_t)queue,
+                 (uint8_t)side);
         workers->inboxes[pair][queue][side] =
             rte_ring_create(name, INBOX_SIZE, socket, RING_F_SC_DEQ);
         if (!workers->inboxes[pair][queue][side])
