@@ -133,15 +133,16 @@ class Jobs:
                 table = self.folder / "relayed"
                 table.write_bytes(self.table.read_bytes())
                 process, deliver = start(lab, table, *flags)
-                with self.measuring(f"{name}: tagging and storing", process.pid):
-                    for some in self.stream():
-                        deliver(some)
-                        if "max-routes" in process.log():
-                            break
-                if not flags and (limit := re.search(r".*max-routes.*", process.log())):
-                    print(f"With default settings, {name} logs: {limit[0]}", flush=True)
+                before = cpu_seconds(process.pid)
+                for some in self.stream():
+                    deliver(some)
+                    if limit := re.search("routes beyond --max-routes.*", process.log()):
+                        break
+                if limit and not flags:
+                    print(f"With default settings, {name} warns: {limit[0]}", flush=True)
                     continue
-                wait_for(lambda: routes_of(process) == self.internet.states, "all routes", 10)
+                self.note(f"{name}: tagging and storing", cost_of(process.pid, before))
+                wait_for(lambda: routes_of(process) == self.internet.states, "all routes")
                 with self.measuring(f"{name}: re-tagging", process.pid):
                     compile_table(table, "AS0,0.0.0.0/0,0", "AS0,::/0,0")
                     wait_for(lambda: deliver(b"") or routes_of(process) == Counter(

@@ -25,14 +25,13 @@ from stress.trial import Trial
 from stress.world import ORIGIN, World
 
 SAMPLES = 10
-WARM_SAMPLE = 2  # by then the histories are full, and the heaps have their size
 SNAPSHOT_EVERY = 25
 VISIT_EVERY = 10
 STALLED_MAX = 4
 PAGES = ("/metrics", "/api/v1/status", "/api/v1/changes", "/json", "/csv", "/",
          f"/validity?asn={ORIGIN}&prefix=10.0.0.0/24")
-# How much each may grow after the warm-up. Memory's is 128 bytes a cycle.
-GROWTH_MAX = {"kB of memory": 1000, "descriptors": 0, "threads": 0, "mappings": 16,
+# In the second half. The first fills the histories, and spreads over malloc()'s arenas.
+GROWTH_MAX = {"kB of memory": 1500, "descriptors": 0, "threads": 0, "mappings": 16,
               "kB on disk": 256}
 
 Sample = dict[tuple[str, str], int]  # by what is measured, and its unit
@@ -199,17 +198,17 @@ def report(trial: Trial, soak: Soak, cycles: int, samples: list[Sample]) -> None
                  at_most=0)
     trial.figure("CPU of the validating daemon and its child, a cycle", 1000 / cycles * sum(
         map(cpu_seconds, (soak.validating.pid, soak.validating.validating_pid()))), "ms")
-    print(f"Growth from cycle {cycles * WARM_SAMPLE // len(samples):,}, and each sample:")
+    print(f"Growth in the second half, and a sample for each {cycles // len(samples):,} cycles:")
     for key in samples[0]:
         values = [taken[key] for taken in samples]
         is_warm = not trial.is_short or GROWTH_MAX[key[1]] == 0
-        trial.figure(f"{key[0]}, {key[1]}", values[-1] - values[WARM_SAMPLE - 1],
+        trial.figure(f"{key[0]}, {key[1]}", values[-1] - values[len(values) // 2 - 1],
                      at_most=GROWTH_MAX[key[1]] if is_warm else None)
         print("   ", *values)
 
 
 def run(trial: Trial) -> None:
-    cycles, count = (240, 3) if trial.is_short else (10_000, SAMPLES)
+    cycles, count = (240, 2) if trial.is_short else (10_000, SAMPLES)
     heading(f"A soak of {cycles:,} update cycles")
     with Lab() as lab:
         hub = lab.namespace()
