@@ -9,9 +9,11 @@
 #include "ctrl/validate/transfer.h"
 
 #include <fcntl.h>
+#include <malloc.h>
 #include <poll.h>
 #include <signal.h>
 #include <sys/prctl.h>
+#include <sys/sysinfo.h>
 
 enum {
     POLL_MS = 100,
@@ -280,6 +282,8 @@ int validating_main(void)
     prctl(PR_SET_NAME, "rovplane");
     fcntl(VALIDATING_FD, F_SETFD, FD_CLOEXEC);
     signal(SIGHUP, SIG_IGN);
+    /* Each run's threads would move on to other arenas, until all had the size of a run. */
+    mallopt(M_ARENA_MAX, get_nprocs() + 1);
 
     bool good =
         receive_orders(&work, &error) && open_validator(&work, &error) &&
