@@ -3,6 +3,7 @@
 import http.client
 import os
 import re
+import shutil
 import socket
 import struct
 import subprocess
@@ -12,6 +13,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from itertools import islice
 from pathlib import Path
+from statistics import mean
 from typing import NamedTuple
 
 from bench.bench_daemon import full_sync
@@ -49,8 +51,9 @@ def cost_of(pid: int, seconds_before: float = 0) -> Cost:
 class Jobs:
     """Each job checks its result, and notes its cost."""
 
-    def __init__(self, folder: Path, internet: Internet, note: Callable[[str, Cost], None]) -> None:
-        self.folder, self.internet, self.note = folder, internet, note
+    def __init__(self, folder: Path, internet: Internet) -> None:
+        self.folder, self.internet = folder, internet
+        self.costs: dict[str, Cost] = {}
         self.vrps, self.table = folder / "vrps.csv", folder / "table"
         folder.mkdir()
         with self.vrps.open("w") as out:
@@ -61,7 +64,7 @@ class Jobs:
     def measuring(self, name: str, pid: int) -> Iterator[None]:
         before = cpu_seconds(pid)
         yield
-        self.note(name, cost_of(pid, before))
+        self.costs[name] = cost_of(pid, before)
 
     def command(self, name: str, *words: object, given: Path | None = None) -> Path:
         """Returns what it printed. Without time(1) between, it would inherit Python's peak."""
@@ -70,7 +73,7 @@ class Jobs:
             subprocess.run(map(str, ("time", "-o", usage, "-f", "%U %S %M", ROVPLANE, *words)),
                            stdin=stdin, stdout=stdout, stderr=stdout, check=True)
         user, system, peak = map(float, usage.read_text().split())
-        self.note(name, Cost(user + system, int(peak) << 10))
+        self.costs[name] = Cost(user + system, int(peak) << 10)
         return output
 
     def compile(self) -> None:
@@ -105,7 +108,7 @@ class Jobs:
         with Lab() as lab:
             daemon = Daemon(lab, self.folder / "daemon", "--vrps", self.vrps)
             daemon.wait_for_log(f": {count} VRPs", timeout=PATIENCE)
-            self.note("the daemon's start", cost_of(daemon.pid))
+            self.costs["the daemon's start"] = cost_of(daemon.pid)
             with self.measuring("ten RTR syncs", daemon.pid):
                 sizes = {full_sync(daemon.port) for _ in range(10)}
             assert len(sizes) == 1 and 20 * count < sizes.pop() < 32 * count
@@ -114,7 +117,7 @@ class Jobs:
                     assert count_in_page(daemon, path, b"/") == count
             follower = Daemon(lab, self.folder / "follower", "--rtr-source", daemon.address)
             follower.wait_for_log(f": {count} VRPs", timeout=PATIENCE)
-            self.note("a daemon on RTR", cost_of(follower.pid))
+            self.costs["a daemon on RTR"] = cost_of(follower.pid)
             follower.stop()
             with self.measuring("the daemon's update", daemon.pid):
                 with self.vrps.open("a") as out:
@@ -141,7 +144,7 @@ class Jobs:
                 if limit and not flags:
                     print(f"With default settings, {name} warns: {limit[0]}", flush=True)
                     continue
-                self.note(f"{name}: tagging and storing", cost_of(process.pid, before))
+                self.costs[f"{name}: tagging and storing"] = cost_of(process.pid, before)
                 wait_for(lambda: routes_of(process) == self.internet.states, "all routes")
                 with self.measuring(f"{name}: re-tagging", process.pid):
                     compile_table(table, "AS0,0.0.0.0/0,0", "AS0,::/0,0")
@@ -201,8 +204,8 @@ def count_in_page(daemon: Daemon, path: str, byte: bytes) -> int:
         return sum(block.count(byte) for block in iter(lambda: response.read(1 << 20), b""))
 
 
-def measure(trial: Trial, regions: int, note: Callable[[str, Cost], None]) -> None:
-    jobs = Jobs(trial.folder / str(regions), Internet(trial.rng, regions), note)
+def measure(trial: Trial, regions: int) -> dict[str, Cost]:
+    jobs = Jobs(trial.folder / str(regions), Internet(trial.rng, regions))
     print(f"{jobs.internet.vrp_count:,} VRPs and {jobs.internet.route_count:,} routes", flush=True)
     jobs.compile()
     jobs.check()
@@ -213,20 +216,20 @@ def measure(trial: Trial, regions: int, note: Callable[[str, Cost], None]) -> No
         jobs.relay("the worker", start_worker)
     else:
         skipped("the worker", "this build has no DPDK")
+    shutil.rmtree(jobs.folder)
+    return jobs.costs
 
 
 def run(trial: Trial) -> None:
+    """The small jobs run before the large ones and after, since a machine's speed drifts."""
     regions = GLOBAL_REGIONS // 200 if trial.is_short else GLOBAL_REGIONS
-    small: dict[str, Cost] = {}
-
-    def compare(name: str, more: Cost) -> None:
-        cost = small[name]
-        if not trial.is_short:
-            trial.figure(f"{name}: CPU, {cost.seconds:.2f} s to {more.seconds:.2f} s",
-                         more.seconds / cost.seconds, "x", at_most=TIME_RATIO_MAX)
-        trial.figure(f"{name}: peak, {cost.peak / 1e6:,.0f} MB to {more.peak / 1e6:,.0f} MB",
-                     more.peak / cost.peak, "x", at_most=None if SANITIZED else MEMORY_RATIO_MAX)
-
     heading("Ten times the load")
-    measure(trial, regions, small.__setitem__)
-    measure(trial, 10 * regions, compare)
+    before, large = measure(trial, regions), measure(trial, 10 * regions)
+    after = before if trial.is_short else measure(trial, regions)
+    for name, more in large.items():
+        seconds, peak = map(mean, zip(before[name], after[name]))
+        if not trial.is_short:
+            trial.figure(f"{name}: CPU, {seconds:.2f} s to {more.seconds:.2f} s",
+                         more.seconds / seconds, "x", at_most=TIME_RATIO_MAX)
+        trial.figure(f"{name}: peak, {peak / 1e6:,.0f} MB to {more.peak / 1e6:,.0f} MB",
+                     more.peak / peak, "x", at_most=None if SANITIZED else MEMORY_RATIO_MAX)

@@ -158,6 +158,13 @@ def size_of(folder: Path) -> int:
     return sum(path.stat().st_size for path in folder.rglob("*")) // 1000
 
 
+def heaps_of(pid: int) -> int:
+    """glibc aligns each to 64 MiB."""
+    mappings = map(str.split, Path(f"/proc/{pid}/maps").read_text().splitlines())
+    return sum(int(span.partition("-")[0], 16) % (64 << 20) == 0 and mode == "rw-p"
+               for span, mode, *_ in mappings)
+
+
 PROCESS_GAUGES: dict[str, Callable[[int], int]] = {
     "descriptors": lambda pid: len(os.listdir(f"/proc/{pid}/fd")),
     "threads": lambda pid: len(os.listdir(f"/proc/{pid}/task")),
@@ -198,6 +205,9 @@ def report(trial: Trial, soak: Soak, cycles: int, samples: list[Sample]) -> None
                  at_most=0)
     trial.figure("CPU of the validating daemon and its child, a cycle", 1000 / cycles * sum(
         map(cpu_seconds, (soak.validating.pid, soak.validating.validating_pid()))), "ms")
+    if not SANITIZED:
+        trial.figure("malloc()'s heaps in the child", heaps_of(soak.validating.validating_pid()),
+                     at_most=os.cpu_count() + 2)
     print(f"Growth in the second half, and a sample for each {cycles // len(samples):,} cycles:")
     for key in samples[0]:
         values = [taken[key] for taken in samples]
