@@ -12,6 +12,18 @@
 
 #define SESSION_MEMO "rtr-session"
 
+enum {
+    LOCK_ATTEMPTS = 100,
+    LOCK_PAUSE_US = 10000
+};
+
+/* Daemons that share a store take turns. But whoever can read the folder can keep it locked. */
+static void take_turn(int folder)
+{
+    for (int i = 0; i < LOCK_ATTEMPTS && flock(folder, LOCK_EX | LOCK_NB) != 0; i++)
+        usleep(LOCK_PAUSE_US);
+}
+
 uint16_t session_id_next(const char *store)
 {
     struct error error;
@@ -19,9 +31,8 @@ uint16_t session_id_next(const char *store)
     int folder =
         directory_create(store, &error) ? open(store, O_RDONLY | O_DIRECTORY | O_CLOEXEC) : -1;
 
-    /* Daemons that share a store take turns, and so get IDs of their own. */
     if (folder >= 0)
-        flock(folder, LOCK_EX);
+        take_turn(folder);
     if (!memo_read(store, SESSION_MEMO, &last))
         last = arc4random();
 

@@ -147,7 +147,10 @@ static int lock_folder(const char *directory)
 {
     int folder = open(directory, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
 
-    while (folder >= 0 && flock(folder, LOCK_EX) < 0 && errno == EINTR)
+    if (folder < 0 || flock(folder, LOCK_EX | LOCK_NB) == 0)
+        return folder;
+    log_info("waiting for another process to unlock the folder %s", directory);
+    while (flock(folder, LOCK_EX) < 0 && errno == EINTR)
         continue;
     return folder;
 }

@@ -1,5 +1,6 @@
 """The daemon as a relying party, against a real RRDP server."""
 
+import fcntl
 import os
 import re
 import signal
@@ -97,6 +98,17 @@ def test_a_restart_serves_from_the_store_while_repositories_hang(world):
     daemon = world.start("--refresh", 1, "--idle-timeout", "10m")
     daemon.wait_for_vrps(A)
     assert daemon.state_of("10.0.0.0/16", 64500) == "valid"
+
+
+def test_a_lock_on_the_stores_folder_is_named_and_holds_up_only_the_validator(world):
+    (world.folder / "store").mkdir()
+    folder = os.open(world.folder / "store", os.O_RDONLY)
+    fcntl.flock(folder, fcntl.LOCK_EX)
+    daemon = world.start()
+    daemon.wait_for_log("waiting for another process to unlock")
+    assert daemon.vrps() is None
+    os.close(folder)
+    daemon.wait_for_vrps(A)
 
 
 def test_a_store_that_went_stale_is_refreshed_before_it_is_served(world):
