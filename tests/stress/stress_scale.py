@@ -38,6 +38,9 @@ PATIENCE = 1800
 MRT_PEERS = struct.pack("!IIHH4s4s", NEIGHBOUR_AS, ROUTER_AS, 0, 1, socket.inet_aton("192.0.2.1"),
                         socket.inet_aton("192.0.2.2"))
 
+# Sends UPDATEs and a marker, and counts the bytes that reach the router until the marker does.
+Deliver = Callable[[bytes], int]
+
 
 class Cost(NamedTuple):
     seconds: float  # of CPU
@@ -129,7 +132,7 @@ class Jobs:
         while some := b"".join(map(b"".join, islice(regions, REGIONS_AT_ONCE))):
             yield some
 
-    def relay(self, name: str, start: "Starter") -> None:
+    def relay(self, name: str, start: Callable[..., tuple[Process, Deliver]]) -> None:
         """With its default limits first. Then a table that makes every route invalid."""
         for flags in ((), ("--max-routes", MAX_ROUTES)):
             with Lab() as lab:
@@ -148,38 +151,42 @@ class Jobs:
                 wait_for(lambda: routes_of(process) == self.internet.states, "all routes")
                 with self.measuring(f"{name}: re-tagging", process.pid):
                     compile_table(table, "AS0,0.0.0.0/0,0", "AS0,::/0,0")
-                    wait_for(lambda: deliver(b"") or routes_of(process) == Counter(
+                    wait_for(lambda: drain(deliver) and routes_of(process) == Counter(
                         invalid=self.internet.route_count), "the new tags", PATIENCE)
                 return
 
 
-Starter = Callable[..., tuple[Process, Callable[[bytes], None]]]
+def drain(deliver: Deliver) -> bool:
+    while deliver(b"") > len(LAST):
+        pass
+    return True
 
 
-def start_proxy(lab: Lab, table: Path, *flags: object) -> tuple[Process, Callable[[bytes], None]]:
+def start_proxy(lab: Lab, table: Path, *flags: object) -> tuple[Process, Deliver]:
     proxy = LoopbackProxy(lab, table, *flags)
     neighbour, router = proxy.session()
     pool = lab.enter_context(ThreadPoolExecutor(1))
 
-    def deliver(updates: bytes) -> None:
+    def deliver(updates: bytes) -> int:
         pool.submit(neighbour.socket.sendall, updates + LAST)
-        block, tail = bytearray(1 << 20), b""
+        block, tail, total = bytearray(1 << 20), b"", 0
         while LAST not in tail:
             size = router.socket.recv_into(block)
             assert size, "the proxy closed the session"
-            tail = tail[-len(LAST):] + block[:size]
+            tail, total = tail[-len(LAST):] + block[:size], total + size
+        return total
 
     return proxy.process, deliver
 
 
-def start_worker(lab: Lab, table: Path, *flags: object) -> tuple[Process, Callable[[bytes], None]]:
+def start_worker(lab: Lab, table: Path, *flags: object) -> tuple[Process, Deliver]:
     worker, pair = start_on_memif(lab, table, *flags)
     pair.new_ends(mss=9000)
     pair.establish()
 
-    def deliver(updates: bytes) -> None:
+    def deliver(updates: bytes) -> int:
         pair.neighbour.unsent += updates + LAST
-        received = pair.router.received
+        received, first = pair.router.received, pair.router.expected
 
         def has_ended() -> bool:
             found = LAST in received
@@ -187,6 +194,7 @@ def start_worker(lab: Lab, table: Path, *flags: object) -> tuple[Process, Callab
             return found
 
         pair.run_until(has_ended, "the stream's end", PATIENCE)
+        return pair.router.expected - first
 
     return worker.process, deliver
 
