@@ -60,13 +60,15 @@ INLINE enum family family_of(uint32_t afi, uint32_t safi)
     return afi == BGP_AFI_IPV6 ? FAMILY_IPV6 : FAMILY_OTHER;
 }
 
-/* RFC 7911 4. */
+/* RFC 7911 4. The last tuple that is understood counts for its family. */
 INLINE bool take_add_path_tuple(struct open_walk *walk, const uint8_t *tuple)
 {
     uint8_t family_bit = 1 << family_of(load_be16(tuple), tuple[2]);
 
-    if (tuple[3] > (BGP_ADD_PATH_SEND | BGP_ADD_PATH_RECEIVE))
+    if (tuple[3] == 0 || tuple[3] > (BGP_ADD_PATH_SEND | BGP_ADD_PATH_RECEIVE))
         family_bit = 0;
+    walk->offer.sends_path_ids &= ~family_bit;
+    walk->offer.receives_path_ids &= ~family_bit;
     if (tuple[3] & BGP_ADD_PATH_SEND)
         walk->offer.sends_path_ids |= family_bit;
     if (tuple[3] & BGP_ADD_PATH_RECEIVE)

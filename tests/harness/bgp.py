@@ -50,7 +50,7 @@ def capability(code: int, value: bytes = b"") -> bytes:
 
 def open_message(asn: int, router_id: str = "192.0.2.1", *, hold_time: int = 240,
                  four_octet: bool = True, add_path: bool = False, extended: bool = False,
-                 role: int | None = None) -> bytes:
+                 role: int | None = None, more: bytes = b"") -> bytes:
     """Offers IPv4 and IPv6 unicast, and route refresh."""
     offers = [capability(1, struct.pack("!HH", afi, UNICAST)) for afi in (IPV4, IPV6)]
     offers.append(capability(2))
@@ -62,7 +62,7 @@ def open_message(asn: int, router_id: str = "192.0.2.1", *, hold_time: int = 240
         offers.append(capability(6))
     if role is not None:
         offers.append(capability(9, bytes([role])))
-    parameter = capability(2, b"".join(offers))
+    parameter = capability(2, b"".join(offers) + more)
     return message(OPEN, struct.pack("!BHH4sB", 4, asn if asn < 1 << 16 else AS_TRANS, hold_time,
                                      socket.inet_aton(router_id), len(parameter)) + parameter)
 

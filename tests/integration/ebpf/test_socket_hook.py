@@ -51,6 +51,15 @@ def test_the_encoding_is_what_both_opens_agree_on(bench, table):
                        attributes=as4_path)) == {**MIXED_STATES, "198.51.100.0/24": "valid"}
 
 
+def test_of_two_add_path_offers_for_a_family_the_last_counts(bench, table):
+    bench.start(table)
+    receive_only = bgp.capability(69, bytes([0, bgp.IPV4, bgp.UNICAST, 1]))
+    daemon, peer = bench.session(bgp.open_message(LOCAL_AS, add_path=True, more=receive_only),
+                                 bgp.open_message(LOCAL_AS, add_path=True))
+    assert tags_after(daemon, peer, bgp.update(["192.0.2.0/24"], [64500])) == {
+        "192.0.2.0/24": "valid"}
+
+
 def test_accepted_sessions_are_tagged_even_if_the_open_completes_the_handshake(bench, table):
     loader = bench.start(table)
     listener = bench.cgroup.socket(bench.inside, socket.AF_INET6)
