@@ -22,6 +22,8 @@ add_project_arguments(cc.get_supported_arguments('-Wno-bitwise-instead-of-logica
 strict = cc.get_supported_arguments(
   '-Wconversion', '-Wmissing-prototypes', '-Wpointer-arith', '-Wundef', '-Wwrite-strings',
   '-Wduplicated-cond', '-Wlogical-op',
+  # clang's part of -Wconversion that also objects to an enum in a field that holds all its values.
+  '-Wno-implicit-int-conversion',
 )
 
 threads = dependency('threads')

@@ -222,7 +222,10 @@ int service_run(const struct service_settings *settings)
     struct service service = {
         .settings = settings,
         .watch = {.path = settings->table},
-        .on_change = {settings->on_change, settings->on_change_delay, take_stale_routes, &service},
+        .on_change = {.command = settings->on_change,
+                      .delay_seconds = settings->on_change_delay,
+                      .take_stale_routes = take_stale_routes,
+                      .context = &service},
     };
 
     log_set_timestamps(true);
