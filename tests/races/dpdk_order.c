@@ -1,8 +1,9 @@
 /*
  * Tells ThreadSanitizer of the order that DPDK's uninstrumented libraries guarantee, by standing in
- * front of three of their calls. Suppressions would hide true races on the same memory as well.
+ * front of a few of their calls. Suppressions would hide true races on the same memory as well.
  */
 #include <dlfcn.h>
+#include <rte_eal.h>
 #include <rte_launch.h>
 #include <rte_mbuf.h>
 #include <sanitizer/tsan_interface.h>
@@ -71,4 +72,10 @@ struct rte_mempool *rte_pktmbuf_pool_create(const char *name, unsigned n, unsign
         table->ops[pool->ops_index].dequeue = take_mbufs;
     }
     return pool;
+}
+
+/* It would cancel a thread of DPDK's within a suppressed call, which the sanitizer cannot bear. */
+int rte_eal_cleanup(void)
+{
+    return 0;
 }
