@@ -28,9 +28,10 @@ void __sanitizer_on_print(const char *text)
     syscall(SYS_write, reports, text, size); /* write() and strlen() would enter the sanitizer */
 }
 
+/* Crashes stay signals, since some tests cause them with a damaged database. */
 const char *__tsan_default_options(void)
 {
-    return "exitcode=86 second_deadlock_stack=1 atexit_sleep_ms=0";
+    return "exitcode=86 second_deadlock_stack=1 atexit_sleep_ms=0 handle_segv=0 handle_sigbus=0";
 }
 
 /*
