@@ -15,14 +15,14 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+from fuzz.coverage import lines_reached
 from fuzz.targets import TARGETS, Target
 from harness.project import ROOT
 
 BUILD = ROOT / "build-fuzz"
 RESULTS = BUILD / "results"
 INPUT_SECONDS = 25
-FUNCTION = re.compile(r"^(?:UN)?COVERED_FUNC: .* edges: (\d+)/(\d+) \S+ (\S+):\d+$", re.M)
-ROW = "{:10} {:>8} {:>12} {:>18}  {}"
+ROW = "{:10} {:>8} {:>12} {:>14}  {}"
 
 
 def program(target: Target) -> Path:
@@ -44,13 +44,12 @@ def run_for(fuzzer: subprocess.Popen[bytes], seconds: int) -> float:
     return spent
 
 
-def coverage(target: Target, log: str) -> str:
-    edges = [(int(reached), int(total)) for reached, total, path in FUNCTION.findall(log)
-             if any(source in path for source in target.sources)]
-    if not edges:
-        return "-"
-    reached, total = map(sum, zip(*edges))
-    return f"{reached}/{total} ({reached / total:.0%})"
+def coverage(target: Target, corpus: Path) -> str:
+    """Also lists the lines that were missed, for whoever improves the seeds."""
+    lines = lines_reached(target, corpus)
+    missed = [f"{file}:{line}\n" for (file, line), reached in sorted(lines.items()) if not reached]
+    (RESULTS / f"{target.name}.missed").write_text("".join(missed))
+    return f"{1 - len(missed) / len(lines):.0%} of {len(lines)}"
 
 
 def fuzz(target: Target, seconds: int) -> bool:
@@ -61,8 +60,7 @@ def fuzz(target: Target, seconds: int) -> bool:
     for path in target.findings():
         shutil.copy(path, corpus)
     command = [program(target), corpus, f"-max_len={target.max_size}", f"-timeout={INPUT_SECONDS}",
-               f"-artifact_prefix={RESULTS}/{target.name}-", "-print_final_stats=1",
-               "-print_coverage=1"]
+               f"-artifact_prefix={RESULTS}/{target.name}-", "-print_final_stats=1"]
     if dictionary := target.dictionary():
         command.append(f"-dict={dictionary}")
     # In memory, because a store that is made there is synced at each commit.
@@ -74,8 +72,8 @@ def fuzz(target: Target, seconds: int) -> bool:
     saved = re.search(r"Test unit written to (\S+)", text)
     finding = f"{saved[1] if saved else 'it failed'}; see {log}" if fuzzer.returncode else "none"
     count = f"{int(executions[1]):,}" if executions else "-"
-    print(ROW.format(target.name, f"{spent:.0f} s", count, coverage(target, text), finding),
-          flush=True)
+    lines = "-" if fuzzer.returncode else coverage(target, corpus)
+    print(ROW.format(target.name, f"{spent:.0f} s", count, lines, finding), flush=True)
     return fuzzer.returncode == 0
 
 
@@ -97,7 +95,7 @@ def main(words: list[str]) -> int:
     if unknown := set(arguments.names) - set(TARGETS):
         parser.error(f"no target is named {min(unknown)}; there are {', '.join(TARGETS)}")
     targets = [TARGETS[name] for name in dict.fromkeys(arguments.names or TARGETS)]
-    print(ROW.format("Target", "CPU", "Executions", "Edges reached", "Finding"), flush=True)
+    print(ROW.format("Target", "CPU", "Executions", "Lines reached", "Finding"), flush=True)
     with ThreadPoolExecutor(arguments.jobs) as pool:
         return int(not all(list(pool.map(fuzz, targets, [arguments.seconds] * len(targets)))))
 

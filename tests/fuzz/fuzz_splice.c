@@ -1,5 +1,5 @@
 /*
- * Reads the input twice: as a frame, and as a script of segments for an open connection. The
+ * Reads the input twice: as a frame, and as a script of connections and their segments. The
  * script's numbers are relative to what the splice last sent, so that they reach beyond its checks.
  */
 #include "common/cursor.h"
@@ -8,7 +8,15 @@
 #include "dataplane/splice/splice.h"
 #include "tests/fuzz/fuzz.h"
 
+/* Bits of the neighbour's port. */
 enum {
+    PORT_WITH_IPV4 = 1,
+    PORT_WITH_TTL = 2,
+    PORT_WITH_KEY = 4,
+};
+
+enum {
+    NEW_CONNECTION = 251,
     CUT_OFF_SIZE = 19,
     PORT = 179,
     FRAME_MAX = 2048,
@@ -23,8 +31,12 @@ struct player {
 
 static struct splice_guard guard(void *context, const struct flow *flow)
 {
-    (void)context, (void)flow;
-    return (struct splice_guard){0};
+    static const struct tcp_keys keys = {.md5 = {3, "key"}};
+    uint16_t port = flow->port[SIDE_NEIGHBOUR];
+
+    (void)context;
+    return (struct splice_guard){port & PORT_WITH_KEY ? &keys : NULL,
+                                 port & PORT_WITH_TTL ? UINT8_MAX : 0};
 }
 
 static void bypassed(void *context, const struct flow *flow, enum bypass_reason reason)
@@ -88,18 +100,19 @@ static void drain(struct player *player)
     }
 }
 
-static void shake_hands(struct player *player, struct cursor *script)
+static void shake_hands(struct player *player, struct cursor *script, uint16_t port)
 {
     static const uint8_t header[TCP_HEADER_SIZE];
+    bool is_ipv4 = port & PORT_WITH_IPV4;
 
     for (enum side side = 0; side <= SIDE_ROUTER; side++) {
         struct segment *next = &player->next[side];
         uint8_t choices = cursor_u8(script);
 
         *next = (struct segment){
-            .flow = {.family = FAMILY_IPV6, .port = {40000, PORT}},
+            .flow = {.family = is_ipv4 ? FAMILY_IPV4 : FAMILY_IPV6, .port = {port, PORT}},
             .from = side,
-            .envelope = {.link = {[12] = 0x86, 0xdd}, .link_size = ETHERNET_HEADER_SIZE},
+            .envelope = {.link_size = ETHERNET_HEADER_SIZE, .ttl = UINT8_MAX - (choices >> 7)},
             .flags = FLAG_SYN,
             .sequence = cursor_be32(script),
             .options = {.has_window_shift = choices & 0x10,
@@ -109,6 +122,7 @@ static void shake_hands(struct player *player, struct cursor *script)
             .header = bytes_of(header, sizeof(header)),
             .checksum_verified = true,
         };
+        store_be16(next->envelope.link + ETHERNET_ADDRESSES_SIZE, is_ipv4 ? 0x0800 : 0x86dd);
         next->options.mss = cursor_be16(script);
         splice_input(player->splice, next, player->now);
         next->sequence++;
@@ -133,6 +147,10 @@ static void play_segment(struct player *player, struct cursor *script)
     uint8_t choices = cursor_u8(script);
     struct segment segment = player->next[choices & 1];
 
+    if (choices == NEW_CONNECTION) {
+        shake_hands(player, script, 40000 + cursor_u8(script));
+        return;
+    }
     segment.flags = choices < 252 ? FLAG_ACK : cursor_u8(script);
     segment.sequence += read_offset(script);
     segment.acknowledgement += read_offset(script);
@@ -169,7 +187,7 @@ bool fuzz_input(struct bytes input)
         segment.checksum_verified = segment_checksums_hold(&segment) || input.size % 2;
         splice_input(player.splice, &segment, player.now);
     }
-    shake_hands(&player, &script);
+    shake_hands(&player, &script, 40000);
     while (script.left)
         play_segment(&player, &script);
     drain(&player);

@@ -66,6 +66,11 @@ def mrt() -> Seeds:
             yield (record(16, subtype, peering + update)
                    + record(17, subtype, bytes(4) + peering + message))
 
+    # BIRD 1 writes add-path under the plain subtype.
+    yield b"".join(record(16, 4, octets("0000fbf4 0000fbf0 0000 0001") + bytes(8) + message)
+                   for message in (bgp.open_message(64500, add_path=True),
+                                   bgp.update(["10.0.0.0/16"], [64500], path_id=0xff000000)))
+
     old = "[4001(00) 4002(0201 fbf0) 4003(c0000201)]"
     new = "[4001(00) 4002(0201 0000fbf0 0101 0000fbf1)]"
     peers = record(13, 1, octets("00000001 [61] 0002 02 00000001 c0000201 0000fbf0"
@@ -109,6 +114,7 @@ def rrdp() -> Seeds:
     yield served("ab Ac", "yy")
     yield served("a ab B", "yny")
     yield served("a a", "yy")
+    yield served("a ab b", "nyy")
     yield served("ab !bc", "yy")
     yield b'<?xml version="1.0" encoding="US-ASCII"?>\n<!-- first -->' + served("a b", "ny")
 
@@ -149,8 +155,10 @@ def splice() -> Seeds:
         yield link + struct.pack("!HIHBB32x", 0x86dd, 6 << 28, len(tcp), 6, 255) + tcp
         yield link + struct.pack("!HIHBB32xB7x", 0x86dd, 6 << 28, 8 + len(tcp), 60, 255, 6) + tcp
     handshake = octets("72 00000001 05b4 72 fffffff0 05b4 22000000ffff 23000000ffff")
+    data = octets("26000000ffff0100")
     for seed in range(16):
-        yield handshake + octets("26000000ffff0100") + random.Random(seed).randbytes(20 * seed)
+        another = bytes([251, seed]) + handshake + data
+        yield handshake + data + another * (seed % 3) + random.Random(seed).randbytes(20 * seed)
 
 
 def tagger() -> Seeds:

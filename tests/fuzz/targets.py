@@ -36,7 +36,9 @@ def within(folder: str, names: str) -> tuple[str, ...]:
 
 
 TARGETS = {target.name: target for target in (
-    Target("object", seeds_files.objects, 6000, ("validator/object/",)),
+    Target("object", seeds_files.objects, 6000, within(
+        "validator/object", "access aspa certificate content crl delegation der extensions "
+                            "ghostbusters manifest name resources roa signed_object x509")),
     Target("rrdp", seeds_wire.rrdp, 4096, within("validator/fetch", "rrdp notification")),
     Target("tal", seeds_files.tal, 2048, ("validator/object/tal", "common/encoding")),
     Target("import", seeds_files.exports, 4096,
