@@ -136,9 +136,14 @@ size_t limits_charge(struct limits *limits, const struct ca *ca)
                      counts->aspas + counts->router_certificates + counts->ghostbusters +
                      counts->rejected + counts->ignored;
     struct tally *tally = find_tally(limits, ca, ca->source);
+    atomic_size_t *of_anchor = &limits->anchor_objects[ca->report.anchor];
 
     if (tally)
         tally->count += objects;
-    limits->anchor_objects[ca->report.anchor] += objects;
+    *of_anchor += objects;
+    /* Even if none is refused: another thread may have let in a CA that comes after this one. */
+    if ((tally && tally->count > limits->settings->max_objects) ||
+        *of_anchor > limits->settings->max_anchor_objects)
+        run_out(limits);
     return objects;
 }

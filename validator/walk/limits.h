@@ -13,7 +13,7 @@ enum {
 struct limits {
     const struct validator_settings *settings;
     atomic_bool out_of_memory; /* then no answer can be trusted */
-    atomic_bool ran_out;       /* a CA was refused for coming later than others */
+    atomic_bool ran_out;       /* so the order of the CAs may have decided which are refused */
     atomic_size_t anchor_objects[ANCHORS_MAX];
 
     pthread_mutex_t lock; /* over the maps */
