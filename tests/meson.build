@@ -20,3 +20,8 @@ endforeach
 subdir('fuzz')
 executable('race-canary', 'races/canary.c', dependencies: threads,
            build_by_default: get_option('b_sanitize') == 'thread')
+
+# Only `./run fuzz` and `./run races` use these. They are named here for the lint.
+static_library('lint-only', 'fuzz/der_mutator.c', 'fuzz/libfuzzer.c', 'races/reporter.c',
+               dpdk.found() ? 'races/dpdk_order.c' : [],
+               dependencies: [ctrl, dpdk], build_by_default: false)
