@@ -121,6 +121,7 @@ static struct rtr_replica play_router(struct bytes input, uint8_t version, size_
     struct buffer waiting = {0}, sent = {0};
     bool connected = true;
 
+    require(buffer_reserve(&waiting, input.size));
     rtr_replica_connect(&replica, version);
     for (struct cursor rest = cursor_over(input); connected && rest.left;) {
         struct bytes piece = cursor_take(&rest, min_size(piece_size, rest.left));
