@@ -108,7 +108,8 @@ TEST(a_report_arrives_whole_or_not_at_all)
 {
     struct anchor_report anchor = {"test", true, "", {.roas = 3}};
     struct repository_status repository = {"https://host/n.xml", .failures = 2, .problem = "503"};
-    struct source_report sent = {5, 6, &anchor, 1, &repository, .repository_count = 1};
+    struct source_report sent = {
+        5, 6, &anchor, 1, &repository, .repository_count = 1, .store_problem = "full"};
 
     for (size_t missing = 0; missing < 100; missing++) {
         struct source_report received = {0};
@@ -120,6 +121,7 @@ TEST(a_report_arrives_whole_or_not_at_all)
             assert_int_equal(received.anchors[0].counts.roas, 3);
             assert_string_equal(received.repositories[0].uri, repository.uri);
             assert_string_equal(received.repositories[0].problem, "503");
+            assert_string_equal(received.store_problem, "full");
         }
         source_report_free(&received);
     }
