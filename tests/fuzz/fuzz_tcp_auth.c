@@ -32,12 +32,13 @@ static bool play_segment(struct tcp_auth_engine *engine, struct tcp_auth *auth, 
                                        bytes_of(payload, taken.size)};
 
     tcp_auth_verify(engine, auth, sender, &segment);
-    tcp_auth_accept(engine, auth, sender, &segment);
 
     bool is_signed =
         tcp_auth_sign(engine, auth, sender, &segment, header) && tcp_auth_option_size(auth);
 
     require(!is_signed || tcp_auth_verify(engine, auth, sender, &segment) == TCP_AUTH_GOOD);
+    if (is_signed) /* only good segments may be accepted */
+        tcp_auth_accept(engine, auth, sender, &segment);
     if (is_signed && taken.size) {
         payload[choice % taken.size]++;
         require(tcp_auth_verify(engine, auth, sender, &segment) == TCP_AUTH_BAD);
