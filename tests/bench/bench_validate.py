@@ -123,7 +123,10 @@ def count_files(tree: Tree) -> int:
 
 def compare_with_peers(tree: Tree, scratch: Path, rounds: int) -> Cost:
     report.heading(f"Validation: {tree.name}, {count_files(tree):,} objects")
-    cold = best_of(3, lambda: ours(tree, scratch, cold=True))
+    # In turns and each at its best, or a slow moment of the machine's would flatter the ratio.
+    turns = [(ours(tree, scratch, cold=True), rsa_check_seconds()) for _ in range(5)]
+    cold = min((cost for cost, _ in turns), key=lambda cost: cost.cpu)
+    rsa_check = min(seconds for _, seconds in turns)
     unchanged = best_of(5, lambda: ours(tree, scratch, cold=False))
     peers = {"FORT": best_of(rounds, lambda: fort(tree, scratch)),
              "rpki-client": best_of(rounds, lambda: rpki_client(tree))}
@@ -135,7 +138,7 @@ def compare_with_peers(tree: Tree, scratch: Path, rounds: int) -> Cost:
     report.figure("unchanged: less CPU than the faster peer", faster / unchanged.cpu, "x",
                   at_least=25)
     report.figure(f"cold: CPU against its {checks:,} bare RSA checks",
-                  cold.cpu / (checks * rsa_check_seconds()), "x", at_most=1.3)
+                  cold.cpu / (checks * rsa_check), "x", at_most=1.3)
     return cold
 
 

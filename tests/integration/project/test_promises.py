@@ -6,6 +6,7 @@ import re
 import pytest
 
 from harness.commands import commands, defaults_of, flags_of
+from bench import chart
 from harness.project import BUILD, ROOT
 
 USES = {
@@ -58,3 +59,8 @@ def test_each_key_is_in_the_manual_with_its_default(command):
         shown = [cell for name, cell in rows if name == key]
         assert shown or key in ("config", "check"), key
         assert not default or any(f"`{default}`" in cell for cell in shown), key
+
+
+def test_the_chart_shows_the_published_figures():
+    assert "<rect x=" in chart.CHART.read_text()
+    assert chart.CHART.read_text() == chart.draw(chart.PAGE.read_text())
