@@ -1,4 +1,5 @@
 unit_tests += {
+  'daemon-state': files('test_state.c'),
   'rtr-deltas': files('test_rtr_deltas.c'),
   'rtr-replica': files('test_rtr_replica.c'),
   'transfer': files('test_transfer.c'),

@@ -265,6 +265,25 @@ TEST(sweep_removes_more_than_one_transaction_holds)
         assert_false(has_object(store, uri_of(name, uri)));
 }
 
+TEST(a_store_takes_1024_transactions_at_once)
+{
+    struct store *store = store_of(state);
+    MDB_txn *others[1024];
+    struct error error;
+
+    for (size_t i = 0; i < 1023; i++)
+        assert_int_equal(mdb_txn_begin(store->env, NULL, MDB_RDONLY, &others[i]), 0);
+    store_generation(store);
+    assert_ok(store_check_reads(store, &error), error);
+
+    assert_int_equal(mdb_txn_begin(store->env, NULL, MDB_RDONLY, &others[1023]), 0);
+    store_generation(store);
+    assert_false(store_check_reads(store, &error));
+    assert_contains(error.text, "maxreaders limit");
+    for (size_t i = 0; i < 1024; i++)
+        mdb_txn_abort(others[i]);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -278,6 +297,7 @@ int main(void)
         STORE_TEST(never_used_object_is_evicted_but_a_delta_can_still_withdraw_it),
         STORE_TEST(records_and_repositories_go_after_long_disuse),
         STORE_TEST(sweep_removes_more_than_one_transaction_holds),
+        STORE_TEST(a_store_takes_1024_transactions_at_once),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);
