@@ -254,6 +254,7 @@ static bool keep_validating(struct work *work, struct error *error)
         if (!validate(work, mode, error) || !pass_on(work, error))
             return false;
         validator_clean_up(work->validator, work->latest, clock_wall());
+        malloc_trim(0); /* or the free pages between a run's lasting pieces would add up */
         mode = FETCH_DUE;
     } while (wait_for_change(work));
     return true;

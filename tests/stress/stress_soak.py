@@ -31,7 +31,7 @@ STALLED_MAX = 4
 PAGES = ("/metrics", "/api/v1/status", "/api/v1/changes", "/json", "/csv", "/",
          f"/validity?asn={ORIGIN}&prefix=10.0.0.0/24")
 # In the second half: the first fills the histories and malloc()'s caches.
-GROWTH_MAX = {"kB of memory": 1500, "descriptors": 0, "threads": 0, "mappings": 16,
+GROWTH_MAX = {"kB of memory": 1000, "descriptors": 0, "threads": 0, "mappings": 16,
               "kB on disk": 256}
 
 Sample = dict[tuple[str, str], int]  # by what is measured, and its unit
