@@ -58,10 +58,11 @@ subdir('ebpf')
 subdir('ctrl')
 
 # The programs are declared here so that they land at the top of the build folder.
-rovplane = executable('rovplane', 'ctrl/main.c', c_args: strict, dependencies: ctrl, install: true)
-if rovplane_dpdk_sources.length() > 0
+rovplane = executable('rovplane', 'ctrl/cmd/main.c', c_args: strict, dependencies: ctrl,
+                      install: true)
+if dpdk.found()
   rovplane_dpdk = executable('rovplane-dpdk', rovplane_dpdk_sources, c_args: strict,
-                             dependencies: [ctrl, rovplane_dpdk_uses], install: true)
+                             dependencies: [ctrl, worker_hook], install: true)
 endif
 
 subdir('packaging')

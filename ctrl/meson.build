@@ -1,19 +1,19 @@
 ctrl_sources = []
-commands = []
+
+# Each folder may use only those before it.
+subdir('files')
 subdir('cli')
-subdir('formats')
-subdir('table')
-subdir('status')
-subdir('validate')
-subdir('inspect')
+subdir('service')
+subdir('payloads')
 subdir('mrt')
-subdir('inline')
-subdir('proxy')
 subdir('rtr')
-subdir('changes')
-subdir('http')
+subdir('tagging')
+subdir('history')
+subdir('guard')
+subdir('validator')
+subdir('api')
 subdir('daemon')
-subdir('ebpf')
+subdir('cmd')
 
 ctrl_uses = [validator, bgp_hook, ebpf, libevent, yajl, compression]
 ctrl = declare_dependency(
@@ -31,7 +31,3 @@ foreach name : named.keys()
   command_list += ' X(@0@)'.format(name)
 endforeach
 configure_file(output: 'command_list.h', configuration: {'FOR_EACH_COMMAND(X)': command_list})
-
-rovplane_dpdk_sources = []
-rovplane_dpdk_uses = []
-subdir('dpdk')

@@ -3,7 +3,7 @@
 
 #include "common/array.h"
 #include "common/text.h"
-#include "ctrl/formats/input.h"
+#include "ctrl/files/input.h"
 
 #include <ctype.h>
 

@@ -1,3 +1,8 @@
 ctrl_sources += files(
-  'command.c', 'config.c', 'fetch_options.c', 'option_values.c', 'options.c', 'suggestion.c',
+  'command.c',
+  'config.c',
+  'document.c',
+  'option_values.c',
+  'options.c',
+  'suggestion.c',
 )

@@ -3,7 +3,7 @@
 #include "common/array.h"
 #include "common/text.h"
 #include "ctrl/cli/config.h"
-#include "ctrl/cli/fetch_options.h"
+#include "ctrl/validator/fetch_options.h"
 
 struct file_reading {
     struct daemon_config *config;

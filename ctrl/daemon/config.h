@@ -4,14 +4,14 @@
  */
 #pragma once
 
-#include "ctrl/changes/guard.h"
+#include "ctrl/api/http.h"
 #include "ctrl/cli/command.h"
-#include "ctrl/formats/slurm.h"
-#include "ctrl/http/http.h"
+#include "ctrl/guard/guard.h"
+#include "ctrl/payloads/slurm.h"
 #include "ctrl/rtr/cache.h"
 #include "ctrl/rtr/settings.h"
-#include "ctrl/status/server.h"
-#include "ctrl/validate/options.h"
+#include "ctrl/service/status_server.h"
+#include "ctrl/validator/options.h"
 
 #include <stdatomic.h>
 

@@ -4,10 +4,10 @@
 #include "common/log.h"
 #include "ctrl/daemon/recorder.h"
 #include "ctrl/daemon/selection.h"
-#include "ctrl/daemon/service.h"
 #include "ctrl/daemon/session_id.h"
 #include "ctrl/daemon/source.h"
 #include "ctrl/daemon/table_file.h"
+#include "ctrl/service/systemd.h"
 
 #include <malloc.h>
 

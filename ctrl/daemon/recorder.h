@@ -2,7 +2,7 @@
 #pragma once
 
 #include "ctrl/daemon/config.h"
-#include "ctrl/http/snapshot.h"
+#include "ctrl/payloads/snapshot.h"
 
 /* Starts zeroed. One thread. */
 struct recorder {

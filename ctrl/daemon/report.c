@@ -1,6 +1,6 @@
 #include "ctrl/daemon/report.h"
 
-#include "ctrl/validate/transfer.h"
+#include "ctrl/validator/transfer.h"
 
 #include <stdio.h>
 #include <stdlib.h>

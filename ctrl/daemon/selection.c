@@ -2,7 +2,7 @@
 
 #include "common/clock.h"
 #include "common/log.h"
-#include "ctrl/formats/import.h"
+#include "ctrl/payloads/import.h"
 
 static bool is_empty(const struct payloads *set)
 {

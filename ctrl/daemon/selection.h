@@ -1,9 +1,9 @@
 /* From what the source gave to what is served: expiry, then the guard, then SLURM. One thread. */
 #pragma once
 
-#include "ctrl/changes/guard.h"
 #include "ctrl/daemon/config.h"
-#include "ctrl/http/snapshot.h"
+#include "ctrl/guard/guard.h"
+#include "ctrl/payloads/snapshot.h"
 
 /* Set the guard, and zero the rest. */
 struct selection {

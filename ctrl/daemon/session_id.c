@@ -2,7 +2,7 @@
 
 #include "common/file.h"
 #include "common/log.h"
-#include "ctrl/daemon/memo.h"
+#include "ctrl/daemon/saved_counter.h"
 #include "ctrl/rtr/pdu.h"
 
 #include <fcntl.h>

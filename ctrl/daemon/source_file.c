@@ -5,8 +5,8 @@
 #include "common/clock.h"
 #include "common/log.h"
 #include "ctrl/daemon/source.h"
-#include "ctrl/formats/import.h"
-#include "ctrl/formats/replacement.h"
+#include "ctrl/payloads/import.h"
+#include "ctrl/payloads/replacement.h"
 
 #include <errno.h>
 #include <fcntl.h>

@@ -2,10 +2,10 @@
 #include "common/array.h"
 #include "common/clock.h"
 #include "common/log.h"
-#include "ctrl/daemon/memo.h"
+#include "ctrl/daemon/saved_counter.h"
 #include "ctrl/daemon/source.h"
 #include "ctrl/daemon/validating.h"
-#include "ctrl/validate/transfer.h"
+#include "ctrl/validator/transfer.h"
 
 #include <errno.h>
 #include <limits.h>

@@ -3,7 +3,7 @@
 
 #include "ctrl/daemon/config.h"
 #include "ctrl/daemon/report.h"
-#include "ctrl/http/snapshot.h"
+#include "ctrl/payloads/snapshot.h"
 #include "ctrl/rtr/server.h"
 
 #include <pthread.h>

@@ -4,9 +4,9 @@
 #include "common/clock.h"
 #include "common/log.h"
 #include "ctrl/daemon/config.h"
+#include "ctrl/daemon/disk_full.h"
 #include "ctrl/daemon/report.h"
-#include "ctrl/daemon/shortage.h"
-#include "ctrl/validate/transfer.h"
+#include "ctrl/validator/transfer.h"
 
 #include <fcntl.h>
 #include <malloc.h>

@@ -1,2 +1,6 @@
-ctrl_sources += files('peers.c', 'record.c', 'routes.c', 'tag.c', 'tag_command.c')
-commands += ['tag']
+ctrl_sources += files(
+  'peers.c',
+  'record.c',
+  'routes.c',
+  'tag.c',
+)

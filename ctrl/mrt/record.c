@@ -1,7 +1,7 @@
 #include "ctrl/mrt/record.h"
 
 #include "common/array.h"
-#include "ctrl/formats/input.h"
+#include "ctrl/files/input.h"
 
 #include <inttypes.h>
 

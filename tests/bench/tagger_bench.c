@@ -7,7 +7,7 @@
 #include "bgp-hook/bgp/update.h"
 #include "bgp-hook/tagger/tagger.h"
 #include "common/clock.h"
-#include "ctrl/formats/input.h"
+#include "ctrl/files/input.h"
 #include "ctrl/mrt/record.h"
 #include "dataplane/trie/compile.h"
 #include "tests/bench/rtrlib_peer.h"

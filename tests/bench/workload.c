@@ -1,8 +1,8 @@
 #include "tests/bench/workload.h"
 
 #include "common/array.h"
-#include "ctrl/formats/import.h"
-#include "ctrl/formats/route_list.h"
+#include "ctrl/payloads/import.h"
+#include "ctrl/payloads/route_list.h"
 #include "tests/unit/random.h"
 
 #include <err.h>

@@ -2,7 +2,7 @@
 
 #include "common/clock.h"
 #include "common/file.h"
-#include "ctrl/formats/export.h"
+#include "ctrl/payloads/export.h"
 #include "dataplane/trie/compile.h"
 #include "dataplane/trie/table.h"
 

@@ -3,9 +3,9 @@
  * say so, and the same however the requests were cut.
  */
 #include "common/clock.h"
+#include "ctrl/api/connection.h"
 #include "ctrl/daemon/state.h"
-#include "ctrl/http/connection.h"
-#include "ctrl/status/server.h"
+#include "ctrl/service/status_server.h"
 #include "dataplane/trie/compile.h"
 #include "tests/fuzz/fuzz.h"
 

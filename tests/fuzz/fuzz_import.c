@@ -1,5 +1,5 @@
 /* A VRP export. What is accepted must compile, and read the same from the project's own exports. */
-#include "ctrl/formats/import.h"
+#include "ctrl/payloads/import.h"
 #include "tests/fuzz/fuzz.h"
 
 #include <unistd.h>

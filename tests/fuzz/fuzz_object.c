@@ -2,7 +2,7 @@
  * An RPKI object of any type, which its issuer's certificate may follow. Whatever parses is checked
  * and described. A waiver may only let more objects pass.
  */
-#include "ctrl/inspect/describe.h"
+#include "ctrl/cmd/inspect/describe.h"
 #include "tests/fuzz/fuzz.h"
 #include "validator/object/der.h"
 

@@ -2,8 +2,8 @@
  * One SLURM file, or two with a form feed between them. What is accepted must do to a set just what
  * RFC 8416 3.3 and 3.4 say, as worked out here the slow way.
  */
-#include "ctrl/formats/slurm.h"
-#include "ctrl/formats/slurm_rules.h"
+#include "ctrl/payloads/slurm.h"
+#include "ctrl/payloads/slurm_rules.h"
 #include "tests/fuzz/fuzz.h"
 
 #include <unistd.h>

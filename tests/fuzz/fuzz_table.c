@@ -4,7 +4,7 @@
  * give the states that RFC 6811 does.
  */
 #include "common/clock.h"
-#include "ctrl/formats/import.h"
+#include "ctrl/payloads/import.h"
 #include "dataplane/trie/compile.h"
 #include "dataplane/trie/table.h"
 #include "tests/fuzz/fuzz.h"

@@ -3,7 +3,7 @@
  * accepted must compile, export, and arrive the same when it is sent on.
  */
 #include "ctrl/daemon/report.h"
-#include "ctrl/validate/transfer.h"
+#include "ctrl/validator/transfer.h"
 #include "tests/fuzz/fuzz.h"
 
 #include <unistd.h>

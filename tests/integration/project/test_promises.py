@@ -16,6 +16,9 @@ USES = {
     "bgp-hook": {"dataplane", "common"},
     "ebpf": {"bgp-hook", "dataplane", "common"},
 }
+# Each layer of ctrl/ may use only those after it.
+CTRL_LAYERS = ["cmd", "daemon", "api", "validator", "guard", "history", "tagging", "rtr", "mrt",
+               "payloads", "service", "cli", "files"]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
@@ -24,6 +27,17 @@ def test_includes_point_down(folder):
     included = {name for path in (ROOT / folder).rglob("*.[ch]")
                 for name in re.findall(r'#include "([\w-]+)/', path.read_text())}
     assert included - USES[folder] == {folder}
+
+
+def test_each_folder_of_ctrl_is_a_layer():
+    assert {path.name for path in (ROOT / "ctrl").iterdir() if path.is_dir()} == set(CTRL_LAYERS)
+
+
+@pytest.mark.parametrize("layer", CTRL_LAYERS)
+def test_includes_point_down_within_ctrl(layer):
+    included = {name for path in (ROOT / "ctrl" / layer).rglob("*.[ch]")
+                for name in re.findall(r'#include "ctrl/(\w+)/', path.read_text())}
+    assert included - set(CTRL_LAYERS[CTRL_LAYERS.index(layer) + 1:]) == {layer}
 
 
 def test_only_code_for_dpdk_is_compiled_for_the_processor_that_dpdk_names():

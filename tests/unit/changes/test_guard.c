@@ -2,8 +2,8 @@
 
 #include "common/clock.h"
 #include "common/log.h"
-#include "ctrl/changes/guard.h"
-#include "ctrl/changes/holds.h"
+#include "ctrl/guard/guard.h"
+#include "ctrl/guard/holds.h"
 
 #include <ftw.h>
 #include <stdlib.h>

@@ -1,7 +1,7 @@
 /* What passes from the validating process to the daemon. */
 #include "ctrl/daemon/report.h"
 #include "ctrl/rtr/stream.h"
-#include "ctrl/validate/transfer.h"
+#include "ctrl/validator/transfer.h"
 #include "tests/unit/daemon/sets.h"
 
 #include <sys/mman.h>

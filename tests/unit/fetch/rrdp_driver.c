@@ -4,7 +4,7 @@
  */
 #include "common/file.h"
 #include "common/text.h"
-#include "ctrl/cli/fetch_options.h"
+#include "ctrl/validator/fetch_options.h"
 #include "validator/fetch/fetch.h"
 #include "validator/fetch/rrdp_parser.h"
 #include "validator/store/reader.h"

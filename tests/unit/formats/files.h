@@ -1,8 +1,8 @@
 /* Text as a file, for the formats' tests. */
 #pragma once
 
-#include "ctrl/formats/export.h"
-#include "ctrl/formats/import.h"
+#include "ctrl/payloads/export.h"
+#include "ctrl/payloads/import.h"
 #include "tests/unit/unit.h"
 
 #include <stdlib.h>

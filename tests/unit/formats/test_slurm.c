@@ -1,6 +1,6 @@
 /* SLURM: what filters and assertions do, and what makes a file unusable. */
 #include "common/array.h"
-#include "ctrl/formats/slurm.h"
+#include "ctrl/payloads/slurm.h"
 #include "tests/unit/formats/files.h"
 
 #define SKI_A "'AAAAAAAAAAAAAAAAAAAAAAAAAAA'"

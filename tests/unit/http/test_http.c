@@ -1,8 +1,8 @@
 #include "tests/unit/unit.h"
 
 #include "common/array.h"
-#include "ctrl/http/batch.h"
-#include "ctrl/status/request.h"
+#include "ctrl/api/batch.h"
+#include "ctrl/service/http_request.h"
 
 #include <stdio.h>
 #include <stdlib.h>

@@ -3,7 +3,7 @@
  * target. Prints each single-byte change that still verifies, as "FILE OFFSET".
  */
 #include "common/file.h"
-#include "ctrl/inspect/any_object.h"
+#include "ctrl/cmd/inspect/any_object.h"
 #include "tests/fuzz/fuzz.h"
 #include "tests/unit/random.h"
 

@@ -4,7 +4,7 @@
  * It reads lines "SENDER SHIFT PACKET". It answers each with the verdict's number and, for a good
  * one, the packet with SHIFT added to its sequence number, and signed anew.
  */
-#include "ctrl/inline/key_files.h"
+#include "ctrl/tagging/key_files.h"
 #include "tests/unit/proxy/packet.h"
 
 #include <stdio.h>

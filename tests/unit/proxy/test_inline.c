@@ -1,11 +1,11 @@
-/* What the workers use of ctrl/inline, and the proxy's own tests do not reach. */
+/* What the workers use of ctrl/tagging, and the proxy's own tests do not reach. */
 #include "tests/unit/unit.h"
 
 #include "common/array.h"
 #include "common/file.h"
-#include "ctrl/inline/config.h"
-#include "ctrl/inline/key_files.h"
-#include "ctrl/inline/sessions.h"
+#include "ctrl/tagging/config.h"
+#include "ctrl/tagging/key_files.h"
+#include "ctrl/tagging/sessions.h"
 
 #include <pthread.h>
 #include <sys/mman.h>

@@ -8,9 +8,9 @@
  */
 #include "bgp-hook/tagger/tagger.h"
 #include "common/prefix.h"
-#include "ctrl/formats/input.h"
-#include "ctrl/inline/policy_options.h"
+#include "ctrl/files/input.h"
 #include "ctrl/mrt/routes.h"
+#include "ctrl/tagging/policy_options.h"
 
 #include <err.h>
 #include <inttypes.h>

@@ -1,0 +1,57 @@
+commands = [
+  'changes',
+  'check',
+  'compile',
+  'diff',
+  'explain',
+  'guard',
+  'inspect',
+  'proxy',
+  'report',
+  'run',
+  'status',
+  'tag',
+  'validate',
+]
+ctrl_sources += files(
+  'changes.c',
+  'check.c',
+  'compile.c',
+  'diff.c',
+  'explain.c',
+  'guard.c',
+  'inspect/any_object.c',
+  'inspect/command.c',
+  'inspect/describe.c',
+  'open_table.c',
+  'payload_source.c',
+  'proxy/command.c',
+  'proxy/settings.c',
+  'report.c',
+  'route_set.c',
+  'run.c',
+  'status/command.c',
+  'status/render.c',
+  'tag.c',
+  'validate.c',
+)
+
+if have_ebpf
+  commands += ['ebpf']
+  ctrl_sources += files(
+    'ebpf/command.c',
+    'ebpf/on_change.c',
+    'ebpf/report.c',
+    'ebpf/service.c',
+  )
+endif
+
+rovplane_dpdk_sources = files(
+  'dpdk/control.c',
+  'dpdk/main.c',
+  'dpdk/queue_state.c',
+  'dpdk/report.c',
+  'dpdk/settings.c',
+  'dpdk/summary.c',
+  'dpdk/telemetry.c',
+)

@@ -1,0 +1,18 @@
+#include "ctrl/cmd/open_table.h"
+
+#include <errno.h>
+
+struct rov_table *table_open(const char *path, struct error *error)
+{
+    struct rov_table *table;
+    int result = rov_table_open(path, &table);
+
+    if (result == -ENOENT)
+        error_set(error,
+                  "%s: there is no table; name one with --table, or publish it with `run`, "
+                  "`validate --table` or `compile`",
+                  path);
+    else if (result < 0)
+        error_set(error, "%s: %s", path, rov_strerror(result));
+    return table;
+}

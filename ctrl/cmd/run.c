@@ -1,0 +1,248 @@
+/*
+ * rovplane run. This thread serves RTR and takes signals; publisher.h and source.h tell of the
+ * threads that do the heavy work.
+ */
+#include "common/file.h"
+#include "common/log.h"
+#include "common/process.h"
+#include "ctrl/daemon/publisher.h"
+#include "ctrl/daemon/table_lock.h"
+#include "ctrl/daemon/validating.h"
+#include "ctrl/service/loop.h"
+#include "ctrl/service/systemd.h"
+
+#include <libgen.h>
+#include <limits.h>
+#include <malloc.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+/* Left alone, malloc() raises this after the first set, and then keeps the later ones' arrays. */
+enum {
+    OWN_MAPPING_SIZE = 1 << 20
+};
+
+extern const struct command command_run;
+
+struct daemon {
+    int argc;
+    char **argv;
+    struct daemon_config *config;
+    int table_lock;
+    struct loop *loop;
+    struct rtr_server *rtr;
+    struct daemon_state *state;
+    struct status_server *status;
+    struct http_server **http; /* ends with NULL */
+    struct publisher *publisher;
+};
+
+static bool prepare_table_path(const char *path, struct error *error)
+{
+    char folder[PATH_MAX];
+    struct stat status;
+
+    snprintf(folder, sizeof(folder), "%s", path);
+    if (!directory_create_parent(path, error))
+        return false;
+    if (access(dirname(folder), W_OK) != 0)
+        return fail_errno(error, "%s", path);
+    return stat(path, &status) != 0 || S_ISREG(status.st_mode) ||
+           fail(error, "%s: it is not a file", path);
+}
+
+/* Found now, this is a refusal to start, and not an error after the first validation. */
+static bool prepare_paths(const struct daemon_config *config, struct error *error)
+{
+    if (!prepare_table_path(config->table, error))
+        return fail_within(error, "cannot publish the table; choose a place with --table");
+    return config->source != SOURCE_VALIDATOR ||
+           directory_create(config->validator.settings.store, error) ||
+           fail_within(error, "cannot create the store; choose a place with --store");
+}
+
+static void set_log_level(const struct daemon_config *config)
+{
+    if (config->log_level)
+        log_set_level(config->log_level - 1);
+}
+
+static bool needs_no_restart(const struct daemon_config *config, const struct daemon_config *old,
+                             struct error *error)
+{
+    static const char *const fixed[] = {"store=",
+                                        "http-listen=",
+                                        "http-timeout=",
+                                        "http-max-connections=",
+                                        "metrics-listen=",
+                                        "run-dir=",
+                                        NULL};
+
+    for (const char *const *name = fixed; *name; name++)
+        if (!daemon_config_agrees(config, old, *name))
+            return fail(error, "a change of %.*s needs a restart", (int)strlen(*name) - 1, *name);
+    return true;
+}
+
+static void reload(void *context)
+{
+    struct daemon *daemon = context;
+    struct error error;
+    struct daemon_config *config =
+        daemon_config_load(daemon->config->path, daemon->argc, daemon->argv, &error);
+    int lock = -1;
+
+    daemon_state_set_problem(daemon->state, PART_CONFIG, "");
+    if (!config || !needs_no_restart(config, daemon->config, &error) ||
+        !prepare_paths(config, &error) || !table_lock(config->table, &lock, &error) ||
+        !rtr_server_configure(daemon->rtr, &config->rtr, &error)) {
+        error_prefix(&error, "not reloaded, and the last good settings stay");
+        daemon_state_set_problem(daemon->state, PART_CONFIG, error.text);
+        daemon_config_release(config);
+        table_unlock(lock, daemon->table_lock);
+        return;
+    }
+    table_unlock(daemon->table_lock, lock);
+    daemon->table_lock = lock;
+    daemon_config_release(daemon->config);
+    daemon->config = config;
+    set_log_level(config);
+    daemon_state_set_config(daemon->state, config);
+    publisher_reload(daemon->publisher);
+    log_info("reloaded the settings");
+}
+
+/* A default that is taken must not keep a second daemon from starting. */
+static bool start_http(struct daemon *daemon, struct error *error)
+{
+    const struct http_source source = daemon_state_http_source(daemon->state, daemon->status);
+    struct endpoint_list list = daemon->config->http_listen;
+    union endpoint fallback;
+
+    if (!list.is_set && endpoint_parse(DEFAULT_HTTP_LISTEN, 0, &fallback, error))
+        list = (struct endpoint_list){.items = &fallback, .count = 1};
+    daemon->http = calloc(list.count + 1, sizeof(struct http_server *));
+    if (!daemon->http)
+        return fail_memory(error);
+    for (size_t i = 0; i < list.count; i++) {
+        daemon->http[i] = http_server_open(&list.items[i], &daemon->config->http, &source, error);
+        if (daemon->http[i])
+            log_info("serving HTTP on %s", endpoint_format(&list.items[i]).text);
+        else if (list.is_set)
+            return false;
+        else
+            log_warning("%s; choose another place with --http-listen", error->text);
+    }
+    return true;
+}
+
+static bool start(struct daemon *daemon, struct error *error)
+{
+    struct event_base *base = loop_base(daemon->loop);
+    struct daemon_config *config = daemon->config;
+
+    descriptor_limit_raise();
+    mallopt(M_MMAP_THRESHOLD, OWN_MAPPING_SIZE);
+    if (!prepare_paths(config, error) || !table_lock(config->table, &daemon->table_lock, error))
+        return false;
+    history_recover(config->validator.settings.store);
+    daemon->rtr = rtr_server_create(base, error);
+    if (!daemon->rtr || !rtr_server_configure(daemon->rtr, &config->rtr, error))
+        return false;
+    daemon->state = daemon_state_create(config, daemon->rtr);
+    if (!daemon->state)
+        return fail_memory(error);
+
+    const struct status_source source = daemon_state_status_source(daemon->state);
+
+    daemon->status = status_server_start(base, &config->status, &source, error);
+    if (!daemon->status || !start_http(daemon, error))
+        return false;
+    /* Ready to be asked. The first validation may take longer than systemd would wait. */
+    service_notify("READY=1\nSTATUS=Waiting for the first data");
+    daemon->publisher = publisher_start(daemon->state, error);
+    loop_on_reload(daemon->loop, reload, daemon);
+    return daemon->publisher;
+}
+
+static void stop(struct daemon *daemon)
+{
+    publisher_stop(daemon->publisher);
+    for (size_t i = 0; daemon->http && daemon->http[i]; i++)
+        http_server_close(daemon->http[i]);
+    free(daemon->http);
+    status_server_stop(daemon->status);
+    rtr_server_free(daemon->rtr);
+    daemon_state_free(daemon->state);
+    loop_free(daemon->loop);
+    table_unlock(daemon->table_lock, -1);
+    daemon_config_release(daemon->config);
+}
+
+static int serve(const char *path, int argc, char **argv)
+{
+    struct daemon daemon = {.argc = argc, .argv = argv, .table_lock = -1};
+    struct error error;
+    bool good = (daemon.loop = loop_create(&error)) &&
+                (daemon.config = daemon_config_load(path, argc, argv, &error));
+
+    if (good) {
+        set_log_level(daemon.config);
+        log_set_timestamps(true);
+        good = start(&daemon, &error) && loop_run(daemon.loop, &error);
+        service_notify("STOPPING=1");
+    }
+    stop(&daemon);
+    return good ? EXIT_SUCCESS : command_failed(&error);
+}
+
+static int check(const char *path, int argc, char **argv)
+{
+    struct error error;
+    struct daemon_config *config = daemon_config_load(path, argc, argv, &error);
+
+    if (!config)
+        return command_failed(&error);
+    if (config->vrps && access(config->vrps, R_OK) != 0)
+        log_warning("%s cannot be read yet; the daemon would wait for it", config->vrps);
+    puts("The settings are good.");
+    daemon_config_release(config);
+    return EXIT_SUCCESS;
+}
+
+static int run(int argc, char **argv)
+{
+    if (argc == 2 && strcmp(argv[1], VALIDATING_FLAG) == 0) {
+        log_set_timestamps(true);
+        return validating_main();
+    }
+
+    struct daemon_config *flags = daemon_config_create();
+    struct command_line line;
+
+    if (!flags) {
+        log_error("out of memory");
+        return EXIT_FAILURE;
+    }
+    if (command_begin(&command_run, flags->groups, argc, argv, &line))
+        line.status = (flags->check ? check : serve)(flags->path, argc, argv);
+
+    int status = command_end(&line);
+
+    daemon_config_release(flags);
+    return status;
+}
+
+const struct command command_run = {
+    .name = "rovplane run",
+    .usage =
+        "[--config FILE] [--tal FILE|DIR... | --vrps FILE | --rtr-source HOST:PORT...] [OPTION...]",
+    .summary = "Keep the table fresh, and serve it over RTR and HTTP",
+    .examples = "# Validate the RPKI, and serve the routers of one network\n"
+                "rovplane run --rtr-listen 192.0.2.10:3323 --rtr-allow 192.0.2.0/24\n"
+                "# Follow two caches instead, the preferred first\n"
+                "rovplane run --rtr-source 192.0.2.10:3323 192.0.2.11:3323\n"
+                "# Try a config file before a reload\n"
+                "rovplane run --config /etc/rovplane/rovplane.conf --check\n",
+    .run = run,
+};

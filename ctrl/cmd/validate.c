@@ -1,0 +1,121 @@
+/* rovplane validate */
+#include "common/clock.h"
+#include "common/file.h"
+#include "common/log.h"
+#include "ctrl/cli/command.h"
+#include "ctrl/payloads/export.h"
+#include "ctrl/payloads/slurm.h"
+#include "ctrl/validator/fetch_options.h"
+#include "ctrl/validator/options.h"
+#include "ctrl/validator/worker.h"
+#include "dataplane/trie/compile.h"
+
+struct settings {
+    struct validator_options validator;
+    struct history_settings history;
+    struct string_list slurm;
+    const struct export_format *format;
+    char *output;
+    char *table;
+    uint32_t table_lifetime;
+    bool no_fetch;
+};
+
+static const struct option_spec options[] = {
+    {"slurm", "FILE", option_string_list, offsetof(struct settings, slurm),
+     "local exceptions to apply; may be repeated", NULL},
+    {"format", "FORMAT", option_export_format, offsetof(struct settings, format),
+     EXPORT_FORMAT_NAMES, "csv"},
+    {"output", "FILE", option_string, offsetof(struct settings, output),
+     "where to write the payloads; - is standard output", "-"},
+    {"table", "PATH", option_string, offsetof(struct settings, table),
+     "also publish them as this table", NULL},
+    {"table-lifetime", "DURATION", option_duration, offsetof(struct settings, table_lifetime),
+     "how long the table counts as current; 0 is for ever", "24h"},
+    {"no-fetch", NULL, option_switch, offsetof(struct settings, no_fetch),
+     "validate what the store already has", NULL},
+    {0},
+};
+
+static bool gather(struct settings *settings, struct payloads *set, struct error *error)
+{
+    struct worker_order order = {
+        .settings = validator_options_settings(&settings->validator),
+        .history = &settings->history,
+        .mode = settings->no_fetch ? FETCH_NOTHING : FETCH_ALL,
+        .time = settings->validator.time,
+    };
+    struct slurm *slurm = slurm_load(settings->slurm.items, settings->slurm.count, error);
+    struct slurm_effect effect;
+    bool gathered =
+        slurm && validate_in_worker(&order, set, error) && slurm_apply(slurm, set, &effect, error);
+
+    if (gathered && settings->slurm.count)
+        log_info("SLURM: %zu payloads filtered, %zu asserted", effect.filtered, effect.asserted);
+    slurm_free(slurm);
+    return gathered;
+}
+
+static bool publish_table(const struct settings *settings, const struct payloads *set,
+                          struct error *error)
+{
+    int64_t now = clock_wall();
+    struct table_validity validity = {now, settings->table_lifetime ? now + settings->table_lifetime
+                                                                    : TIME_NEVER};
+
+    return !settings->table || table_publish(set, validity, settings->table, error);
+}
+
+static bool write_output(const struct settings *settings, const struct payloads *set,
+                         struct error *error)
+{
+    struct output_file output;
+
+    if (!output_file_open(&output, settings->output, error))
+        return false;
+    if (payloads_export(set, settings->format, output.stream, error))
+        return output_file_commit(&output, error);
+    output_file_discard(&output);
+    return false;
+}
+
+static int validate(struct settings *settings)
+{
+    struct payloads set = {0};
+    struct error error;
+    bool done = gather(settings, &set, &error) && publish_table(settings, &set, &error) &&
+                write_output(settings, &set, &error);
+
+    payloads_free(&set);
+    return done ? EXIT_SUCCESS : command_failed(&error);
+}
+
+static int run(int argc, char **argv);
+
+const struct command command_validate = {
+    .name = "rovplane validate",
+    .usage = "[--tal FILE|DIR...] [--store DIR] [OPTION...]",
+    .summary = "Fetch and validate the RPKI once, and print its payloads",
+    .examples = "# Validate the RPKI with the TALs in /etc/tals\n"
+                "rovplane validate --store ~/rpki --format json --output vrps.json\n"
+                "# Validate a copy on disk, and publish a table\n"
+                "rovplane validate --tal test.tal --repo-dir repo --store store --table table\n",
+    .operands = {0, 0, "name TALs with --tal"},
+    .run = run,
+};
+
+static int run(int argc, char **argv)
+{
+    struct settings settings = {0};
+    struct validator_settings *validator = &settings.validator.settings;
+    const struct option_group groups[] = {
+        {validator_option_specs, &settings.validator}, {options, &settings},
+        {history_options, &settings.history},          {fetch_options, &validator->fetch},
+        {sandbox_options, &validator->sandbox},        {0},
+    };
+    struct command_line line;
+
+    if (command_begin(&command_validate, groups, argc, argv, &line))
+        line.status = validate(&settings);
+    return command_end(&line);
+}

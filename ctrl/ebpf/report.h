@@ -1,7 +1,0 @@
-/* The status and the metrics of the `struct service` that `context` is. */
-#pragma once
-
-#include "ctrl/status/server.h"
-
-void report_status(void *context, struct json *json);
-void report_metrics(void *context, struct metrics *metrics);

@@ -1,0 +1,4 @@
+ctrl_sources += files(
+  'guard.c',
+  'holds.c',
+)

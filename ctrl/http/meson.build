@@ -1,7 +1,0 @@
-ctrl_sources += files(
-  'batch.c', 'connection.c', 'exports.c', 'response.c', 'routes.c', 'server.c', 'snapshot.c',
-  'validity.c',
-)
-
-page = import('fs').read('page.html').replace('\\', '\\\\').replace('"', '\\"').replace('\n', '\\n')
-configure_file(output: 'page.h', configuration: {'PAGE_HTML': '"' + page + '"'})

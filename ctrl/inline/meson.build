@@ -1,4 +1,0 @@
-ctrl_sources += files(
-  'config.c', 'invalid_log.c', 'key_files.c', 'policy_options.c', 'session_metrics.c',
-  'session_status.c',
-)

@@ -1,2 +1,0 @@
-ctrl_sources += files('any_object.c', 'describe.c', 'document.c', 'inspect.c', 'waivers.c')
-commands += ['inspect']

@@ -1,0 +1,17 @@
+/* One export being read: what import.c hands to the reader of its format. */
+#pragma once
+
+#include "ctrl/payloads/entry.h"
+
+#include <stdio.h>
+
+struct importer {
+    FILE *stream;
+    const char *name;
+    size_t line; /* that comes next; after a failure, that of the fault */
+    struct entry entry;
+    struct error *doubt; /* as in import.h */
+};
+
+bool import_csv(struct importer *importer, struct error *error);
+bool import_json(struct importer *importer, struct error *error);

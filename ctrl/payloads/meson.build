@@ -1,0 +1,14 @@
+ctrl_sources += files(
+  'csv_layout.c',
+  'entry.c',
+  'export.c',
+  'export_json.c',
+  'import.c',
+  'import_csv.c',
+  'import_json.c',
+  'replacement.c',
+  'route_list.c',
+  'slurm.c',
+  'slurm_file.c',
+  'snapshot.c',
+)

@@ -1,2 +1,0 @@
-ctrl_sources += files('command.c', 'settings.c')
-commands += ['proxy']

@@ -1,0 +1,224 @@
+#include "ctrl/service/status_pages.h"
+
+#include "common/log.h"
+#include "ctrl/service/http_request.h"
+
+#include <errno.h>
+#include <event2/buffer.h>
+#include <event2/bufferevent.h>
+#include <event2/event.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/queue.h>
+#include <unistd.h>
+
+enum {
+    CLIENTS_MAX = 128,
+    IDLE_SECONDS = 10,
+    ACCEPT_PAUSE_SECONDS = 1
+};
+
+struct client {
+    TAILQ_ENTRY(client) entry;
+    struct page_server *server;
+    struct bufferevent *stream;
+};
+
+struct listener {
+    SLIST_ENTRY(listener) entry;
+    struct page_server *server;
+    int fd;
+    struct event *readable, *pause;
+};
+
+struct page_server {
+    struct event_base *base;
+    page_writer *write;
+    void *context;
+    SLIST_HEAD(, listener) listeners;
+    TAILQ_HEAD(, client) clients; /* oldest first */
+    size_t client_count;
+};
+
+static void drop_client(struct client *client)
+{
+    TAILQ_REMOVE(&client->server->clients, client, entry);
+    client->server->client_count--;
+    bufferevent_free(client->stream);
+    free(client);
+}
+
+static bool reply(struct evbuffer *output, enum http_status status, const char *type,
+                  struct bytes body, bool head_only)
+{
+    return evbuffer_add_printf(output,
+                               "HTTP/1.1 %u %s\r\nContent-Type: %s\r\nContent-Length: %zu\r\n"
+                               "Allow: GET, HEAD\r\nConnection: close\r\n\r\n",
+                               status, status == STATUS_OK ? "OK" : "Refused", type,
+                               body.size) > 0 &&
+           (head_only || body.size == 0 || evbuffer_add(output, body.data, body.size) == 0);
+}
+
+static bool refuse(struct evbuffer *output, enum http_status status)
+{
+    return reply(output, status, "text/plain", bytes_of(NULL, 0), true);
+}
+
+static bool reply_with_page(const struct page_server *server, const char *path, bool head_only,
+                            struct evbuffer *output)
+{
+    char *body = NULL;
+    size_t size = 0;
+    FILE *out = open_memstream(&body, &size);
+
+    if (!out)
+        return false;
+
+    const char *type = server->write(server->context, path, out);
+    bool replied =
+        fclose(out) == 0 && (type ? reply(output, STATUS_OK, type, bytes_of(body, size), head_only)
+                                  : refuse(output, STATUS_NOT_FOUND));
+
+    free(body);
+    return replied;
+}
+
+/* `size` is 0 for a head that does not end within the limit. False when memory is short. */
+static bool answer(const struct page_server *server, char *head, size_t size,
+                   struct evbuffer *output)
+{
+    struct request request;
+    enum http_status status = size ? request_parse(head, size, &request) : STATUS_HEAD_TOO_LARGE;
+
+    if (status != STATUS_OK)
+        return refuse(output, status);
+
+    bool head_only = strcmp(request.method, "HEAD") == 0;
+
+    if (!head_only && strcmp(request.method, "GET") != 0)
+        return refuse(output, STATUS_METHOD_NOT_ALLOWED);
+    return reply_with_page(server, request.path, head_only, output);
+}
+
+static void on_ended(struct bufferevent *stream, short what, void *client)
+{
+    (void)stream, (void)what;
+    drop_client(client);
+}
+
+static void on_sent(struct bufferevent *stream, void *client)
+{
+    (void)stream;
+    drop_client(client);
+}
+
+static void on_input(struct bufferevent *stream, void *argument)
+{
+    struct client *client = argument;
+    char head[HTTP_HEAD_MAX];
+    ev_ssize_t received = evbuffer_copyout(bufferevent_get_input(stream), head, sizeof(head));
+    size_t size = received > 0 ? request_head_size(bytes_of(head, (size_t)received)) : 0;
+
+    if (size == 0 && received < HTTP_HEAD_MAX)
+        return;
+    bufferevent_disable(stream, EV_READ);
+    bufferevent_setcb(stream, NULL, on_sent, on_ended, client);
+    if (!answer(client->server, head, size, bufferevent_get_output(stream)))
+        drop_client(client);
+}
+
+static void add_client(struct page_server *server, int fd)
+{
+    struct timeval idle = {.tv_sec = IDLE_SECONDS};
+    struct client *client = malloc(sizeof(*client));
+    struct bufferevent *stream =
+        client ? bufferevent_socket_new(server->base, fd, BEV_OPT_CLOSE_ON_FREE) : NULL;
+
+    if (!stream) {
+        free(client);
+        close(fd);
+        return;
+    }
+    if (server->client_count == CLIENTS_MAX)
+        drop_client(TAILQ_FIRST(&server->clients));
+    *client = (struct client){.server = server, .stream = stream};
+    TAILQ_INSERT_TAIL(&server->clients, client, entry);
+    server->client_count++;
+    bufferevent_setcb(stream, on_input, NULL, on_ended, client);
+    bufferevent_set_timeouts(stream, &idle, &idle);
+    bufferevent_enable(stream, EV_READ);
+}
+
+/* One at a time, so that a burst of clients is served as it is accepted, and none gives way. */
+static void on_readable(evutil_socket_t listening, short what, void *argument)
+{
+    struct listener *listener = argument;
+    int fd = accept4(listening, NULL, NULL, SOCK_NONBLOCK | SOCK_CLOEXEC);
+
+    (void)what;
+    if (fd >= 0) {
+        add_client(listener->server, fd);
+    } else if (errno != EAGAIN && errno != ECONNABORTED) {
+        /* Without descriptors the connection stays queued, and would wake the loop without end. */
+        log_warning("cannot accept a status request: %s", strerror(errno));
+        event_del(listener->readable);
+        evtimer_add(listener->pause, &(struct timeval){.tv_sec = ACCEPT_PAUSE_SECONDS});
+    }
+}
+
+static void on_pause_over(evutil_socket_t fd, short what, void *listener)
+{
+    (void)fd, (void)what;
+    event_add(((struct listener *)listener)->readable, NULL);
+}
+
+struct page_server *page_server_new(struct event_base *base, page_writer *write, void *context)
+{
+    struct page_server *server = malloc(sizeof(*server));
+
+    if (server) {
+        *server = (struct page_server){.base = base, .write = write, .context = context};
+        TAILQ_INIT(&server->clients);
+    }
+    return server;
+}
+
+bool page_server_listen(struct page_server *server, int fd)
+{
+    struct listener *listener = malloc(sizeof(*listener));
+
+    if (!listener) {
+        close(fd);
+        return false;
+    }
+    *listener = (struct listener){
+        .server = server,
+        .fd = fd,
+        .readable = event_new(server->base, fd, EV_READ | EV_PERSIST, on_readable, listener),
+        .pause = evtimer_new(server->base, on_pause_over, listener),
+    };
+    SLIST_INSERT_HEAD(&server->listeners, listener, entry);
+    return listener->readable && listener->pause && event_add(listener->readable, NULL) == 0;
+}
+
+void page_server_free(struct page_server *server)
+{
+    if (!server)
+        return;
+    for (struct client *client = TAILQ_FIRST(&server->clients), *next; client; client = next) {
+        next = TAILQ_NEXT(client, entry);
+        drop_client(client);
+    }
+    while (!SLIST_EMPTY(&server->listeners)) {
+        struct listener *listener = SLIST_FIRST(&server->listeners);
+
+        SLIST_REMOVE_HEAD(&server->listeners, entry);
+        if (listener->readable)
+            event_free(listener->readable);
+        if (listener->pause)
+            event_free(listener->pause);
+        close(listener->fd);
+        free(listener);
+    }
+    free(server);
+}

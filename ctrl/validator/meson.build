@@ -1,0 +1,7 @@
+ctrl_sources += files(
+  'fetch_options.c',
+  'options.c',
+  'transfer.c',
+  'waivers.c',
+  'worker.c',
+)
