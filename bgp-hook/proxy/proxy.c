@@ -34,7 +34,7 @@ void proxy_free(struct proxy *proxy)
         return;
     listeners_free(proxy->listeners);
     while (!TAILQ_EMPTY(&proxy->sessions.all))
-        session_close(TAILQ_FIRST(&proxy->sessions.all));
+        proxy_session_close(TAILQ_FIRST(&proxy->sessions.all));
     free(proxy);
 }
 
@@ -54,7 +54,7 @@ static void review_session(struct session *session, const struct listeners *list
 
     if (!neighbour) {
         session_log(LOG_LEVEL_INFO, session, "closed, as it is no longer a neighbour");
-        session_close(session);
+        proxy_session_close(session);
         return;
     }
     memcpy(session->view.name, neighbour->name, sizeof(session->view.name));

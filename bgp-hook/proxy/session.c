@@ -36,7 +36,7 @@ void sessions_refuse(struct sessions *sessions, enum proxy_refusal reason, const
     sessions->refusals[reason].logged_at = now;
 }
 
-void session_close(struct session *session)
+void proxy_session_close(struct session *session)
 {
     struct sessions *owner = session->owner;
 
@@ -125,7 +125,7 @@ static void step(struct session *session, struct flow *flow)
     flow_step(flow);
     log_changes(session, flow);
     if (flow_finished(&session->ends[0].flow) && flow_finished(&session->ends[1].flow)) {
-        session_close(session);
+        proxy_session_close(session);
         return;
     }
     if (flow->sink_closed && !evtimer_pending(session->timer, NULL))
@@ -139,7 +139,7 @@ static void give_up_call(struct session *session, struct error *error)
                 endpoint_format(&session->view.ends[session->called]).text,
                 endpoint_format(&session->view.ends[!session->called]).text);
     sessions_refuse(session->owner, PROXY_REFUSED_UNREACHABLE, error->text);
-    session_close(session);
+    proxy_session_close(session);
 }
 
 static void finish_call(struct session *session)
@@ -176,7 +176,7 @@ static void on_timeout(evutil_socket_t fd, short what, void *argument)
 
     (void)fd, (void)what;
     if (session->connected) {
-        session_close(session);
+        proxy_session_close(session);
         return;
     }
     error_set(&error, "no answer in %u s; a wrong key or TTL looks like this too",

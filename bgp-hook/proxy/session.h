@@ -55,7 +55,7 @@ void session_start(struct sessions *sessions, const struct caller *caller);
 /* Hands the session its owner's table. */
 void session_follow_table(struct session *session);
 
-void session_close(struct session *session);
+void proxy_session_close(struct session *session);
 
 /* Counts a refusal, and logs at most one a second for each reason. */
 void sessions_refuse(struct sessions *sessions, enum proxy_refusal reason, const char *text);
