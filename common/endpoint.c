@@ -2,6 +2,7 @@
 
 #include "common/text.h"
 
+#include <errno.h>
 #include <stdio.h>
 #include <unistd.h>
 
@@ -118,17 +119,21 @@ bool endpoints_equal(const union endpoint *a, const union endpoint *b)
     return prefix_compare(&address_a, &address_b) == 0 && endpoint_port(a) == endpoint_port(b);
 }
 
-int endpoint_listen(const union endpoint *at, int flags)
+int endpoint_bind(const union endpoint *at, bool ipv6_only, struct error *error)
 {
-    int fd = socket(at->any.sa_family, SOCK_STREAM | SOCK_CLOEXEC | flags, 0);
+    int fd = socket(at->any.sa_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
 
-    if (fd < 0)
+    if (fd < 0) {
+        error_set(error, "%s", strerror(errno));
         return -1;
+    }
     setsockopt(fd, SOL_SOCKET, SO_REUSEADDR, &(int){1}, sizeof(int));
     if (at->any.sa_family == AF_INET6)
-        setsockopt(fd, IPPROTO_IPV6, IPV6_V6ONLY, &(int){0}, sizeof(int));
-    if (bind(fd, &at->any, endpoint_size(at)) == 0 && listen(fd, SOMAXCONN) == 0)
+        setsockopt(fd, IPPROTO_IPV6, IPV6_V6ONLY, &(int){ipv6_only}, sizeof(int));
+    if (bind(fd, &at->any, endpoint_size(at)) == 0)
         return fd;
+    error_set(error, "%s%s", strerror(errno),
+              errno == EACCES ? "; a port below 1024 needs root or CAP_NET_BIND_SERVICE" : "");
     close(fd);
     return -1;
 }

@@ -31,6 +31,5 @@ struct prefix endpoint_address(const union endpoint *endpoint);
 
 struct endpoint_text endpoint_format(const union endpoint *endpoint);
 
-/* A listening TCP socket with `flags` such as SOCK_NONBLOCK, or -1 and errno. [::] takes IPv4 too.
- */
-int endpoint_listen(const union endpoint *at, int flags);
+/* A bound TCP socket for listener_open(), or -1. [::] takes IPv4 too, unless `ipv6_only`. */
+int endpoint_bind(const union endpoint *at, bool ipv6_only, struct error *error);

@@ -2,25 +2,27 @@
 
 #include "common/array.h"
 #include "common/clock.h"
+#include "common/listener.h"
 #include "common/log.h"
 #include "common/process.h"
 #include "ctrl/api/connection.h"
 
-#include <errno.h>
+#include <event2/event.h>
+#include <fcntl.h>
 #include <netinet/tcp.h>
 #include <stdlib.h>
+#include <sys/eventfd.h>
 #include <unistd.h>
 
 #define BUSY "HTTP/1.1 503 Service Unavailable\r\nConnection: close\r\nContent-Length: 0\r\n\r\n"
 
 enum {
-    ACCEPT_PAUSE_US = 200000,
     THREAD_STACK_SIZE = 512 << 10,
     UNSENT_MAX = 64 << 10,
     NICENESS = 5
 };
 
-struct client {
+struct http_client {
     struct connection connection;
     pthread_t thread;
     atomic_bool ended;
@@ -30,10 +32,11 @@ struct client {
 struct http_server {
     struct http_settings settings;
     struct http_source source;
-    int listener;
+    struct event_base *base; /* the accepting thread's own */
+    struct listener *listener;
+    int closing; /* an eventfd, which ends that thread */
     pthread_t thread;
-    atomic_bool closing;
-    struct client **clients;
+    struct http_client **clients;
     size_t client_count, client_capacity;
 };
 
@@ -47,7 +50,7 @@ const struct option_spec http_options[] = {
 
 static void *serve(void *context)
 {
-    struct client *client = context;
+    struct http_client *client = context;
 
     connection_serve(&client->connection);
     client->ended = true;
@@ -57,7 +60,7 @@ static void *serve(void *context)
 
 static void remove_client(struct http_server *server, size_t index)
 {
-    struct client *client = server->clients[index];
+    struct http_client *client = server->clients[index];
 
     server->clients[index] = server->clients[--server->client_count];
     shutdown(client->connection.fd, SHUT_RDWR);
@@ -96,10 +99,11 @@ static bool make_room(struct http_server *server)
 
 static bool add_client(struct http_server *server, int fd)
 {
-    struct client *client = make_room(server) ? calloc(1, sizeof(*client)) : NULL;
+    struct http_client *client = make_room(server) ? calloc(1, sizeof(*client)) : NULL;
 
     if (!client)
         return false;
+    fcntl(fd, F_SETFL, 0); /* The connection has a thread, which may block. */
     setsockopt(fd, IPPROTO_TCP, TCP_NODELAY, &(int){1}, sizeof(int));
     /* Or a slow reader would look stalled until it had drained megabytes of socket buffer. */
     setsockopt(fd, IPPROTO_TCP, TCP_NOTSENT_LOWAT, &(int){UNSENT_MAX}, sizeof(int));
@@ -113,6 +117,29 @@ static bool add_client(struct http_server *server, int fd)
     return true;
 }
 
+static void on_accepted(void *server, int fd, const union endpoint *from)
+{
+    (void)from;
+    remove_clients(server, false);
+    if (!add_client(server, fd)) {
+        send(fd, BUSY, strlen(BUSY), MSG_NOSIGNAL | MSG_DONTWAIT);
+        close(fd);
+    }
+}
+
+/* Closing the connections that have ended may free the descriptors that are lacking. */
+static void on_accept_failed(void *server, const struct error *error)
+{
+    log_debug("cannot accept an HTTP client: %s", error->text);
+    remove_clients(server, false);
+}
+
+static void on_closing(evutil_socket_t fd, short what, void *base)
+{
+    (void)fd, (void)what;
+    event_base_loopbreak(base);
+}
+
 static void *accept_clients(void *context)
 {
     struct http_server *server = context;
@@ -120,19 +147,36 @@ static void *accept_clients(void *context)
     /* On Linux this holds for the thread and those it starts: routers come before downloads. */
     if (nice(NICENESS) < 0)
         log_debug("HTTP runs at the daemon's own priority");
-    while (!server->closing) {
-        int fd = accept4(server->listener, NULL, NULL, SOCK_CLOEXEC);
-
-        remove_clients(server, false);
-        if (fd < 0 && !server->closing) {
-            usleep(ACCEPT_PAUSE_US);
-        } else if (fd >= 0 && !add_client(server, fd)) {
-            send(fd, BUSY, strlen(BUSY), MSG_NOSIGNAL | MSG_DONTWAIT);
-            close(fd);
-        }
-    }
+    event_base_dispatch(server->base);
     remove_clients(server, true);
     return NULL;
+}
+
+static bool start(struct http_server *server, const union endpoint *at, struct error *error)
+{
+    const struct listener_hooks hooks = {server, on_accepted, on_accept_failed};
+
+    if (server->closing < 0 || !server->base ||
+        event_base_once(server->base, server->closing, EV_READ, on_closing, server->base, NULL) !=
+            0)
+        return fail_errno(error, "cannot make an event loop");
+
+    int fd = endpoint_bind(at, false, error);
+
+    return fd >= 0 && (server->listener = listener_open(server->base, fd, &hooks, error)) &&
+           (thread_start(&server->thread, THREAD_STACK_SIZE, accept_clients, server) ||
+            fail_errno(error, "cannot start a thread"));
+}
+
+static void free_server(struct http_server *server)
+{
+    listener_close(server->listener);
+    if (server->base)
+        event_base_free(server->base);
+    if (server->closing >= 0)
+        close(server->closing);
+    free(server->clients);
+    free(server);
 }
 
 struct http_server *http_server_open(const union endpoint *at, const struct http_settings *settings,
@@ -144,14 +188,12 @@ struct http_server *http_server_open(const union endpoint *at, const struct http
         fail_memory(error);
         return NULL;
     }
-    *server = (struct http_server){*settings, *source, .listener = endpoint_listen(at, 0)};
-    if (server->listener >= 0 &&
-        thread_start(&server->thread, THREAD_STACK_SIZE, accept_clients, server))
+    *server = (struct http_server){*settings, *source, .base = event_base_new(),
+                                   .closing = eventfd(0, EFD_CLOEXEC)};
+    if (start(server, at, error))
         return server;
-    error_set_errno(error, "cannot listen for HTTP on %s", endpoint_format(at).text);
-    if (server->listener >= 0)
-        close(server->listener);
-    free(server);
+    error_prefix(error, "cannot listen for HTTP on %s", endpoint_format(at).text);
+    free_server(server);
     return NULL;
 }
 
@@ -159,10 +201,7 @@ void http_server_close(struct http_server *server)
 {
     if (!server)
         return;
-    server->closing = true;
-    shutdown(server->listener, SHUT_RDWR);
+    eventfd_write(server->closing, 1);
     pthread_join(server->thread, NULL);
-    close(server->listener);
-    free(server->clients);
-    free(server);
+    free_server(server);
 }

@@ -1,31 +1,25 @@
 #include "ctrl/rtr/server.h"
 
+#include "common/listener.h"
 #include "common/log.h"
 #include "ctrl/rtr/router.h"
 
-#include <errno.h>
 #include <event2/event.h>
-#include <event2/listener.h>
 #include <stdlib.h>
 #include <sys/eventfd.h>
 #include <unistd.h>
 
-enum {
-    ACCEPT_PAUSE_SECONDS = 1
-};
-
-struct listener {
-    struct listener *next;
+struct rtr_listener {
+    struct rtr_listener *next;
     struct rtr_server *server;
     union endpoint address;
-    struct evconnlistener *socket;
-    struct event *resume_timer;
+    struct listener *socket;
     bool uses_tls;
 };
 
 struct rtr_server {
     struct routers routers;
-    struct listener *listeners;
+    struct rtr_listener *listeners;
     _Atomic(struct rtr_generation *) published; /* and not yet served */
     int wake_fd;
     struct event *wake;
@@ -40,52 +34,30 @@ static void refuse(struct routers *all, int fd, const union endpoint *router, co
     close(fd);
 }
 
-static void on_accept(struct evconnlistener *socket, evutil_socket_t fd, struct sockaddr *address,
-                      int size, void *context)
+static void on_accepted(void *context, int fd, const union endpoint *router)
 {
-    struct listener *listener = context;
+    struct rtr_listener *listener = context;
     struct routers *all = &listener->server->routers;
-    union endpoint router = {0};
 
-    (void)socket;
-    memcpy(&router, address, (size_t)size);
-    if (!rtr_server_settings_allow(all->settings, &router))
-        refuse(all, fd, &router, "it is not in rtr-allow");
+    if (!rtr_server_settings_allow(all->settings, router))
+        refuse(all, fd, router, "it is not in rtr-allow");
     else if (all->count >= all->settings->max_routers)
-        refuse(all, fd, &router, "rtr-max-routers is reached");
-    else if (!routers_add(all, fd, &router, listener->uses_tls))
-        refuse(all, fd, &router, "memory is short");
+        refuse(all, fd, router, "rtr-max-routers is reached");
+    else if (!routers_add(all, fd, router, listener->uses_tls))
+        refuse(all, fd, router, "memory is short");
 }
 
-/* Meanwhile, routers wait in the kernel's backlog. */
-static void pause_accepting(const struct listener *listener)
+static void on_accept_failed(void *context, const struct error *error)
 {
-    evconnlistener_disable(listener->socket);
-    evtimer_add(listener->resume_timer, &(struct timeval){.tv_sec = ACCEPT_PAUSE_SECONDS});
+    (void)context;
+    log_warning("cannot accept a router: %s", error->text);
 }
 
-/* With no descriptor left, the socket would stay readable and the loop would spin. */
-static void on_accept_error(struct evconnlistener *socket, void *context)
+static void free_listeners(struct rtr_listener *listener)
 {
-    (void)socket;
-    log_warning("cannot accept a router: %s", strerror(errno));
-    pause_accepting(context);
-}
-
-static void on_resume(evutil_socket_t fd, short what, void *context)
-{
-    (void)fd, (void)what;
-    evconnlistener_enable(((struct listener *)context)->socket);
-}
-
-static void free_listeners(struct listener *listener)
-{
-    for (struct listener *next; listener; listener = next) {
+    for (struct rtr_listener *next; listener; listener = next) {
         next = listener->next;
-        if (listener->socket)
-            evconnlistener_free(listener->socket);
-        if (listener->resume_timer)
-            event_free(listener->resume_timer);
+        listener_close(listener->socket);
         free(listener);
     }
 }
@@ -116,10 +88,10 @@ static bool install_keys(int fd, const struct md5_keys *keys, struct error *erro
     return true;
 }
 
-static void replace_keys(const struct listener *listener, const struct md5_keys *old,
+static void replace_keys(const struct rtr_listener *listener, const struct md5_keys *old,
                          const struct md5_keys *keys)
 {
-    int fd = evconnlistener_get_fd(listener->socket);
+    int fd = listener_socket(listener->socket);
     struct error error;
 
     if (!install_keys(fd, keys, &error))
@@ -134,33 +106,23 @@ static void replace_keys(const struct listener *listener, const struct md5_keys 
 }
 
 /* The keys are set before it listens, so that no router slips in without one. */
-static bool open_socket(struct listener *listener, bool is_ipv6_only, const struct md5_keys *keys,
-                        struct error *error)
+static bool open_socket(struct rtr_listener *listener, bool is_ipv6_only,
+                        const struct md5_keys *keys, struct error *error)
 {
-    const union endpoint *address = &listener->address;
-    int fd = socket(address->any.sa_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+    const struct listener_hooks hooks = {listener, on_accepted, on_accept_failed};
+    int fd = endpoint_bind(&listener->address, is_ipv6_only, error);
 
     if (fd < 0)
-        return fail(error, "%s", strerror(errno));
-    setsockopt(fd, SOL_SOCKET, SO_REUSEADDR, &(int){1}, sizeof(int));
-    if (address->any.sa_family == AF_INET6)
-        setsockopt(fd, IPPROTO_IPV6, IPV6_V6ONLY, &(int){is_ipv6_only}, sizeof(int));
-    if (install_keys(fd, keys, error)) {
-        if (bind(fd, &address->any, endpoint_size(address)) == 0)
-            listener->socket =
-                evconnlistener_new(listener->server->routers.base, on_accept, listener,
-                                   LEV_OPT_CLOSE_ON_FREE | LEV_OPT_CLOSE_ON_EXEC, SOMAXCONN, fd);
-        if (listener->socket) {
-            evconnlistener_set_error_cb(listener->socket, on_accept_error);
-            return true;
-        }
-        error_set(error, "%s", strerror(errno));
+        return false;
+    if (!install_keys(fd, keys, error)) {
+        close(fd);
+        return false;
     }
-    close(fd);
-    return false;
+    listener->socket = listener_open(listener->server->routers.base, fd, &hooks, error);
+    return listener->socket;
 }
 
-static bool has_listener(const struct listener *listener, const union endpoint *address)
+static bool has_listener(const struct rtr_listener *listener, const union endpoint *address)
 {
     for (; listener; listener = listener->next)
         if (memcmp(&listener->address.any, &address->any, endpoint_size(address)) == 0)
@@ -170,7 +132,7 @@ static bool has_listener(const struct listener *listener, const union endpoint *
 
 /* Opens the listeners that the server lacks, and adds them to `*opened`. */
 static bool open_listeners(struct rtr_server *server, const struct endpoint_list *list,
-                           const struct md5_keys *keys, struct listener **opened,
+                           const struct md5_keys *keys, struct rtr_listener **opened,
                            struct error *error)
 {
     for (size_t i = 0; i < list->count; i++) {
@@ -179,14 +141,12 @@ static bool open_listeners(struct rtr_server *server, const struct endpoint_list
         if (has_listener(server->listeners, address))
             continue;
 
-        struct listener *listener = calloc(1, sizeof(*listener));
+        struct rtr_listener *listener = calloc(1, sizeof(*listener));
 
         if (!listener)
             return fail_memory(error);
-        *listener = (struct listener){.server = server, .address = *address};
-        listener->resume_timer = evtimer_new(server->routers.base, on_resume, listener);
-        if (!(listener->resume_timer || fail_memory(error)) ||
-            !open_socket(listener, has_ipv4_twin(list, address), keys, error)) {
+        *listener = (struct rtr_listener){.server = server, .address = *address};
+        if (!open_socket(listener, has_ipv4_twin(list, address), keys, error)) {
             free_listeners(listener);
             return fail_within(error, "cannot serve RTR on %s", endpoint_format(address).text);
         }
@@ -198,9 +158,9 @@ static bool open_listeners(struct rtr_server *server, const struct endpoint_list
 
 /* Moves the old listeners that are still wanted to `*kept`, and closes the others. */
 static void keep_listeners(struct rtr_server *server, const struct endpoint_list *plain,
-                           const struct rtr_server_settings *settings, struct listener **kept)
+                           const struct rtr_server_settings *settings, struct rtr_listener **kept)
 {
-    for (struct listener *listener; (listener = server->listeners);) {
+    for (struct rtr_listener *listener; (listener = server->listeners);) {
         server->listeners = listener->next;
         listener->next = NULL;
         if (is_listed(plain, &listener->address) ||
@@ -220,7 +180,7 @@ bool rtr_server_configure(struct rtr_server *server, const struct rtr_server_set
 {
     bool uses_default = !settings->listen.is_set && !settings->tls_listen.is_set;
     struct endpoint_list plain = settings->listen;
-    struct listener *listeners = NULL;
+    struct rtr_listener *listeners = NULL;
     union endpoint fallback;
 
     if (uses_default && endpoint_parse(DEFAULT_RTR_LISTEN, 0, &fallback, error))
@@ -233,13 +193,13 @@ bool rtr_server_configure(struct rtr_server *server, const struct rtr_server_set
         }
         log_warning("%s; choose another place with --rtr-listen", error->text);
     }
-    for (struct listener *listener = listeners; listener; listener = listener->next) {
+    for (struct rtr_listener *listener = listeners; listener; listener = listener->next) {
         listener->uses_tls = is_listed(&settings->tls_listen, &listener->address);
         log_info("serving RTR%s on %s", listener->uses_tls ? " over TLS" : "",
                  endpoint_format(&listener->address).text);
         /* RTRlib answers No Data with ten minutes of sleep, so the first set gets a moment. */
         if (!server->routers.settings)
-            pause_accepting(listener);
+            listener_pause(listener->socket);
     }
     keep_listeners(server, &plain, settings, &listeners);
     server->listeners = listeners;
@@ -254,8 +214,8 @@ static void on_wake(evutil_socket_t fd, short what, void *context)
 
     (void)what;
     eventfd_read(fd, &(eventfd_t){0});
-    for (struct listener *listener = server->listeners; listener; listener = listener->next)
-        evconnlistener_enable(listener->socket);
+    for (struct rtr_listener *listener = server->listeners; listener; listener = listener->next)
+        listener_resume(listener->socket);
 
     struct rtr_generation *generation = atomic_exchange(&server->published, NULL);
 

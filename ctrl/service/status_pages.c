@@ -1,9 +1,9 @@
 #include "ctrl/service/status_pages.h"
 
+#include "common/listener.h"
 #include "common/log.h"
 #include "ctrl/service/http_request.h"
 
-#include <errno.h>
 #include <event2/buffer.h>
 #include <event2/bufferevent.h>
 #include <event2/event.h>
@@ -15,32 +15,26 @@
 enum {
     CLIENTS_MAX = 128,
     IDLE_SECONDS = 10,
-    ACCEPT_PAUSE_SECONDS = 1
+    LISTENERS_MAX = 2 /* the status socket, and --metrics-listen */
 };
 
-struct client {
-    TAILQ_ENTRY(client) entry;
+struct page_client {
+    TAILQ_ENTRY(page_client) entry;
     struct page_server *server;
     struct bufferevent *stream;
-};
-
-struct listener {
-    SLIST_ENTRY(listener) entry;
-    struct page_server *server;
-    int fd;
-    struct event *readable, *pause;
 };
 
 struct page_server {
     struct event_base *base;
     page_writer *write;
     void *context;
-    SLIST_HEAD(, listener) listeners;
-    TAILQ_HEAD(, client) clients; /* oldest first */
+    struct listener *listeners[LISTENERS_MAX];
+    size_t listener_count;
+    TAILQ_HEAD(, page_client) clients; /* oldest first */
     size_t client_count;
 };
 
-static void drop_client(struct client *client)
+static void drop_client(struct page_client *client)
 {
     TAILQ_REMOVE(&client->server->clients, client, entry);
     client->server->client_count--;
@@ -114,7 +108,7 @@ static void on_sent(struct bufferevent *stream, void *client)
 
 static void on_input(struct bufferevent *stream, void *argument)
 {
-    struct client *client = argument;
+    struct page_client *client = argument;
     char head[HTTP_HEAD_MAX];
     ev_ssize_t received = evbuffer_copyout(bufferevent_get_input(stream), head, sizeof(head));
     size_t size = received > 0 ? request_head_size(bytes_of(head, (size_t)received)) : 0;
@@ -127,13 +121,15 @@ static void on_input(struct bufferevent *stream, void *argument)
         drop_client(client);
 }
 
-static void add_client(struct page_server *server, int fd)
+static void add_client(void *context, int fd, const union endpoint *from)
 {
+    struct page_server *server = context;
     struct timeval idle = {.tv_sec = IDLE_SECONDS};
-    struct client *client = malloc(sizeof(*client));
+    struct page_client *client = malloc(sizeof(*client));
     struct bufferevent *stream =
         client ? bufferevent_socket_new(server->base, fd, BEV_OPT_CLOSE_ON_FREE) : NULL;
 
+    (void)from;
     if (!stream) {
         free(client);
         close(fd);
@@ -141,7 +137,7 @@ static void add_client(struct page_server *server, int fd)
     }
     if (server->client_count == CLIENTS_MAX)
         drop_client(TAILQ_FIRST(&server->clients));
-    *client = (struct client){.server = server, .stream = stream};
+    *client = (struct page_client){.server = server, .stream = stream};
     TAILQ_INSERT_TAIL(&server->clients, client, entry);
     server->client_count++;
     bufferevent_setcb(stream, on_input, NULL, on_ended, client);
@@ -149,27 +145,10 @@ static void add_client(struct page_server *server, int fd)
     bufferevent_enable(stream, EV_READ);
 }
 
-/* One at a time, so that a burst of clients is served as it is accepted, and none gives way. */
-static void on_readable(evutil_socket_t listening, short what, void *argument)
+static void on_accept_failed(void *context, const struct error *error)
 {
-    struct listener *listener = argument;
-    int fd = accept4(listening, NULL, NULL, SOCK_NONBLOCK | SOCK_CLOEXEC);
-
-    (void)what;
-    if (fd >= 0) {
-        add_client(listener->server, fd);
-    } else if (errno != EAGAIN && errno != ECONNABORTED) {
-        /* Without descriptors the connection stays queued, and would wake the loop without end. */
-        log_warning("cannot accept a status request: %s", strerror(errno));
-        event_del(listener->readable);
-        evtimer_add(listener->pause, &(struct timeval){.tv_sec = ACCEPT_PAUSE_SECONDS});
-    }
-}
-
-static void on_pause_over(evutil_socket_t fd, short what, void *listener)
-{
-    (void)fd, (void)what;
-    event_add(((struct listener *)listener)->readable, NULL);
+    (void)context;
+    log_warning("cannot accept a status request: %s", error->text);
 }
 
 struct page_server *page_server_new(struct event_base *base, page_writer *write, void *context)
@@ -183,42 +162,25 @@ struct page_server *page_server_new(struct event_base *base, page_writer *write,
     return server;
 }
 
-bool page_server_listen(struct page_server *server, int fd)
+bool page_server_listen(struct page_server *server, int fd, struct error *error)
 {
-    struct listener *listener = malloc(sizeof(*listener));
+    const struct listener_hooks hooks = {server, add_client, on_accept_failed};
+    struct listener *listener = listener_open(server->base, fd, &hooks, error);
 
-    if (!listener) {
-        close(fd);
-        return false;
-    }
-    *listener = (struct listener){
-        .server = server,
-        .fd = fd,
-        .readable = event_new(server->base, fd, EV_READ | EV_PERSIST, on_readable, listener),
-        .pause = evtimer_new(server->base, on_pause_over, listener),
-    };
-    SLIST_INSERT_HEAD(&server->listeners, listener, entry);
-    return listener->readable && listener->pause && event_add(listener->readable, NULL) == 0;
+    if (listener)
+        server->listeners[server->listener_count++] = listener;
+    return listener;
 }
 
 void page_server_free(struct page_server *server)
 {
     if (!server)
         return;
-    for (struct client *client = TAILQ_FIRST(&server->clients), *next; client; client = next) {
+    for (struct page_client *client = TAILQ_FIRST(&server->clients), *next; client; client = next) {
         next = TAILQ_NEXT(client, entry);
         drop_client(client);
     }
-    while (!SLIST_EMPTY(&server->listeners)) {
-        struct listener *listener = SLIST_FIRST(&server->listeners);
-
-        SLIST_REMOVE_HEAD(&server->listeners, entry);
-        if (listener->readable)
-            event_free(listener->readable);
-        if (listener->pause)
-            event_free(listener->pause);
-        close(listener->fd);
-        free(listener);
-    }
+    for (size_t i = 0; i < server->listener_count; i++)
+        listener_close(server->listeners[i]);
     free(server);
 }

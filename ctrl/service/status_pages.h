@@ -4,7 +4,8 @@
  */
 #pragma once
 
-#include <stdbool.h>
+#include "common/error.h"
+
 #include <stdio.h>
 
 struct event_base;
@@ -16,8 +17,8 @@ typedef const char *page_writer(void *context, const char *path, FILE *out);
 /* NULL when memory is short. */
 struct page_server *page_server_new(struct event_base *base, page_writer *write, void *context);
 
-/* Takes over a listening, non-blocking socket, even when it fails for lack of memory. */
-bool page_server_listen(struct page_server *server, int fd);
+/* Takes over a bound socket, even when it fails. A server can listen on two. */
+bool page_server_listen(struct page_server *server, int fd, struct error *error);
 
 /* Closes all its sockets. NULL is allowed. */
 void page_server_free(struct page_server *server);

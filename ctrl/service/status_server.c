@@ -124,7 +124,7 @@ static bool listen_in_folder(struct status_server *server, const struct run_dir 
         return false;
     }
     server->folder = folder;
-    return page_server_listen(server->pages, fd) || fail_memory(error);
+    return page_server_listen(server->pages, fd, error);
 }
 
 static bool listen_or_retry(struct status_server *server, struct error *error)
@@ -162,11 +162,10 @@ static void listen_in_run_dir(struct status_server *server, struct event_base *b
 static bool listen_on_tcp(struct status_server *server, const union endpoint *at,
                           struct error *error)
 {
-    int fd = endpoint_listen(at, SOCK_NONBLOCK);
+    int fd = endpoint_bind(at, false, error);
 
-    if (fd < 0)
-        return fail_errno(error, "cannot listen for metrics on %s", endpoint_format(at).text);
-    return page_server_listen(server->pages, fd) || fail_memory(error);
+    return (fd >= 0 && page_server_listen(server->pages, fd, error)) ||
+           fail_within(error, "cannot listen for metrics on %s", endpoint_format(at).text);
 }
 
 struct status_server *status_server_start(struct event_base *base,
