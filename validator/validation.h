@@ -47,7 +47,7 @@ struct object_report {
     const char *message; /* or "" */
     struct bytes serial; /* of its certificate, like the times; empty and 0 if it has none */
     int64_t not_before, not_after;
-    struct bytes yield; /* the validator's own */
+    struct bytes cached; /* its payloads, encoded: see walk/cached_payloads.h */
 };
 
 enum point_state {
@@ -70,7 +70,7 @@ struct point_report {
     int64_t not_before, not_after;
     const char *folder_uri; /* with its final slash */
     const char *manifest_uri;
-    const char *repository; /* whence it was read; "" for nowhere */
+    const char *repository; /* where it was read from; "" for nowhere */
 
     enum point_state state;
     enum cause cause; /* why it is not current, with the next two, which are "" otherwise */
@@ -91,8 +91,8 @@ struct point_report {
 /* Each file in turn, from `cursor_over(point->objects)`: the listed by name, then the unlisted. */
 bool point_next_object(struct cursor *objects, struct object_report *object);
 
-/* A valid ROA's VRPs in turn, from `cursor_over(object->yield)`. It leaves `vrp->from` alone. */
-bool object_next_vrp(struct cursor *yield, struct vrp *vrp);
+/* A valid ROA's VRPs in turn, from `cursor_over(object->cached)`. It leaves `vrp->from` alone. */
+bool object_next_vrp(struct cursor *cached, struct vrp *vrp);
 
 struct anchor_report {
     char name[128];

@@ -64,9 +64,9 @@ struct listing {
     const struct settings *settings;
     struct resources selected; /* empty for everything */
     struct document document;
-    struct tree tree;
+    struct recorded_run recorded;
     size_t count;
-    struct claim inner; /* whose overlaps are sought */
+    struct vrp_entry inner; /* whose overlaps are sought */
 };
 
 static bool is_selected(const struct listing *listing, const struct vrp *vrp)
@@ -74,7 +74,7 @@ static bool is_selected(const struct listing *listing, const struct vrp *vrp)
     return resources_empty(&listing->selected) || (vrp && watch_matches(&listing->selected, vrp));
 }
 
-static bool is_wanted(const struct listing *listing, const struct change *change)
+static bool is_wanted(const struct listing *listing, const struct vrp_change *change)
 {
     const struct settings *settings = listing->settings;
 
@@ -85,7 +85,7 @@ static bool is_wanted(const struct listing *listing, const struct change *change
            is_selected(listing, change->has_vrp ? &change->vrp : NULL);
 }
 
-static void print_change(struct document *document, const struct change *change)
+static void print_change(struct document *document, const struct vrp_change *change)
 {
     printf("%s %s %s: %s%s\n", time_format(change->time).text, change_kind_names[change->kind],
            change->has_vrp ? vrp_format(&change->vrp).text : "CA", reason_names[change->reason],
@@ -104,7 +104,7 @@ static bool count_one(struct listing *listing)
     return ++listing->count != listing->settings->limit;
 }
 
-static bool list_change(void *context, const struct change *change)
+static bool list_change(void *context, const struct vrp_change *change)
 {
     struct listing *listing = context;
 
@@ -114,10 +114,10 @@ static bool list_change(void *context, const struct change *change)
     return count_one(listing);
 }
 
-static void describe_claim(struct listing *listing, const char *name, const struct claim *claim)
+static void describe_entry(struct listing *listing, const char *name, const struct vrp_entry *entry)
 {
-    const struct tree_point *point = tree_point(&listing->tree, &claim->point);
-    struct vrp vrp = claim_vrp(claim);
+    const struct recorded_point *point = recorded_find_point(&listing->recorded, &entry->point);
+    struct vrp vrp = vrp_entry_decode(entry);
 
     document_begin_record(&listing->document, name);
     describe_vrp(&listing->document, &vrp);
@@ -126,8 +126,8 @@ static void describe_claim(struct listing *listing, const char *name, const stru
     document_end_record(&listing->document);
 }
 
-/* Two claims for one prefix cover each other, and are listed once. */
-static bool list_overlap(void *context, const struct claim *outer, const struct vrp *vrp)
+/* Two entries for one prefix cover each other, and are listed once. */
+static bool list_overlap(void *context, const struct vrp_entry *outer, const struct vrp *vrp)
 {
     struct listing *listing = context;
 
@@ -136,27 +136,27 @@ static bool list_overlap(void *context, const struct claim *outer, const struct 
         memcmp(outer, &listing->inner, sizeof(*outer)) > 0)
         return true;
     document_begin_record(&listing->document, NULL);
-    describe_claim(listing, "covering", outer);
-    describe_claim(listing, "covered", &listing->inner);
+    describe_entry(listing, "covering", outer);
+    describe_entry(listing, "covered", &listing->inner);
     document_end_record(&listing->document);
     return count_one(listing);
 }
 
-static bool list_overlaps_of(void *context, const struct claim *claim, const struct vrp *vrp)
+static bool list_overlaps_of(void *context, const struct vrp_entry *entry, const struct vrp *vrp)
 {
     struct listing *listing = context;
 
-    listing->inner = *claim;
+    listing->inner = *entry;
     return !is_selected(listing, vrp) ||
-           claims_covering(listing->tree.view, &vrp->prefix, list_overlap, listing);
+           vrp_index_covering(listing->recorded.txn, &vrp->prefix, list_overlap, listing);
 }
 
-static void list_overlaps(struct view *view, struct listing *listing)
+static void list_overlaps(struct history_txn *txn, struct listing *listing)
 {
-    listing->tree.view = view;
-    if (claims_within(view, &(struct prefix){.family = FAMILY_IPV4}, list_overlaps_of, listing))
-        claims_within(view, &(struct prefix){.family = FAMILY_IPV6}, list_overlaps_of, listing);
-    tree_forget(&listing->tree);
+    listing->recorded.txn = txn;
+    if (vrp_index_within(txn, &(struct prefix){.family = FAMILY_IPV4}, list_overlaps_of, listing))
+        vrp_index_within(txn, &(struct prefix){.family = FAMILY_IPV6}, list_overlaps_of, listing);
+    recorded_run_free(&listing->recorded);
 }
 
 static bool list(const struct history *history, struct listing *listing, struct error *error)
@@ -164,21 +164,21 @@ static bool list(const struct history *history, struct listing *listing, struct 
     const struct settings *settings = listing->settings;
     const char *name = settings->overlaps ? "overlaps" : "changes";
     bool framed = settings->json || settings->overlaps;
-    struct view view = view_read(history);
+    struct history_txn txn = history_begin_read(history);
 
     listing->document = document_begin(stdout, settings->json);
     if (framed)
         document_begin_list(&listing->document, name);
     if (settings->overlaps)
-        list_overlaps(&view, listing);
+        list_overlaps(&txn, listing);
     else
-        journal_read(&view, list_change, listing);
+        journal_read(&txn, list_change, listing);
     if (framed)
         document_end_list(&listing->document);
     document_end(&listing->document);
     if (listing->count == 0)
         log_info("no %s", name);
-    return view_end(&view, error);
+    return history_end(&txn, error);
 }
 
 static int run(int argc, char **argv);

@@ -59,9 +59,9 @@ static void end_entry(const struct side *side, const struct provenance *from)
 
 static void list_vrps(struct side *side)
 {
-    struct surplus walk = surplus_of(side->set, side->other);
+    struct vrp_difference missing = vrp_difference_of(side->set, side->other);
 
-    for (const struct vrp *vrp; (vrp = surplus_next(&walk));) {
+    for (const struct vrp *vrp; (vrp = vrp_difference_next(&missing));) {
         begin_entry(side);
         if (side->document->is_json)
             describe_vrp(side->document, vrp);

@@ -40,16 +40,16 @@ struct explanation {
     struct rov_route route;
     struct prefix prefix;
     struct payloads set;
-    struct tree tree; /* without a view if there is no history */
+    struct recorded_run recorded; /* without a transaction if there is no history */
     struct document document;
     const struct vrp *vrp; /* the one being described */
     size_t changes_shown;
 };
 
-static bool add_claim(void *context, const struct claim *claim, const struct vrp *found)
+static bool add_entry(void *context, const struct vrp_entry *entry, const struct vrp *found)
 {
     struct explanation *explanation = context;
-    const struct tree_point *point = tree_point(&explanation->tree, &claim->point);
+    const struct recorded_point *point = recorded_find_point(&explanation->recorded, &entry->point);
     struct vrp vrp = *found;
 
     vrp.from.expires = TIME_NEVER;
@@ -58,10 +58,10 @@ static bool add_claim(void *context, const struct claim *claim, const struct vrp
 }
 
 /* From the trust anchor down. A CA's "expires" takes in its manifest, its CRL and all above it. */
-static void describe_chain(struct explanation *explanation, const struct tree_point *point)
+static void describe_chain(struct explanation *explanation, const struct recorded_point *point)
 {
     struct document *document = &explanation->document;
-    const struct tree_point *parent = tree_parent(&explanation->tree, point);
+    const struct recorded_point *parent = recorded_parent(&explanation->recorded, point);
 
     if (parent)
         describe_chain(explanation, parent);
@@ -75,7 +75,7 @@ static void describe_chain(struct explanation *explanation, const struct tree_po
 }
 
 /* One prefix that a CA loses takes all of its ROA with it (RFC 9455). */
-static void describe_shared_fate(struct explanation *explanation, const struct tree_object *roa)
+static void describe_shared_fate(struct explanation *explanation, const struct recorded_object *roa)
 {
     document_begin_list(&explanation->document, "shares_fate_with");
     for (struct cursor vrps = cursor_over(roa->vrps); vrps.left > 0;) {
@@ -87,8 +87,8 @@ static void describe_shared_fate(struct explanation *explanation, const struct t
     document_end_list(&explanation->document);
 }
 
-static void describe_roa(struct explanation *explanation, const struct tree_point *point,
-                         const struct tree_object *roa)
+static void describe_roa(struct explanation *explanation, const struct recorded_point *point,
+                         const struct recorded_object *roa)
 {
     struct document *document = &explanation->document;
     char uri[URI_SIZE_MAX + FILE_NAME_MAX + 2];
@@ -106,16 +106,16 @@ static void describe_roa(struct explanation *explanation, const struct tree_poin
     document_end_record(document);
 }
 
-static bool describe_roas(void *context, const struct claim *claim, const struct vrp *vrp)
+static bool describe_roas(void *context, const struct vrp_entry *entry, const struct vrp *vrp)
 {
     struct explanation *explanation = context;
-    struct tree_point *point = tree_point(&explanation->tree, &claim->point);
+    struct recorded_point *point = recorded_find_point(&explanation->recorded, &entry->point);
 
     if (!point || vrp_compare(vrp, explanation->vrp) != 0)
         return true;
-    tree_load_objects(&explanation->tree, point);
+    recorded_load_objects(&explanation->recorded, point);
     for (size_t i = 0; i < point->object_count; i++)
-        if (tree_object_has_vrp(&point->objects[i], vrp))
+        if (recorded_object_has_vrp(&point->objects[i], vrp))
             describe_roa(explanation, point, &point->objects[i]);
     return true;
 }
@@ -140,13 +140,13 @@ static void describe_covering(struct explanation *explanation, const struct vrp 
     document_string(document, "source", source && source->uri ? source->uri : "");
     document_time(document, "source_expires", vrp->from.expires);
     document_begin_list(document, "roas");
-    if (explanation->tree.view)
-        claims_at(explanation->tree.view, &vrp->prefix, describe_roas, explanation);
+    if (explanation->recorded.txn)
+        vrp_index_at(explanation->recorded.txn, &vrp->prefix, describe_roas, explanation);
     document_end_list(document);
     document_end_record(document);
 }
 
-static bool describe_if_covering(void *context, const struct change *change)
+static bool describe_if_covering(void *context, const struct vrp_change *change)
 {
     struct explanation *explanation = context;
 
@@ -169,8 +169,8 @@ static void describe(struct explanation *explanation, const char *source, enum r
         describe_covering(explanation, &explanation->set.vrps[i]);
     document_end_list(document);
     document_begin_list(document, "recent_changes");
-    if (explanation->tree.view)
-        journal_read(explanation->tree.view, describe_if_covering, explanation);
+    if (explanation->recorded.txn)
+        journal_read(explanation->recorded.txn, describe_if_covering, explanation);
     document_end_list(document);
 }
 
@@ -188,11 +188,11 @@ static bool keep_covering(struct payloads *set, const struct prefix *prefix)
 static bool load_from_history(struct explanation *explanation, const char *store,
                               struct error *error)
 {
-    struct view *view = explanation->tree.view;
+    struct history_txn *txn = explanation->recorded.txn;
 
-    if (view_stat(view, HISTORY_POINTS).ms_entries == 0)
+    if (history_stat(txn, HISTORY_POINTS).ms_entries == 0)
         return fail(error, "%s records no valid trust anchor; name a --table or --vrps", store);
-    return claims_covering(view, &explanation->prefix, add_claim, explanation) ||
+    return vrp_index_covering(txn, &explanation->prefix, add_entry, explanation) ||
            fail_memory(error);
 }
 
@@ -224,11 +224,11 @@ static bool explain(const struct rov_route *route, const struct settings *settin
     const char *source = by_default ? DEFAULT_TABLE : settings->source;
     const char *store = settings->store ? settings->store : DEFAULT_STORE;
     struct history *history = history_open_existing(store, error);
-    struct view view = history ? view_read(history) : (struct view){0};
+    struct history_txn txn = history ? history_begin_read(history) : (struct history_txn){0};
     struct explanation explanation = {
         .route = *route,
         .prefix = prefix_make(route->family, route->address, route->length),
-        .tree.view = history ? &view : NULL,
+        .recorded.txn = history ? &txn : NULL,
     };
 
     if (!history && (!source || settings->store))
@@ -238,10 +238,10 @@ static bool explain(const struct rov_route *route, const struct settings *settin
 
     bool done = explain_from(&explanation, source, store, settings, error);
 
-    tree_forget(&explanation.tree);
+    recorded_run_free(&explanation.recorded);
     payloads_free(&explanation.set);
     if (history)
-        done &= view_end(&view, error);
+        done &= history_end(&txn, error);
     history_close(history);
     return done;
 }

@@ -21,7 +21,7 @@ static const struct option_spec options[] = {
 };
 
 /* Returns how many VRPs it released. */
-static size_t release(struct view *view, const struct holds *holds, const char *wanted)
+static size_t release(struct history_txn *txn, const struct holds *holds, const char *wanted)
 {
     size_t released = 0;
 
@@ -29,7 +29,7 @@ static size_t release(struct view *view, const struct holds *holds, const char *
         const char *name = payloads_anchor(&holds->vrps, anchor);
 
         if (holds->of_anchor[anchor].count > 0 && (!wanted || strcmp(wanted, name) == 0)) {
-            hold_release(view, name);
+            hold_release(txn, name);
             released += holds->of_anchor[anchor].count;
         }
     }
@@ -39,13 +39,14 @@ static size_t release(struct view *view, const struct holds *holds, const char *
 static bool act(struct history *history, const struct settings *settings, const char *anchor,
                 struct error *error)
 {
-    struct view view = settings->release ? view_write(history) : view_read(history);
+    struct history_txn txn =
+        settings->release ? history_begin_write(history) : history_begin_read(history);
     struct holds holds = {0};
 
-    holds_load(&view, &holds);
+    holds_load(&txn, &holds);
 
-    size_t released = settings->release ? release(&view, &holds, anchor) : 0;
-    bool done = view_end(&view, error);
+    size_t released = settings->release ? release(&txn, &holds, anchor) : 0;
+    bool done = history_end(&txn, error);
 
     if (done && !settings->release) {
         struct document document = document_begin(stdout, settings->json);

@@ -33,11 +33,11 @@ const struct option_spec guard_options[] = {
     {0},
 };
 
-static void end_view(struct view *view)
+static void end_transaction(struct history_txn *txn)
 {
     struct error error;
 
-    if (!view_end(view, &error))
+    if (!history_end(txn, &error))
         log_warning("guard: %s", error.text);
 }
 
@@ -51,10 +51,10 @@ struct guard *guard_new(struct history *history)
     guard->next_expiry = TIME_NEVER;
     pthread_mutex_init(&guard->lock, NULL);
     if (history) {
-        struct view view = view_read(history);
+        struct history_txn txn = history_begin_read(history);
 
-        holds_load(&view, &guard->holds);
-        end_view(&view);
+        holds_load(&txn, &guard->holds);
+        end_transaction(&txn);
     }
     return guard;
 }
@@ -81,10 +81,10 @@ static const char *ending_of(const struct guard *guard, uint32_t anchor, int64_t
     if (!guard->history)
         return NULL;
 
-    struct view view = view_read(guard->history);
-    bool released = hold_is_released(&view, payloads_anchor(&guard->holds.vrps, anchor));
+    struct history_txn txn = history_begin_read(guard->history);
+    bool released = hold_is_released(&txn, payloads_anchor(&guard->holds.vrps, anchor));
 
-    view_end(&view, &ignored);
+    history_end(&txn, &ignored);
     return released ? "the operator released it" : NULL;
 }
 
@@ -105,9 +105,9 @@ static const char *shown(const char *anchor)
 static bool gather(struct holds *lost, const struct payloads *set, const struct payloads *next,
                    bool only_if_held, int64_t now)
 {
-    struct surplus walk = surplus_of(set, next);
+    struct vrp_difference missing = vrp_difference_of(set, next);
 
-    for (const struct vrp *found; (found = surplus_next(&walk));) {
+    for (const struct vrp *found; (found = vrp_difference_next(&missing));) {
         struct vrp vrp = *found;
         struct hold *hold =
             holds_find(lost, payloads_anchor(set, found->from.anchor), &vrp.from.anchor);
@@ -195,13 +195,13 @@ static void drop_unheld(struct holds *holds)
 /* A release is for one hold, so none may be left over when a new one starts. */
 static void store(const struct guard *guard, const struct holds *holds)
 {
-    struct view view = view_write(guard->history);
+    struct history_txn txn = history_begin_write(guard->history);
 
     for (uint32_t anchor = 0; anchor < holds->count; anchor++)
         if (holds->of_anchor[anchor].is_new)
-            hold_forget_release(&view, payloads_anchor(&holds->vrps, anchor));
-    holds_save(&view, holds);
-    end_view(&view);
+            hold_forget_release(&txn, payloads_anchor(&holds->vrps, anchor));
+    holds_save(&txn, holds);
+    end_transaction(&txn);
 }
 
 bool guard_review(struct guard *guard, const struct guard_settings *settings,

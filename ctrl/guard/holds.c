@@ -22,20 +22,20 @@ static struct release_key release_key(const char *anchor)
     return key;
 }
 
-void hold_release(struct view *view, const char *anchor)
+void hold_release(struct history_txn *txn, const char *anchor)
 {
-    view_put(view, HISTORY_HOLDS, bytes_of_string(release_key(anchor).text),
-             bytes_of_string("yes"));
+    history_put(txn, HISTORY_HOLDS, bytes_of_string(release_key(anchor).text),
+                bytes_of_string("yes"));
 }
 
-bool hold_is_released(struct view *view, const char *anchor)
+bool hold_is_released(struct history_txn *txn, const char *anchor)
 {
-    return view_get(view, HISTORY_HOLDS, bytes_of_string(release_key(anchor).text)).data != NULL;
+    return history_get(txn, HISTORY_HOLDS, bytes_of_string(release_key(anchor).text)).data != NULL;
 }
 
-void hold_forget_release(struct view *view, const char *anchor)
+void hold_forget_release(struct history_txn *txn, const char *anchor)
 {
-    view_delete(view, HISTORY_HOLDS, bytes_of_string(release_key(anchor).text));
+    history_delete(txn, HISTORY_HOLDS, bytes_of_string(release_key(anchor).text));
 }
 
 void holds_free(struct holds *holds)
@@ -94,20 +94,20 @@ static bool decode_hold(struct cursor *in, struct holds *holds)
     return true;
 }
 
-void holds_load(struct view *view, struct holds *holds)
+void holds_load(struct history_txn *txn, struct holds *holds)
 {
-    struct cursor in = cursor_over(view_get(view, HISTORY_HOLDS, bytes_of_string(HOLDS_KEY)));
+    struct cursor in = cursor_over(history_get(txn, HISTORY_HOLDS, bytes_of_string(HOLDS_KEY)));
     bool loaded = true;
 
     while (loaded && in.left > 0)
         loaded = decode_hold(&in, holds);
     if (loaded && payloads_sort(&holds->vrps))
         return;
-    view_note(view, in.overrun ? MDB_CORRUPTED : ENOMEM);
+    history_fail(txn, in.overrun ? MDB_CORRUPTED : ENOMEM);
     holds_free(holds);
 }
 
-void holds_save(struct view *view, const struct holds *holds)
+void holds_save(struct history_txn *txn, const struct holds *holds)
 {
     struct buffer out = {0};
 
@@ -115,11 +115,11 @@ void holds_save(struct view *view, const struct holds *holds)
         if (holds->of_anchor[anchor].count > 0)
             encode_hold(holds, anchor, &out);
     if (out.failed)
-        view_note(view, ENOMEM);
+        history_fail(txn, ENOMEM);
     if (out.size > 0)
-        view_put(view, HISTORY_HOLDS, bytes_of_string(HOLDS_KEY), buffer_bytes(&out));
+        history_put(txn, HISTORY_HOLDS, bytes_of_string(HOLDS_KEY), buffer_bytes(&out));
     else
-        view_delete(view, HISTORY_HOLDS, bytes_of_string(HOLDS_KEY));
+        history_delete(txn, HISTORY_HOLDS, bytes_of_string(HOLDS_KEY));
     buffer_free(&out);
 }
 

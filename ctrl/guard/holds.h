@@ -24,12 +24,12 @@ void holds_free(struct holds *holds);
 /* Finds or makes the anchor's place, which lasts until the next call. NULL when memory is short. */
 struct hold *holds_find(struct holds *holds, const char *anchor, uint32_t *number);
 
-void holds_load(struct view *view, struct holds *holds);
+void holds_load(struct history_txn *txn, struct holds *holds);
 
-void holds_save(struct view *view, const struct holds *holds);
+void holds_save(struct history_txn *txn, const struct holds *holds);
 
-void hold_release(struct view *view, const char *anchor);
-bool hold_is_released(struct view *view, const char *anchor);
-void hold_forget_release(struct view *view, const char *anchor);
+void hold_release(struct history_txn *txn, const char *anchor);
+bool hold_is_released(struct history_txn *txn, const char *anchor);
+void hold_forget_release(struct history_txn *txn, const char *anchor);
 
 void describe_holds(struct document *document, const char *name, const struct holds *holds);

@@ -3,88 +3,74 @@
 #include "common/file.h"
 #include "common/log.h"
 #include "ctrl/history/history.h"
-#include "validator/store/environment.h"
 
 #include <errno.h>
 #include <fcntl.h>
-#include <signal.h>
 #include <stdlib.h>
-#include <sys/wait.h>
 #include <unistd.h>
 
 #define FORMAT_KEY "format"
 #define FORMAT "rovplane history 1"
 
-/* Address space alone: the file grows with its contents. */
-#define MAP_SIZE ((size_t)16 << 30)
+static const char *const table_names[HISTORY_TABLES] = {"meta", "points", "vrps", "journal",
+                                                        "holds"};
 
-static MDB_val val_of(struct bytes bytes)
+/* The map takes address space alone: the file grows with its contents. */
+static const struct lmdb_layout layout = {table_names, HISTORY_TABLES, .map_size = (size_t)16 << 30,
+                                          .readers = 126};
+
+static struct history_txn begin(const struct history *history, unsigned flags)
 {
-    return (MDB_val){bytes.size, (void *)bytes.data};
+    struct history_txn txn = {.history = history};
+
+    txn.result = lmdb_begin(history->env, flags, &txn.handle);
+    return txn;
 }
 
-static struct view view_begin(const struct history *history, unsigned flags)
-{
-    struct view view = {.history = history};
-
-    view.result = mdb_txn_begin(history->env, NULL, flags, &view.txn);
-    /* Each `rovplane changes | head` dies of SIGPIPE, and leaves its place taken. */
-    if (view.result == MDB_READERS_FULL && mdb_reader_check(history->env, NULL) == 0)
-        view.result = mdb_txn_begin(history->env, NULL, flags, &view.txn);
-    return view;
-}
-
-struct view view_read(const struct history *history)
+struct history_txn history_begin_read(const struct history *history)
 {
     if (!history->is_open)
-        return (struct view){history, .result = ENOSPC};
-    return view_begin(history, MDB_RDONLY);
+        return (struct history_txn){history, .result = ENOSPC};
+    return begin(history, MDB_RDONLY);
 }
 
-/* A reader that was killed would keep old pages from being used again. */
-struct view view_write(struct history *history)
+struct history_txn history_begin_write(struct history *history)
 {
     if (!history->is_open)
-        return view_read(history);
-    mdb_reader_check(history->env, NULL);
+        return history_begin_read(history);
 
-    struct view view = view_begin(history, 0);
+    struct history_txn txn = begin(history, 0);
 
-    view.outcome = &history->failure;
-    return view;
+    txn.outcome = &history->failure;
+    return txn;
 }
 
-void view_note(struct view *view, int result)
+void history_fail(struct history_txn *txn, int result)
 {
-    if (view->result == 0)
-        view->result = result;
+    if (txn->result == 0)
+        txn->result = result;
 }
 
-static int view_finish(struct view *view)
+static int finish(struct history_txn *txn)
 {
-    if (view->result == 0)
-        view->result = mdb_txn_commit(view->txn);
-    else if (view->txn)
-        mdb_txn_abort(view->txn);
-    view->txn = NULL;
-    return view->result;
+    txn->result = lmdb_end(txn->handle, txn->result);
+    txn->handle = NULL;
+    return txn->result;
 }
 
 static bool succeeded(const struct history *history, int result, struct error *error)
 {
-    if (result == EIO)
-        return fail(error, "%s: a write failed; is the disk full?", history->path);
-    return result == 0 || fail(error, "%s: %s%s", history->path, mdb_strerror(result),
+    return result == 0 || fail(error, "%s: %s%s", history->path, lmdb_result_text(result),
                                result_is_damage(result) ? "; remove the folder to start anew" : "");
 }
 
-bool view_end(struct view *view, struct error *error)
+bool history_end(struct history_txn *txn, struct error *error)
 {
-    int result = view_finish(view);
+    int result = finish(txn);
 
-    if (view->outcome)
-        *view->outcome = result;
-    return succeeded(view->history, result, error);
+    if (txn->outcome)
+        *txn->outcome = result;
+    return succeeded(txn->history, result, error);
 }
 
 bool history_check(const struct history *history, struct error *error)
@@ -92,133 +78,113 @@ bool history_check(const struct history *history, struct error *error)
     return !history || succeeded(history, history->failure, error);
 }
 
-static bool found(struct view *view, int result)
+static bool found(struct history_txn *txn, int result)
 {
     if (result != MDB_NOTFOUND)
-        view_note(view, result);
+        history_fail(txn, result);
     return result == 0;
 }
 
-struct bytes view_get(struct view *view, enum history_table table, struct bytes key)
+struct bytes history_get(struct history_txn *txn, enum history_table table, struct bytes key)
 {
-    MDB_val name = val_of(key), value;
+    struct bytes value = {0};
 
-    if (view->result ||
-        !found(view, mdb_get(view->txn, view->history->tables[table], &name, &value)))
-        return bytes_of(NULL, 0);
-    return bytes_of(value.mv_data, value.mv_size);
+    if (txn->result == 0)
+        found(txn, lmdb_get(txn->handle, txn->history->tables[table], key, &value));
+    return value;
 }
 
-void view_put(struct view *view, enum history_table table, struct bytes key, struct bytes value)
+void history_put(struct history_txn *txn, enum history_table table, struct bytes key,
+                 struct bytes value)
 {
-    MDB_val name = val_of(key), content = val_of(value);
-
-    if (view->result == 0)
-        view->result = mdb_put(view->txn, view->history->tables[table], &name, &content,
-                               view->appending ? MDB_APPEND : 0);
+    if (txn->result == 0)
+        txn->result = lmdb_put(txn->handle, txn->history->tables[table], key, value,
+                               txn->appending ? MDB_APPEND : 0);
 }
 
-void view_delete(struct view *view, enum history_table table, struct bytes key)
+void history_delete(struct history_txn *txn, enum history_table table, struct bytes key)
 {
-    MDB_val name = val_of(key);
-
-    if (view->result == 0)
-        found(view, mdb_del(view->txn, view->history->tables[table], &name, NULL));
+    if (txn->result == 0)
+        txn->result = lmdb_delete(txn->handle, txn->history->tables[table], key);
 }
 
-MDB_stat view_stat(struct view *view, enum history_table table)
+MDB_stat history_stat(struct history_txn *txn, enum history_table table)
 {
     MDB_stat stat = {0};
 
-    if (view->result == 0)
-        view->result = mdb_stat(view->txn, view->history->tables[table], &stat);
+    if (txn->result == 0)
+        txn->result = mdb_stat(txn->handle, txn->history->tables[table], &stat);
     return stat;
 }
 
-struct scan scan_open(struct view *view, enum history_table table)
+struct history_scan scan_open(struct history_txn *txn, enum history_table table)
 {
-    struct scan scan = {.view = view};
+    struct history_scan scan = {.txn = txn};
 
-    if (view->result == 0)
-        view->result = mdb_cursor_open(view->txn, view->history->tables[table], &scan.cursor);
+    if (txn->result == 0)
+        txn->result = mdb_cursor_open(txn->handle, txn->history->tables[table], &scan.cursor);
     return scan;
 }
 
-void scan_close(struct scan *scan)
+void scan_close(struct history_scan *scan)
 {
     if (scan->cursor)
         mdb_cursor_close(scan->cursor);
 }
 
-static bool scan_move(struct scan *scan, MDB_cursor_op move)
+static bool scan_move(struct history_scan *scan, MDB_cursor_op move)
 {
-    MDB_val key = val_of(scan->key), value;
-
-    if (scan->view->result || !found(scan->view, mdb_cursor_get(scan->cursor, &key, &value, move)))
-        return false;
-    scan->key = bytes_of(key.mv_data, key.mv_size);
-    scan->value = bytes_of(value.mv_data, value.mv_size);
-    return true;
+    return scan->txn->result == 0 &&
+           found(scan->txn, lmdb_move(scan->cursor, move, &scan->key, &scan->value));
 }
 
-bool scan_next(struct scan *scan)
+bool scan_next(struct history_scan *scan)
 {
     return scan_move(scan, MDB_NEXT);
 }
 
-bool scan_previous(struct scan *scan)
+bool scan_previous(struct history_scan *scan)
 {
     return scan_move(scan, MDB_PREV);
 }
 
-bool scan_from(struct scan *scan, struct bytes key)
+bool scan_from(struct history_scan *scan, struct bytes key)
 {
     scan->key = key;
     return scan_move(scan, MDB_SET_RANGE);
 }
 
-bool scan_before(struct scan *scan, struct bytes key)
+bool scan_before(struct history_scan *scan, struct bytes key)
 {
     return scan_move(scan, scan_from(scan, key) ? MDB_PREV : MDB_LAST);
 }
 
 static int open_tables(struct history *history, bool create)
 {
-    static const char *const names[HISTORY_TABLES] = {"meta", "points", "vrps", "journal", "holds"};
     const struct bytes key = bytes_of_string(FORMAT_KEY), format = bytes_of_string(FORMAT);
-    struct view view = view_begin(history, create ? 0 : MDB_RDONLY);
+    struct history_txn txn = begin(history, create ? 0 : MDB_RDONLY);
 
-    for (size_t i = 0; i < HISTORY_TABLES && view.result == 0; i++)
-        view.result =
-            mdb_dbi_open(view.txn, names[i], create ? MDB_CREATE : 0, &history->tables[i]);
-    if (create && !view_get(&view, HISTORY_META, key).data)
-        view_put(&view, HISTORY_META, key, format);
-    if (!bytes_equal(view_get(&view, HISTORY_META, key), format))
-        view_note(&view, MDB_INCOMPATIBLE);
-    return view_finish(&view);
+    if (txn.result == 0)
+        txn.result =
+            lmdb_open_tables(txn.handle, &layout, create ? MDB_CREATE : 0, history->tables);
+    if (create && !history_get(&txn, HISTORY_META, key).data)
+        history_put(&txn, HISTORY_META, key, format);
+    if (!bytes_equal(history_get(&txn, HISTORY_META, key), format))
+        history_fail(&txn, MDB_INCOMPATIBLE);
+    return finish(&txn);
 }
 
 static int open_environment(struct history *history)
 {
-    int result;
+    int result = lmdb_open(&history->env, history->path, &layout);
 
-    if ((result = mdb_env_create(&history->env)) ||
-        (result = mdb_env_set_maxdbs(history->env, HISTORY_TABLES)) ||
-        (result = mdb_env_set_mapsize(history->env, MAP_SIZE)) ||
-        (result = environment_open(history->env, history->path)))
+    if (result)
         return result;
     result = open_tables(history, false);
     if (result == MDB_NOTFOUND)
         result = open_tables(history, true);
     history->is_open = result == 0;
     return result;
-}
-
-static void close_environment(struct history *history)
-{
-    if (history->env)
-        mdb_env_close(history->env);
-    history->env = NULL;
 }
 
 static struct history *history_new(const char *store, struct error *error)
@@ -236,7 +202,7 @@ void history_close(struct history *history)
 {
     if (!history)
         return;
-    close_environment(history);
+    lmdb_close(&history->env);
     free(history->path);
     free(history);
 }
@@ -248,13 +214,11 @@ static bool set_aside(const struct history *history)
     if (folder < 0)
         return false;
 
-    bool moved = renameat(folder, DATA_FILE, folder, "damaged.mdb") == 0;
+    bool moved = lmdb_set_aside(folder, "damaged.mdb");
 
-    if (moved) {
-        unlinkat(folder, LOCK_FILE, 0);
+    if (moved)
         log_warning("%s is unreadable: it is set aside as damaged.mdb, and starts anew",
                     history->path);
-    }
     close(folder);
     return moved;
 }
@@ -269,12 +233,12 @@ static bool open_or_replace(struct history *history, struct error *error)
     int result = open_environment(history);
 
     if (result_is_damage(result)) {
-        close_environment(history);
+        lmdb_close(&history->env);
         if (set_aside(history))
             result = open_environment(history);
     }
     if (result)
-        close_environment(history);
+        lmdb_close(&history->env);
     history->failure = result;
     return succeeded(history, result, error);
 }
@@ -317,44 +281,34 @@ struct history *history_open_existing(const char *store, struct error *error)
 }
 
 /* Touches every entry, and with a write that is then dropped, the list of free pages. */
-static int read_everything(struct history *history)
+static int read_everything(void *context)
 {
+    struct history *history = context;
     int result = open_environment(history);
 
     if (result)
         return result;
 
-    struct view view = view_write(history);
+    struct history_txn txn = history_begin_write(history);
 
     for (enum history_table table = 0; table < HISTORY_TABLES; table++) {
-        struct scan scan = scan_open(&view, table);
+        struct history_scan scan = scan_open(&txn, table);
 
         while (scan_next(&scan))
             if (scan.value.size > 0)
                 (void)*(const volatile uint8_t *)&scan.value.data[scan.value.size - 1];
         scan_close(&scan);
     }
-    view_put(&view, HISTORY_META, bytes_of_string(FORMAT_KEY), bytes_of_string(FORMAT));
-    view_note(&view, ECANCELED);
-    return view_finish(&view);
+    history_put(&txn, HISTORY_META, bytes_of_string(FORMAT_KEY), bytes_of_string(FORMAT));
+    history_fail(&txn, ECANCELED);
+    return finish(&txn);
 }
 
 bool history_recover(const char *store)
 {
     struct error error;
     struct history *history = history_new(store, &error);
-    pid_t child = history ? fork() : -1;
-    int status = 0;
-
-    if (child == 0)
-        _exit(result_is_damage(read_everything(history)));
-    while (child > 0 && waitpid(child, &status, 0) < 0 && errno == EINTR)
-        continue;
-
-    bool interrupted =
-        WIFSIGNALED(status) &&
-        (WTERMSIG(status) == SIGKILL || WTERMSIG(status) == SIGTERM || WTERMSIG(status) == SIGINT);
-    bool replaced = status != 0 && !interrupted && set_aside(history);
+    bool replaced = history && lmdb_is_damaged(read_everything, history) && set_aside(history);
 
     history_close(history);
     return replaced;

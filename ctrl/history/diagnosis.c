@@ -42,7 +42,7 @@ static enum reason reason_for(enum cause cause)
 }
 
 /* A manifest's certificate ends when its successor is due, so its expiry is staleness too. */
-struct diagnosis diagnose_point(const struct tree_point *point)
+struct diagnosis diagnose_point(const struct recorded_point *point)
 {
     return conclude(point->cause == CAUSE_EXPIRED ? REASON_SUPPRESSION : reason_for(point->cause),
                     "%s: %s%s%s", point->fault_uri, point->message,
@@ -50,10 +50,11 @@ struct diagnosis diagnose_point(const struct tree_point *point)
 }
 
 /* `old` was valid in a point that is still there, as `point`. */
-static struct diagnosis diagnose_object(struct inquiry *inquiry, struct tree_point *point,
-                                        const struct tree_object *old)
+static struct diagnosis diagnose_object(struct run_comparison *comparison,
+                                        struct recorded_point *point,
+                                        const struct recorded_object *old)
 {
-    const struct tree_object *new = tree_object_named(&inquiry->after, point, old->name);
+    const struct recorded_object *new = recorded_find_object(&comparison->after, point, old->name);
     const char *folder = point->folder_uri;
 
     if (point->state == POINT_FAILED)
@@ -62,16 +63,17 @@ static struct diagnosis diagnose_object(struct inquiry *inquiry, struct tree_poi
         return conclude(REASON_MODIFICATION, "%s%s was replaced", folder, old->name);
     if (new &&new->cause != CAUSE_UNLISTED)
         return conclude(reason_for(new->cause), "%s%s: %s", folder, old->name, new->message);
-    if (old->not_after < inquiry->validation->time)
+    if (old->not_after < comparison->validation->time)
         return conclude(REASON_EXPIRY, "%s%s expired at %s, and was withdrawn", folder, old->name,
                         time_format(old->not_after).text);
-    if (inquiry_is_revoked(inquiry, point, old->serial))
+    if (run_comparison_is_revoked(comparison, point, old->serial))
         return conclude(REASON_REVOCATION, "%s%s was revoked and withdrawn", folder, old->name);
     return conclude(REASON_DELETION, "%s%s was taken off the manifest, and is not revoked", folder,
                     old->name);
 }
 
-struct diagnosis diagnose_anchor(const struct validation *validation, const struct tree_point *root)
+struct diagnosis diagnose_anchor(const struct validation *validation,
+                                 const struct recorded_point *root)
 {
     for (size_t i = 0; i < validation->anchor_count; i++) {
         const struct anchor_report *anchor = &validation->anchors[i];
@@ -86,72 +88,76 @@ struct diagnosis diagnose_anchor(const struct validation *validation, const stru
 }
 
 /* The point's certificate, as a file of `parent`. */
-static const struct tree_object *certificate_of(struct tree *tree, const struct tree_point *point,
-                                                struct tree_point *parent)
+static const struct recorded_object *certificate_of(struct recorded_run *recorded,
+                                                    const struct recorded_point *point,
+                                                    struct recorded_point *parent)
 {
     const char *slash = strrchr(point->certificate_uri, '/');
 
-    return slash ? tree_object_named(tree, parent, slash + 1) : NULL;
+    return slash ? recorded_find_object(recorded, parent, slash + 1) : NULL;
 }
 
 /* The cause lies with the highest CA that went with it. */
-static struct diagnosis diagnose_lost_point(struct inquiry *inquiry, const struct tree_point *point)
+static struct diagnosis diagnose_lost_point(struct run_comparison *comparison,
+                                            const struct recorded_point *point)
 {
-    for (struct tree_point *parent; (parent = tree_parent(&inquiry->before, point));
+    for (struct recorded_point *parent; (parent = recorded_parent(&comparison->before, point));
          point = parent) {
-        struct tree_point *survivor = tree_point(&inquiry->after, &parent->key);
-        const struct tree_object *certificate =
-            survivor ? certificate_of(&inquiry->before, point, parent) : NULL;
+        struct recorded_point *survivor = recorded_find_point(&comparison->after, &parent->key);
+        const struct recorded_object *certificate =
+            survivor ? certificate_of(&comparison->before, point, parent) : NULL;
 
         if (certificate)
-            return diagnose_object(inquiry, survivor, certificate);
+            return diagnose_object(comparison, survivor, certificate);
     }
-    return diagnose_anchor(inquiry->validation, point);
+    return diagnose_anchor(comparison->validation, point);
 }
 
 /*
  * These two find a VRP for the same prefix that the same CA began, or ceased, to give. Many CAs
  * give a changed ROA a new file name, and that is still a modification.
  */
-static bool is_successor(struct inquiry *inquiry, const struct claim *lost,
-                         const struct claim *other)
+static bool is_successor(struct run_comparison *comparison, const struct vrp_entry *lost,
+                         const struct vrp_entry *other)
 {
     return same_point(&other->point, &lost->point) &&
-           !claim_exists(inquiry->before.view, other, SAME_CLAIM);
+           !vrp_index_has(comparison->before.txn, other, SAME_ENTRY);
 }
 
-static bool is_predecessor(struct inquiry *inquiry, const struct claim *gained,
-                           const struct claim *other)
+static bool is_predecessor(struct run_comparison *comparison, const struct vrp_entry *gained,
+                           const struct vrp_entry *other)
 {
     return same_point(&other->point, &gained->point) &&
-           !claim_exists(inquiry->after.view, other, SAME_CLAIM);
+           !vrp_index_has(comparison->after.txn, other, SAME_ENTRY);
 }
 
-static struct diagnosis conclude_swap(const char *relation, const struct claim *other)
+static struct diagnosis conclude_swap(const char *relation, const struct vrp_entry *other)
 {
-    struct vrp vrp = claim_vrp(other);
+    struct vrp vrp = vrp_entry_decode(other);
 
     return conclude(REASON_MODIFICATION, "%s %s", relation, vrp_format(&vrp).text);
 }
 
-struct diagnosis diagnose_loss(struct inquiry *inquiry, struct tree_point *point,
-                               const struct tree_object *roa, const struct claim *claim)
+struct diagnosis diagnose_loss(struct run_comparison *comparison, struct recorded_point *point,
+                               const struct recorded_object *roa, const struct vrp_entry *entry)
 {
-    struct tree_point *survivor = tree_point(&inquiry->after, &point->key);
-    struct claim successor;
+    struct recorded_point *survivor = recorded_find_point(&comparison->after, &point->key);
+    struct vrp_entry successor;
 
     if (!survivor)
-        return diagnose_lost_point(inquiry, point);
-    if (inquiry_find(inquiry, &inquiry->after, claims_at, is_successor, claim, &successor))
+        return diagnose_lost_point(comparison, point);
+    if (run_comparison_find(comparison, &comparison->after, vrp_index_at, is_successor, entry,
+                            &successor))
         return conclude_swap("replaced by", &successor);
-    return diagnose_object(inquiry, survivor, roa);
+    return diagnose_object(comparison, survivor, roa);
 }
 
 /* `new` is valid in a point that was there before, as `point`. */
-static struct diagnosis diagnose_new_object(struct inquiry *inquiry, struct tree_point *point,
-                                            const struct tree_object *new)
+static struct diagnosis diagnose_new_object(struct run_comparison *comparison,
+                                            struct recorded_point *point,
+                                            const struct recorded_object *new)
 {
-    const struct tree_object *old = tree_object_named(&inquiry->before, point, new->name);
+    const struct recorded_object *old = recorded_find_object(&comparison->before, point, new->name);
     const char *folder = point->folder_uri;
 
     if (point->state == POINT_FAILED)
@@ -164,29 +170,31 @@ static struct diagnosis diagnose_new_object(struct inquiry *inquiry, struct tree
     return conclude(REASON_MODIFICATION, "%s%s was replaced", folder, new->name);
 }
 
-static struct diagnosis diagnose_new_point(struct inquiry *inquiry, const struct tree_point *point)
+static struct diagnosis diagnose_new_point(struct run_comparison *comparison,
+                                           const struct recorded_point *point)
 {
-    for (struct tree_point *parent; (parent = tree_parent(&inquiry->after, point));
+    for (struct recorded_point *parent; (parent = recorded_parent(&comparison->after, point));
          point = parent) {
-        struct tree_point *earlier = tree_point(&inquiry->before, &parent->key);
-        const struct tree_object *certificate =
-            earlier ? certificate_of(&inquiry->after, point, parent) : NULL;
+        struct recorded_point *earlier = recorded_find_point(&comparison->before, &parent->key);
+        const struct recorded_object *certificate =
+            earlier ? certificate_of(&comparison->after, point, parent) : NULL;
 
         if (certificate)
-            return diagnose_new_object(inquiry, earlier, certificate);
+            return diagnose_new_object(comparison, earlier, certificate);
     }
     return conclude(REASON_TRUST_ANCHOR, "trust anchor %s is new, or valid again", point->anchor);
 }
 
-struct diagnosis diagnose_gain(struct inquiry *inquiry, struct tree_point *point,
-                               const struct tree_object *roa, const struct claim *claim)
+struct diagnosis diagnose_gain(struct run_comparison *comparison, struct recorded_point *point,
+                               const struct recorded_object *roa, const struct vrp_entry *entry)
 {
-    struct tree_point *earlier = tree_point(&inquiry->before, &point->key);
-    struct claim predecessor;
+    struct recorded_point *earlier = recorded_find_point(&comparison->before, &point->key);
+    struct vrp_entry predecessor;
 
     if (!earlier)
-        return diagnose_new_point(inquiry, point);
-    if (inquiry_find(inquiry, &inquiry->before, claims_at, is_predecessor, claim, &predecessor))
+        return diagnose_new_point(comparison, point);
+    if (run_comparison_find(comparison, &comparison->before, vrp_index_at, is_predecessor, entry,
+                            &predecessor))
         return conclude_swap("replaces", &predecessor);
-    return diagnose_new_object(inquiry, earlier, roa);
+    return diagnose_new_object(comparison, earlier, roa);
 }

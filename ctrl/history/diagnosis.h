@@ -1,4 +1,4 @@
-/* Why a claim came or went, as far as two recorded runs can tell. */
+/* Why a VRP came or went, as far as two recorded runs can tell. */
 #pragma once
 
 #include "ctrl/history/journal.h"
@@ -9,15 +9,15 @@ struct diagnosis {
     char detail[ERROR_TEXT_MAX];
 };
 
-/* The point and its ROA are of the tree that has the claim. */
-struct diagnosis diagnose_loss(struct inquiry *inquiry, struct tree_point *point,
-                               const struct tree_object *roa, const struct claim *claim);
-struct diagnosis diagnose_gain(struct inquiry *inquiry, struct tree_point *point,
-                               const struct tree_object *roa, const struct claim *claim);
+/* The point and its ROA are of the run that has the entry. */
+struct diagnosis diagnose_loss(struct run_comparison *comparison, struct recorded_point *point,
+                               const struct recorded_object *roa, const struct vrp_entry *entry);
+struct diagnosis diagnose_gain(struct run_comparison *comparison, struct recorded_point *point,
+                               const struct recorded_object *roa, const struct vrp_entry *entry);
 
 /* For a point that is not current. */
-struct diagnosis diagnose_point(const struct tree_point *point);
+struct diagnosis diagnose_point(const struct recorded_point *point);
 
 /* Why a recorded trust anchor is not part of this run. */
 struct diagnosis diagnose_anchor(const struct validation *validation,
-                                 const struct tree_point *root);
+                                 const struct recorded_point *root);

@@ -54,7 +54,7 @@ void history_record_validation(struct history *history, const struct history_set
 int64_t history_record_outage(struct history *history, const struct history_settings *settings,
                               const struct validation *validation, struct validator *validator);
 
-/* What befell a file's or a cache's data as a whole. */
+/* What happened to a file's or a cache's data as a whole. */
 enum source_event {
     SOURCE_CHANGED,
     SOURCE_EXPIRED,

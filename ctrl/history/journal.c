@@ -6,7 +6,7 @@
 
 #include <errno.h>
 
-#define TALLY_KEY "tally"
+#define TOTALS_KEY "tally"
 
 enum {
     WARNINGS_MAX = 200, /* of each sort, for one run */
@@ -29,7 +29,7 @@ void journal_begin(struct journal *journal, const struct history_settings *setti
     journal->records.failed = !watch_compile(&settings->watch, &journal->watched);
 }
 
-static void encode_head(const struct change *change, struct buffer *out)
+static void encode_head(const struct vrp_change *change, struct buffer *out)
 {
     buffer_be64(out, (uint64_t)change->time);
     buffer_u8(out, (uint8_t)change->kind);
@@ -40,7 +40,7 @@ static void encode_head(const struct change *change, struct buffer *out)
     encode_string(out, change->detail);
 }
 
-static bool decode_head(struct cursor *in, struct change *change)
+static bool decode_head(struct cursor *in, struct vrp_change *change)
 {
     change->time = (int64_t)cursor_be64(in);
     change->kind = cursor_u8(in);
@@ -52,7 +52,7 @@ static bool decode_head(struct cursor *in, struct change *change)
     return !in->overrun && change->kind < CHANGE_KINDS && change->reason < REASONS;
 }
 
-static void encode_entry(const struct change *change, struct buffer *out)
+static void encode_entry(const struct vrp_change *change, struct buffer *out)
 {
     buffer_u8(out, change->has_vrp);
     if (change->has_vrp)
@@ -62,7 +62,7 @@ static void encode_entry(const struct change *change, struct buffer *out)
     encode_string(out, change->overlaps);
 }
 
-static bool decode_entry(struct cursor *in, struct change *change)
+static bool decode_entry(struct cursor *in, struct vrp_change *change)
 {
     change->has_vrp = cursor_u8(in);
     change->vrp = change->has_vrp ? decode_vrp(in) : (struct vrp){0};
@@ -73,7 +73,7 @@ static bool decode_entry(struct cursor *in, struct change *change)
 }
 
 /* The VRPs of one object mostly change together, and then share a record. */
-static void append(struct journal *journal, const struct change *change)
+static void append(struct journal *journal, const struct vrp_change *change)
 {
     struct buffer *records = &journal->records, *head = &journal->head;
     struct cursor last = cursor_over(buffer_bytes(records));
@@ -102,53 +102,53 @@ static bool count_warning(uint64_t *count)
     return *count <= WARNINGS_MAX;
 }
 
-static void warn(struct tally *tally, const struct change *change)
+static void warn(struct change_totals *totals, const struct vrp_change *change)
 {
     const struct vrp *vrp = &change->vrp;
 
     if (change->watched)
-        tally->last_alert = change->time;
-    if (change->watched && count_warning(&tally->alerts))
+        totals->last_alert = change->time;
+    if (change->watched && count_warning(&totals->alerts))
         log_warning("alert: watched VRP %s %s (%s): %s%s%s", vrp_format(vrp).text,
                     change_kind_names[change->kind], reason_names[change->reason], change->object,
                     *change->object ? ": " : "", change->detail);
-    if (*change->competes_with && count_warning(&tally->competing))
+    if (*change->competes_with && count_warning(&totals->competing))
         log_warning("%s: new VRP %s competes with %s (RFC 8211 2)", change->object,
                     vrp_format(vrp).text, change->competes_with);
-    if (*change->overlaps && count_warning(&tally->overlapping))
+    if (*change->overlaps && count_warning(&totals->overlapping))
         log_warning("%s: new VRP %s under %s overlaps %s", change->object, vrp_format(vrp).text,
                     change->anchor, change->overlaps);
 }
 
-void journal_add(struct journal *journal, struct change *change)
+void journal_add(struct journal *journal, struct vrp_change *change)
 {
     change->watched |= change->has_vrp && watch_matches(&journal->watched, &change->vrp);
-    journal->tally.changes[change->kind][change->reason]++;
-    warn(&journal->tally, change);
+    journal->totals.changes[change->kind][change->reason]++;
+    warn(&journal->totals, change);
     append(journal, change);
 }
 
-struct tally journal_tally(struct view *view)
+struct change_totals journal_totals(struct history_txn *txn)
 {
-    struct cursor in = cursor_over(view_get(view, HISTORY_META, bytes_of_string(TALLY_KEY)));
-    struct tally tally;
+    struct cursor in = cursor_over(history_get(txn, HISTORY_META, bytes_of_string(TOTALS_KEY)));
+    struct change_totals totals;
 
-    cursor_copy(&in, &tally, sizeof(tally));
-    return tally;
+    cursor_copy(&in, &totals, sizeof(totals));
+    return totals;
 }
 
-static void add_to_tally(struct view *view, const struct tally *more)
+static void add_to_totals(struct history_txn *txn, const struct change_totals *more)
 {
-    struct tally tally = journal_tally(view);
+    struct change_totals totals = journal_totals(txn);
 
     for (size_t kind = 0; kind < CHANGE_KINDS; kind++)
         for (size_t reason = 0; reason < REASONS; reason++)
-            tally.changes[kind][reason] += more->changes[kind][reason];
-    tally.alerts += more->alerts;
-    tally.competing += more->competing;
-    tally.overlapping += more->overlapping;
-    tally.last_alert = more->alerts ? more->last_alert : tally.last_alert;
-    view_put(view, HISTORY_META, bytes_of_string(TALLY_KEY), bytes_of(&tally, sizeof(tally)));
+            totals.changes[kind][reason] += more->changes[kind][reason];
+    totals.alerts += more->alerts;
+    totals.competing += more->competing;
+    totals.overlapping += more->overlapping;
+    totals.last_alert = more->alerts ? more->last_alert : totals.last_alert;
+    history_put(txn, HISTORY_META, bytes_of_string(TOTALS_KEY), bytes_of(&totals, sizeof(totals)));
 }
 
 static uint64_t number_in(struct bytes bytes)
@@ -158,59 +158,60 @@ static uint64_t number_in(struct bytes bytes)
     return cursor_be64(&in);
 }
 
-static void write_records(struct view *view, struct bytes records)
+static void write_records(struct history_txn *txn, struct bytes records)
 {
-    struct scan scan = scan_open(view, HISTORY_JOURNAL);
+    struct history_scan scan = scan_open(txn, HISTORY_JOURNAL);
     uint64_t sequence = scan_previous(&scan) ? number_in(scan.key) : 0;
     uint8_t key[sizeof(sequence)];
 
     scan_close(&scan);
-    view->appending = true;
+    txn->appending = true;
     for (struct cursor in = cursor_over(records); in.left > 0;) {
         store_be64(key, ++sequence);
-        view_put(view, HISTORY_JOURNAL, bytes_of(key, sizeof(key)),
-                 cursor_take(&in, cursor_be32(&in)));
+        history_put(txn, HISTORY_JOURNAL, bytes_of(key, sizeof(key)),
+                    cursor_take(&in, cursor_be32(&in)));
     }
-    view->appending = false;
+    txn->appending = false;
 }
 
-static bool drop_oldest(struct view *view, const struct history_settings *settings, int64_t now)
+static bool drop_oldest(struct history_txn *txn, const struct history_settings *settings,
+                        int64_t now)
 {
-    MDB_stat stat = view_stat(view, HISTORY_JOURNAL);
+    MDB_stat stat = history_stat(txn, HISTORY_JOURNAL);
     uint64_t size = (stat.ms_leaf_pages + stat.ms_overflow_pages) * stat.ms_psize;
-    struct scan scan = scan_open(view, HISTORY_JOURNAL);
+    struct history_scan scan = scan_open(txn, HISTORY_JOURNAL);
     bool drop = scan_next(&scan) &&
                 (size > settings->size || (int64_t)number_in(scan.value) < now - settings->age);
     uint8_t key[sizeof(uint64_t)];
 
     if (drop && scan.key.size != sizeof(key))
-        view_note(view, MDB_CORRUPTED);
+        history_fail(txn, MDB_CORRUPTED);
     store_be64(key, number_in(scan.key));
     scan_close(&scan);
     if (drop)
-        view_delete(view, HISTORY_JOURNAL, bytes_of(key, sizeof(key)));
+        history_delete(txn, HISTORY_JOURNAL, bytes_of(key, sizeof(key)));
     return drop;
 }
 
-void journal_end(struct journal *journal, struct view *view, int64_t now)
+void journal_end(struct journal *journal, struct history_txn *txn, int64_t now)
 {
     if (journal->records.failed)
-        view_note(view, ENOMEM);
+        history_fail(txn, ENOMEM);
     if (journal->records.size > 0) {
-        write_records(view, buffer_bytes(&journal->records));
-        add_to_tally(view, &journal->tally);
+        write_records(txn, buffer_bytes(&journal->records));
+        add_to_totals(txn, &journal->totals);
     }
-    while (drop_oldest(view, journal->settings, now))
+    while (drop_oldest(txn, journal->settings, now))
         continue;
     buffer_free(&journal->records);
     buffer_free(&journal->head);
     resources_free(&journal->watched);
 }
 
-void journal_read(struct view *view, change_visitor *visit, void *context)
+void journal_read(struct history_txn *txn, change_visitor *visit, void *context)
 {
-    struct scan scan = scan_open(view, HISTORY_JOURNAL);
-    struct change change;
+    struct history_scan scan = scan_open(txn, HISTORY_JOURNAL);
+    struct vrp_change change;
 
     for (bool going = true; going && scan_previous(&scan);) {
         struct cursor in = cursor_over(scan.value);

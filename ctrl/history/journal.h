@@ -36,7 +36,7 @@ enum reason {
 extern const char *const change_kind_names[], *const reason_names[];
 
 /* Texts that do not apply are "". */
-struct change {
+struct vrp_change {
     int64_t time;
     enum change_kind kind;
     enum reason reason;
@@ -48,7 +48,7 @@ struct change {
 };
 
 /* Since the history began. It is stored as it is, with room to grow. */
-struct tally {
+struct change_totals {
     uint64_t changes[8][32];
     uint64_t alerts, competing, overlapping;
     int64_t last_alert;
@@ -61,19 +61,19 @@ struct journal {
     struct buffer records; /* each after its size */
     struct buffer head;    /* what the changes in the last record share */
     size_t last_record;
-    struct tally tally;
+    struct change_totals totals;
 };
 
 void journal_begin(struct journal *journal, const struct history_settings *settings);
 
 /* Sets `watched` too if the VRP is, and logs an alert or a flag. */
-void journal_add(struct journal *journal, struct change *change);
+void journal_add(struct journal *journal, struct vrp_change *change);
 
 /* Writes what was gathered, drops the oldest beyond the limits, and frees the journal. */
-void journal_end(struct journal *journal, struct view *view, int64_t now);
+void journal_end(struct journal *journal, struct history_txn *txn, int64_t now);
 
 /* Newest first. Returns false to stop. */
-typedef bool change_visitor(void *context, const struct change *change);
-void journal_read(struct view *view, change_visitor *visit, void *context);
+typedef bool change_visitor(void *context, const struct vrp_change *change);
+void journal_read(struct history_txn *txn, change_visitor *visit, void *context);
 
-struct tally journal_tally(struct view *view);
+struct change_totals journal_totals(struct history_txn *txn);

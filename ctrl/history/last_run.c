@@ -37,10 +37,10 @@ void point_encode_head(const struct point_report *point, const char *anchor,
     buffer_append(out, point->crl_hash, SHA256_SIZE);
 }
 
-struct tree_point point_decode(struct bytes record)
+struct recorded_point point_decode(struct bytes record)
 {
     struct cursor in = cursor_over(record);
-    struct tree_point point = {0};
+    struct recorded_point point = {0};
 
     point.is_aged = cursor_be64(&in) == AGED_DIGEST;
     cursor_copy(&in, &point.parent, sizeof(point.parent));
@@ -62,7 +62,7 @@ struct tree_point point_decode(struct bytes record)
 
 static void encode_object(const struct object_report *object, struct buffer *out)
 {
-    struct cursor yield = cursor_over(object->yield);
+    struct cursor cached = cursor_over(object->cached);
     struct vrp vrp;
 
     encode_string(out, object->name);
@@ -77,7 +77,7 @@ static void encode_object(const struct object_report *object, struct buffer *out
     size_t start = out->size;
 
     while (object->type == OBJECT_ROA && object->cause == CAUSE_NONE &&
-           object_next_vrp(&yield, &vrp))
+           object_next_vrp(&cached, &vrp))
         encode_vrp(out, &vrp);
     if (!out->failed)
         store_be32(out->data + start - sizeof(uint32_t), (uint32_t)(out->size - start));
@@ -93,7 +93,7 @@ void point_encode_objects(const struct point_report *point, struct buffer *out)
             encode_object(&object, out);
 }
 
-bool point_decode_object(struct cursor *objects, struct tree_object *object)
+bool point_decode_object(struct cursor *objects, struct recorded_object *object)
 {
     object->name = decode_string(objects);
     object->cause = cursor_u8(objects);
@@ -105,12 +105,12 @@ bool point_decode_object(struct cursor *objects, struct tree_object *object)
     return !objects->overrun;
 }
 
-static int64_t expiry_of(const struct tree_point *point, const struct tree_object *object)
+static int64_t expiry_of(const struct recorded_point *point, const struct recorded_object *object)
 {
     return object->vrps.size ? time_earlier(point->expires, object->not_after) : TIME_NEVER;
 }
 
-static void encode_expired(const struct tree_object *object, struct buffer *out)
+static void encode_expired(const struct recorded_object *object, struct buffer *out)
 {
     uint8_t hash[sizeof(object->fingerprint)];
 
@@ -129,9 +129,9 @@ static void encode_expired(const struct tree_object *object, struct buffer *out)
 
 bool point_encode_aged(struct bytes record, int64_t now, struct buffer *out)
 {
-    struct tree_point point = point_decode(record);
+    struct recorded_point point = point_decode(record);
     struct cursor in = cursor_over(record);
-    struct tree_object object;
+    struct recorded_object object;
     bool has_expired = false;
 
     cursor_be64(&in);
@@ -152,14 +152,14 @@ bool point_encode_aged(struct bytes record, int64_t now, struct buffer *out)
     return has_expired;
 }
 
-int64_t tree_next_expiry(struct view *view, int64_t now)
+int64_t recorded_next_expiry(struct history_txn *txn, int64_t now)
 {
-    struct scan scan = scan_open(view, HISTORY_POINTS);
-    struct tree_object object;
+    struct history_scan scan = scan_open(txn, HISTORY_POINTS);
+    struct recorded_object object;
     int64_t next = TIME_NEVER;
 
     while (scan_next(&scan)) {
-        struct tree_point point = point_decode(scan.value);
+        struct recorded_point point = point_decode(scan.value);
 
         for (struct cursor in = cursor_over(point.encoded_objects);
              point_decode_object(&in, &object);)
@@ -172,52 +172,54 @@ int64_t tree_next_expiry(struct view *view, int64_t now)
 
 static void free_point(void *value)
 {
-    struct tree_point *point = value;
+    struct recorded_point *point = value;
 
     map_free(&point->objects_by_name, NULL);
     free(point->objects);
     free(point);
 }
 
-void tree_forget(struct tree *tree)
+void recorded_run_free(struct recorded_run *recorded)
 {
-    map_free(&tree->points, free_point);
+    map_free(&recorded->points, free_point);
 }
 
-struct tree_point *tree_point(struct tree *tree, const struct point_key *key)
+struct recorded_point *recorded_find_point(struct recorded_run *recorded,
+                                           const struct point_key *key)
 {
-    struct tree_point *point = map_get(&tree->points, bytes_of(key, sizeof(*key)));
+    struct recorded_point *point = map_get(&recorded->points, bytes_of(key, sizeof(*key)));
 
     if (point)
         return point;
 
-    struct bytes record = view_get(tree->view, HISTORY_POINTS, bytes_of(key, sizeof(*key)));
+    struct bytes record = history_get(recorded->txn, HISTORY_POINTS, bytes_of(key, sizeof(*key)));
 
     if (!record.data)
         return NULL;
     if ((point = malloc(sizeof(*point)))) {
         *point = point_decode(record);
         point->key = *key;
-        if (map_put(&tree->points, bytes_of(&point->key, sizeof(*key)), point))
+        if (map_put(&recorded->points, bytes_of(&point->key, sizeof(*key)), point))
             return point;
     }
     free(point);
-    view_note(tree->view, ENOMEM);
+    history_fail(recorded->txn, ENOMEM);
     return NULL;
 }
 
 /* A parent is nearer to the trust anchor, so that no walk upwards can loop. */
-struct tree_point *tree_parent(struct tree *tree, const struct tree_point *point)
+struct recorded_point *recorded_parent(struct recorded_run *recorded,
+                                       const struct recorded_point *point)
 {
-    struct tree_point *parent = tree_point(tree, &point->parent);
+    struct recorded_point *parent = recorded_find_point(recorded, &point->parent);
 
     return parent && parent->depth < point->depth ? parent : NULL;
 }
 
-void tree_load_objects(struct tree *tree, struct tree_point *point)
+void recorded_load_objects(struct recorded_run *recorded, struct recorded_point *point)
 {
     struct cursor in = cursor_over(point->encoded_objects);
-    struct tree_object object;
+    struct recorded_object object;
     size_t capacity = 0;
 
     if (point->objects)
@@ -225,7 +227,7 @@ void tree_load_objects(struct tree *tree, struct tree_point *point)
     point->object_count = 0;
     while (point_decode_object(&in, &object)) {
         if (!ARRAY_RESERVE(point->objects, capacity, point->object_count + 1)) {
-            view_note(tree->view, ENOMEM);
+            history_fail(recorded->txn, ENOMEM);
             return;
         }
         point->objects[point->object_count++] = object;
@@ -233,17 +235,17 @@ void tree_load_objects(struct tree *tree, struct tree_point *point)
     for (size_t i = 0; i < point->object_count; i++)
         if (!map_put(&point->objects_by_name, bytes_of_string(point->objects[i].name),
                      &point->objects[i]))
-            view_note(tree->view, ENOMEM);
+            history_fail(recorded->txn, ENOMEM);
 }
 
-const struct tree_object *tree_object_named(struct tree *tree, struct tree_point *point,
-                                            const char *name)
+const struct recorded_object *recorded_find_object(struct recorded_run *recorded,
+                                                   struct recorded_point *point, const char *name)
 {
-    tree_load_objects(tree, point);
+    recorded_load_objects(recorded, point);
     return map_get(&point->objects_by_name, bytes_of_string(name));
 }
 
-bool tree_object_has_vrp(const struct tree_object *object, const struct vrp *vrp)
+bool recorded_object_has_vrp(const struct recorded_object *object, const struct vrp *vrp)
 {
     struct cursor in = cursor_over(object->vrps);
     uint8_t code[VRP_CODE_SIZE];
@@ -255,72 +257,74 @@ bool tree_object_has_vrp(const struct tree_object *object, const struct vrp *vrp
     return false;
 }
 
-struct vrp claim_vrp(const struct claim *claim)
+struct vrp vrp_entry_decode(const struct vrp_entry *entry)
 {
-    struct cursor in = cursor_over(bytes_of(claim->vrp, sizeof(claim->vrp)));
+    struct cursor in = cursor_over(bytes_of(entry->vrp, sizeof(entry->vrp)));
 
     return decode_vrp(&in);
 }
 
-bool claim_exists(struct view *view, const struct claim *claim, enum likeness likeness)
+bool vrp_index_has(struct history_txn *txn, const struct vrp_entry *entry,
+                   enum vrp_entry_match match)
 {
-    struct scan scan = scan_open(view, HISTORY_VRPS);
-    bool exists = scan_from(&scan, bytes_of(claim, likeness)) && scan.key.size >= likeness &&
-                  memcmp(scan.key.data, claim, likeness) == 0;
+    struct history_scan scan = scan_open(txn, HISTORY_VRPS);
+    bool exists = scan_from(&scan, bytes_of(entry, match)) && scan.key.size >= match &&
+                  memcmp(scan.key.data, entry, match) == 0;
 
     scan_close(&scan);
     return exists;
 }
 
-static struct claim claim_of(const struct scan *scan)
+static struct vrp_entry entry_at(const struct history_scan *scan)
 {
     struct cursor in = cursor_over(scan->key);
-    struct claim claim;
+    struct vrp_entry entry;
 
-    cursor_copy(&in, &claim, sizeof(claim));
-    return claim;
+    cursor_copy(&in, &entry, sizeof(entry));
+    return entry;
 }
 
-static bool visit_from(struct view *view, const struct prefix *prefix, unsigned longest,
-                       claim_visitor *visit, void *context)
+static bool visit_from(struct history_txn *txn, const struct prefix *prefix, unsigned longest,
+                       vrp_entry_visitor *visit, void *context)
 {
-    struct scan scan = scan_open(view, HISTORY_VRPS);
+    struct history_scan scan = scan_open(txn, HISTORY_VRPS);
     bool going = true;
 
     for (bool more = scan_from(&scan, bytes_of(prefix, sizeof(*prefix))); more && going;
          more = scan_next(&scan)) {
-        struct claim claim = claim_of(&scan);
-        struct vrp vrp = claim_vrp(&claim);
+        struct vrp_entry entry = entry_at(&scan);
+        struct vrp vrp = vrp_entry_decode(&entry);
 
         if (vrp.prefix.length > longest || !prefix_covers(prefix, &vrp.prefix))
             break;
-        going = visit(context, &claim, &vrp);
+        going = visit(context, &entry, &vrp);
     }
     scan_close(&scan);
     return going;
 }
 
-bool claims_at(struct view *view, const struct prefix *prefix, claim_visitor *visit, void *context)
+bool vrp_index_at(struct history_txn *txn, const struct prefix *prefix, vrp_entry_visitor *visit,
+                  void *context)
 {
-    return visit_from(view, prefix, prefix->length, visit, context);
+    return visit_from(txn, prefix, prefix->length, visit, context);
 }
 
-bool claims_within(struct view *view, const struct prefix *prefix, claim_visitor *visit,
-                   void *context)
+bool vrp_index_within(struct history_txn *txn, const struct prefix *prefix,
+                      vrp_entry_visitor *visit, void *context)
 {
-    return visit_from(view, prefix, family_bits(prefix->family), visit, context);
+    return visit_from(txn, prefix, family_bits(prefix->family), visit, context);
 }
 
 /*
- * Whatever covers a prefix sorts before it, and also covers the claim just before it. So this
- * shortens the prefix until it covers that claim. False when nothing is left to try.
+ * Whatever covers a prefix sorts before it, and also covers the entry just before it. So this
+ * shortens the prefix until it covers that entry. False when nothing is left to try.
  */
-static bool shorten(struct view *view, struct prefix *prefix)
+static bool shorten(struct history_txn *txn, struct prefix *prefix)
 {
-    struct scan scan = scan_open(view, HISTORY_VRPS);
+    struct history_scan scan = scan_open(txn, HISTORY_VRPS);
     bool exists = scan_before(&scan, bytes_of(prefix, sizeof(*prefix)));
-    struct claim claim = exists ? claim_of(&scan) : (struct claim){0};
-    struct prefix before = claim_vrp(&claim).prefix;
+    struct vrp_entry entry = exists ? entry_at(&scan) : (struct vrp_entry){0};
+    struct prefix before = vrp_entry_decode(&entry).prefix;
 
     scan_close(&scan);
     while (exists && prefix->length > 0) {
@@ -331,14 +335,14 @@ static bool shorten(struct view *view, struct prefix *prefix)
     return false;
 }
 
-bool claims_covering(struct view *view, const struct prefix *prefix, claim_visitor *visit,
-                     void *context)
+bool vrp_index_covering(struct history_txn *txn, const struct prefix *prefix,
+                        vrp_entry_visitor *visit, void *context)
 {
     struct prefix candidate = *prefix;
 
     do {
-        if (!claims_at(view, &candidate, visit, context))
+        if (!vrp_index_at(txn, &candidate, visit, context))
             return false;
-    } while (shorten(view, &candidate));
+    } while (shorten(txn, &candidate));
     return true;
 }

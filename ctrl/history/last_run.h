@@ -14,13 +14,13 @@ struct point_key {
     uint8_t place[12]; /* from the CA's key, folder and certificate URI */
 };
 
-/* A key of the index, which has no values. */
-struct claim {
+/* A VRP and the CA that gives it. It is a key of the index, which has no values. */
+struct vrp_entry {
     uint8_t vrp[VRP_CODE_SIZE];
     struct point_key point;
 };
 
-struct tree_object {
+struct recorded_object {
     const char *name;
     enum cause cause;
     const char *message;
@@ -30,7 +30,7 @@ struct tree_object {
     struct bytes vrps; /* for decode_vrp() */
 };
 
-struct tree_point {
+struct recorded_point {
     struct point_key key, parent; /* the same for a trust anchor */
     bool is_aged;                 /* written by point_encode_aged() */
     unsigned depth;
@@ -42,27 +42,29 @@ struct tree_point {
     uint8_t crl_hash[SHA256_SIZE];
 
     struct bytes encoded_objects;
-    struct tree_object *objects; /* these two once tree_load_objects() has run */
+    struct recorded_object *objects; /* these two once recorded_load_objects() has run */
     size_t object_count;
     struct map objects_by_name;
 };
 
-/* Points last until tree_forget(), which must come before the view writes or ends. */
-struct tree {
-    struct view *view;
+/* Points last until recorded_run_free(), which must come before the transaction writes or ends. */
+struct recorded_run {
+    struct history_txn *txn;
     struct map points;
 };
 
-void tree_forget(struct tree *tree);
+void recorded_run_free(struct recorded_run *recorded);
 
 /* Each gives NULL if there is none. */
-struct tree_point *tree_point(struct tree *tree, const struct point_key *key);
-struct tree_point *tree_parent(struct tree *tree, const struct tree_point *point);
-const struct tree_object *tree_object_named(struct tree *tree, struct tree_point *point,
-                                            const char *name);
-void tree_load_objects(struct tree *tree, struct tree_point *point);
+struct recorded_point *recorded_find_point(struct recorded_run *recorded,
+                                           const struct point_key *key);
+struct recorded_point *recorded_parent(struct recorded_run *recorded,
+                                       const struct recorded_point *point);
+const struct recorded_object *recorded_find_object(struct recorded_run *recorded,
+                                                   struct recorded_point *point, const char *name);
+void recorded_load_objects(struct recorded_run *recorded, struct recorded_point *point);
 
-bool tree_object_has_vrp(const struct tree_object *object, const struct vrp *vrp);
+bool recorded_object_has_vrp(const struct recorded_object *object, const struct vrp *vrp);
 
 /* A point's record is its head, then its objects. */
 void point_encode_head(const struct point_report *point, const char *anchor,
@@ -70,32 +72,34 @@ void point_encode_head(const struct point_report *point, const char *anchor,
 void point_encode_objects(const struct point_report *point, struct buffer *out);
 /* A record anew, without the VRPs that have expired. True if there were any. */
 bool point_encode_aged(struct bytes record, int64_t now, struct buffer *out);
-struct tree_point point_decode(struct bytes record);
-bool point_decode_object(struct cursor *objects, struct tree_object *object);
+struct recorded_point point_decode(struct bytes record);
+bool point_decode_object(struct cursor *objects, struct recorded_object *object);
 
 /* The first expiry of a recorded VRP after `now`, or TIME_NEVER. */
-int64_t tree_next_expiry(struct view *view, int64_t now);
+int64_t recorded_next_expiry(struct history_txn *txn, int64_t now);
 
 /* Returns false to stop. */
-typedef bool claim_visitor(void *context, const struct claim *claim, const struct vrp *vrp);
+typedef bool vrp_entry_visitor(void *context, const struct vrp_entry *entry, const struct vrp *vrp);
 
-/* Each visits claims in the index, and is false if the visitor stopped it. */
-bool claims_at(struct view *view, const struct prefix *prefix, claim_visitor *visit, void *context);
-bool claims_within(struct view *view, const struct prefix *prefix, claim_visitor *visit,
-                   void *context);
+/* Each visits entries in the index, and is false if the visitor stopped it. */
+bool vrp_index_at(struct history_txn *txn, const struct prefix *prefix, vrp_entry_visitor *visit,
+                  void *context);
+bool vrp_index_within(struct history_txn *txn, const struct prefix *prefix,
+                      vrp_entry_visitor *visit, void *context);
 /* Longest prefix first, starting with the prefix itself. */
-bool claims_covering(struct view *view, const struct prefix *prefix, claim_visitor *visit,
-                     void *context);
+bool vrp_index_covering(struct history_txn *txn, const struct prefix *prefix,
+                        vrp_entry_visitor *visit, void *context);
 
-/* How much of a claim must be the same. */
-enum likeness {
-    SAME_VRP = offsetof(struct claim, point),
-    SAME_VRP_AND_ANCHOR = offsetof(struct claim, point.place),
-    SAME_CLAIM = sizeof(struct claim)
+/* How much of an entry must be the same. */
+enum vrp_entry_match {
+    SAME_VRP = offsetof(struct vrp_entry, point),
+    SAME_VRP_AND_ANCHOR = offsetof(struct vrp_entry, point.place),
+    SAME_ENTRY = sizeof(struct vrp_entry)
 };
 
-bool claim_exists(struct view *view, const struct claim *claim, enum likeness likeness);
-struct vrp claim_vrp(const struct claim *claim);
+bool vrp_index_has(struct history_txn *txn, const struct vrp_entry *entry,
+                   enum vrp_entry_match match);
+struct vrp vrp_entry_decode(const struct vrp_entry *entry);
 
 static inline bool same_point(const struct point_key *a, const struct point_key *b)
 {

@@ -21,41 +21,45 @@ const struct option_spec history_options[] = {
     {0},
 };
 
-struct line {
+struct detail_text {
     char text[URI_SIZE_MAX + 2 * FILE_NAME_MAX];
 };
 
 /* RFC 8211 2: an older ROA of another CA, for another AS, with the same or a shorter prefix. */
-static bool is_competitor(struct inquiry *inquiry, const struct claim *gained,
-                          const struct claim *other)
+static bool is_competitor(struct run_comparison *comparison, const struct vrp_entry *gained,
+                          const struct vrp_entry *other)
 {
-    return claim_vrp(other).asn != claim_vrp(gained).asn &&
+    return vrp_entry_decode(other).asn != vrp_entry_decode(gained).asn &&
            !same_point(&other->point, &gained->point) &&
-           claim_exists(inquiry->before.view, other, SAME_CLAIM);
+           vrp_index_has(comparison->before.txn, other, SAME_ENTRY);
 }
 
-static bool has_other_anchor(struct inquiry *inquiry, const struct claim *gained,
-                             const struct claim *other)
+static bool has_other_anchor(struct run_comparison *comparison, const struct vrp_entry *gained,
+                             const struct vrp_entry *other)
 {
-    (void)inquiry;
+    (void)comparison;
     return !same_anchor(&other->point, &gained->point);
 }
 
-static bool find_overlap(struct inquiry *inquiry, const struct claim *gained, struct claim *found)
+static bool find_overlap(struct run_comparison *comparison, const struct vrp_entry *gained,
+                         struct vrp_entry *found)
 {
-    return inquiry->validation->anchor_count > 1 &&
-           (inquiry_find(inquiry, &inquiry->after, claims_covering, has_other_anchor, gained,
-                         found) ||
-            inquiry_find(inquiry, &inquiry->after, claims_within, has_other_anchor, gained, found));
+    return comparison->validation->anchor_count > 1 &&
+           (run_comparison_find(comparison, &comparison->after, vrp_index_covering,
+                                has_other_anchor, gained, found) ||
+            run_comparison_find(comparison, &comparison->after, vrp_index_within, has_other_anchor,
+                                gained, found));
 }
 
 /* A threat to a watched AS's VRP is an alert, even though the new VRP names another AS. */
-static const char *name_rival(struct inquiry *inquiry, const struct claim *rival,
-                              const struct journal *journal, struct change *change,
-                              struct line *line)
+static const char *describe_other(struct run_comparison *comparison,
+                                  const struct vrp_entry *other_entry,
+                                  const struct journal *journal, struct vrp_change *change,
+                                  struct detail_text *line)
 {
-    const struct tree_point *point = tree_point(&inquiry->after, &rival->point);
-    struct vrp vrp = claim_vrp(rival);
+    const struct recorded_point *point =
+        recorded_find_point(&comparison->after, &other_entry->point);
+    struct vrp vrp = vrp_entry_decode(other_entry);
 
     if (!point)
         return "";
@@ -66,26 +70,28 @@ static const char *name_rival(struct inquiry *inquiry, const struct claim *rival
 }
 
 /* A VRP that returns is not new, and one of a new trust anchor can only overlap. */
-static void add_gain(struct inquiry *inquiry, const struct claim *gained, struct change change,
-                     struct journal *journal)
+static void add_gain(struct run_comparison *comparison, const struct vrp_entry *gained,
+                     struct vrp_change change, struct journal *journal)
 {
-    struct line competitor, overlap;
-    struct claim rival;
+    struct detail_text competitor, overlap;
+    struct vrp_entry other_entry;
     bool may_compete = change.reason != REASON_RECOVERY && change.reason != REASON_TRUST_ANCHOR;
 
-    if (may_compete &&
-        inquiry_find(inquiry, &inquiry->after, claims_covering, is_competitor, gained, &rival))
-        change.competes_with = name_rival(inquiry, &rival, journal, &change, &competitor);
-    if (find_overlap(inquiry, gained, &rival))
-        change.overlaps = name_rival(inquiry, &rival, journal, &change, &overlap);
+    if (may_compete && run_comparison_find(comparison, &comparison->after, vrp_index_covering,
+                                           is_competitor, gained, &other_entry))
+        change.competes_with =
+            describe_other(comparison, &other_entry, journal, &change, &competitor);
+    if (find_overlap(comparison, gained, &other_entry))
+        change.overlaps = describe_other(comparison, &other_entry, journal, &change, &overlap);
     journal_add(journal, &change);
 }
 
-static struct change change_at(const struct inquiry *inquiry, const struct tree_point *point,
-                               enum change_kind kind, const struct diagnosis *diagnosis)
+static struct vrp_change change_at(const struct run_comparison *comparison,
+                                   const struct recorded_point *point, enum change_kind kind,
+                                   const struct diagnosis *diagnosis)
 {
-    return (struct change){
-        .time = inquiry->validation->time,
+    return (struct vrp_change){
+        .time = comparison->validation->time,
         .kind = kind,
         .reason = diagnosis->reason,
         .anchor = point->anchor,
@@ -97,71 +103,73 @@ static struct change change_at(const struct inquiry *inquiry, const struct tree_
     };
 }
 
-static const char *uri_of(const struct tree_point *point, const struct tree_object *object,
-                          struct line *line)
+static const char *uri_of(const struct recorded_point *point, const struct recorded_object *object,
+                          struct detail_text *line)
 {
     snprintf(line->text, sizeof(line->text), "%s%s", point->folder_uri, object->name);
     return line->text;
 }
 
 /* False if routers see no difference and no trust anchor joined in, as in a key rollover. */
-static bool classify(struct inquiry *inquiry, const struct edit *edit, enum change_kind *kind)
+static bool classify(struct run_comparison *comparison, const struct index_edit *edit,
+                     enum change_kind *kind)
 {
-    struct view *other = edit->added ? inquiry->before.view : inquiry->after.view;
-    struct claim rival;
+    struct history_txn *other = edit->added ? comparison->before.txn : comparison->after.txn;
+    struct vrp_entry other_entry;
 
     *kind = edit->added ? CHANGE_GAINED : CHANGE_LOST;
-    if (!claim_exists(other, &edit->claim, SAME_VRP))
+    if (!vrp_index_has(other, &edit->entry, SAME_VRP))
         return true;
     *kind = CHANGE_REPEATED;
-    return edit->added && !claim_exists(other, &edit->claim, SAME_VRP_AND_ANCHOR) &&
-           find_overlap(inquiry, &edit->claim, &rival);
+    return edit->added && !vrp_index_has(other, &edit->entry, SAME_VRP_AND_ANCHOR) &&
+           find_overlap(comparison, &edit->entry, &other_entry);
 }
 
-static void record_edit(struct inquiry *inquiry, const struct edit *edit, struct journal *journal)
+static void record_edit(struct run_comparison *comparison, const struct index_edit *edit,
+                        struct journal *journal)
 {
-    struct tree *tree = edit->added ? &inquiry->after : &inquiry->before;
-    struct tree_point *point = tree_point(tree, &edit->claim.point);
+    struct recorded_run *recorded = edit->added ? &comparison->after : &comparison->before;
+    struct recorded_point *point = recorded_find_point(recorded, &edit->entry.point);
     enum change_kind kind;
-    struct line uri;
+    struct detail_text uri;
 
-    if (!point || !classify(inquiry, edit, &kind))
+    if (!point || !classify(comparison, edit, &kind))
         return;
-    tree_load_objects(tree, point);
+    recorded_load_objects(recorded, point);
     if (edit->object >= point->object_count)
         return;
 
-    const struct tree_object *roa = &point->objects[edit->object];
+    const struct recorded_object *roa = &point->objects[edit->object];
     struct diagnosis diagnosis =
-        (edit->added ? diagnose_gain : diagnose_loss)(inquiry, point, roa, &edit->claim);
-    struct change change = change_at(inquiry, point, kind, &diagnosis);
+        (edit->added ? diagnose_gain : diagnose_loss)(comparison, point, roa, &edit->entry);
+    struct vrp_change change = change_at(comparison, point, kind, &diagnosis);
 
     change.object = uri_of(point, roa, &uri);
     change.has_vrp = true;
-    change.vrp = claim_vrp(&edit->claim);
+    change.vrp = vrp_entry_decode(&edit->entry);
     if (edit->added)
-        add_gain(inquiry, &edit->claim, change, journal);
+        add_gain(comparison, &edit->entry, change, journal);
     else
         journal_add(journal, &change);
 }
 
-static void record_risk(struct inquiry *inquiry, const struct point_key *key, bool is_outage,
-                        struct journal *journal)
+static void record_risk(struct run_comparison *comparison, const struct point_key *key,
+                        bool is_outage, struct journal *journal)
 {
-    struct tree_point *point = tree_point(&inquiry->after, key);
-    struct line uri;
+    struct recorded_point *point = recorded_find_point(&comparison->after, key);
+    struct detail_text uri;
 
     if (!point)
         return;
 
     struct diagnosis diagnosis =
-        is_outage ? diagnose_anchor(inquiry->validation, point) : diagnose_point(point);
-    struct change change = change_at(inquiry, point, CHANGE_AT_RISK, &diagnosis);
+        is_outage ? diagnose_anchor(comparison->validation, point) : diagnose_point(point);
+    struct vrp_change change = change_at(comparison, point, CHANGE_AT_RISK, &diagnosis);
     size_t used = strlen(diagnosis.detail);
 
     snprintf(diagnosis.detail + used, sizeof(diagnosis.detail) - used,
              "; the last good state lasts until %s", time_format(point->expires).text);
-    tree_load_objects(&inquiry->after, point);
+    recorded_load_objects(&comparison->after, point);
     for (size_t i = 0; i < point->object_count; i++) {
         for (struct cursor vrps = cursor_over(point->objects[i].vrps); vrps.left > 0;) {
             change.object = uri_of(point, &point->objects[i], &uri);
@@ -177,29 +185,30 @@ static void record_risk(struct inquiry *inquiry, const struct point_key *key, bo
 
 static int compare_by_object(const void *left, const void *right)
 {
-    const struct edit *a = left, *b = right;
-    int order = memcmp(&a->claim.point, &b->claim.point, sizeof(a->claim.point));
+    const struct index_edit *a = left, *b = right;
+    int order = memcmp(&a->entry.point, &b->entry.point, sizeof(a->entry.point));
 
     if (order == 0)
         order = a->added != b->added ? COMPARE(a->added, b->added) : COMPARE(a->object, b->object);
-    return order ? order : memcmp(a->claim.vrp, b->claim.vrp, VRP_CODE_SIZE);
+    return order ? order : memcmp(a->entry.vrp, b->entry.vrp, VRP_CODE_SIZE);
 }
 
-static void record_update(struct inquiry *inquiry, struct update *update, struct journal *journal)
+static void record_update(struct run_comparison *comparison, struct run_update *update,
+                          struct journal *journal)
 {
     if (update->edit_count > 1)
         qsort(update->edits, update->edit_count, sizeof(*update->edits), compare_by_object);
     for (size_t i = 0; i < update->edit_count; i++)
-        record_edit(inquiry, &update->edits[i], journal);
-    for (size_t i = 0; i < update->faltering_count; i++)
-        record_risk(inquiry, &update->faltering[i], update->is_outage, journal);
+        record_edit(comparison, &update->edits[i], journal);
+    for (size_t i = 0; i < update->at_risk_count; i++)
+        record_risk(comparison, &update->at_risk[i], update->is_outage, journal);
 }
 
-static void commit(struct view *view)
+static void commit(struct history_txn *txn)
 {
     struct error error;
 
-    if (!view_end(view, &error))
+    if (!history_end(txn, &error))
         log_warning("the changes were not recorded: %s", error.text);
 }
 
@@ -211,32 +220,34 @@ static int64_t record_run(struct history *history, const struct history_settings
     if (!history || settings->size == 0)
         return TIME_NEVER;
 
-    struct view after = view_write(history);
-    struct view before = view_read(history);
-    struct inquiry inquiry = {{&before, {0}}, {&after, {0}}, validation, .validator = validator};
-    bool has_baseline = view_get(&before, HISTORY_META, bytes_of_string(BASELINE_KEY)).data;
-    struct update update = {0};
+    struct history_txn after = history_begin_write(history);
+    struct history_txn before = history_begin_read(history);
+    struct run_comparison comparison = {
+        {&before, {0}}, {&after, {0}}, validation, .validator = validator};
+    bool has_baseline = history_get(&before, HISTORY_META, bytes_of_string(BASELINE_KEY)).data;
+    struct run_update update = {0};
     struct journal journal;
     struct error ignored;
 
     journal_begin(&journal, settings);
 
-    int64_t next_expiry = keeps_last_set ? tree_next_expiry(&before, validation->time) : TIME_NEVER;
+    int64_t next_expiry =
+        keeps_last_set ? recorded_next_expiry(&before, validation->time) : TIME_NEVER;
 
     if (next_expiry == TIME_NEVER)
-        update_tree(&before, &after, validation, &update);
+        update_recorded_run(&before, &after, validation, &update);
     else
-        age_tree(&before, &after, validation->time, &update);
+        expire_recorded_run(&before, &after, validation->time, &update);
     if (has_baseline)
-        record_update(&inquiry, &update, &journal);
-    inquiry_end(&inquiry);
+        record_update(&comparison, &update, &journal);
+    run_comparison_free(&comparison);
     update_free(&update);
-    view_end(&before, &ignored);
-    view_note(&after, before.result);
+    history_end(&before, &ignored);
+    history_fail(&after, before.result);
 
     /* All that the first whole run finds is where the history starts, not a change. */
     if (!has_baseline && validation->complete && validation->point_count > 0)
-        view_put(&after, HISTORY_META, bytes_of_string(BASELINE_KEY), bytes_of_string("set"));
+        history_put(&after, HISTORY_META, bytes_of_string(BASELINE_KEY), bytes_of_string("set"));
     journal_end(&journal, &after, validation->time);
     commit(&after);
     return next_expiry;
@@ -255,9 +266,9 @@ int64_t history_record_outage(struct history *history, const struct history_sett
 }
 
 /* Records each VRP of `set` that `other` lacks. */
-static void record_surplus(const struct payloads *set, const struct payloads *other,
-                           enum change_kind kind, enum source_event event, int64_t now,
-                           struct journal *journal)
+static void record_difference(const struct payloads *set, const struct payloads *other,
+                              enum change_kind kind, enum source_event event, int64_t now,
+                              struct journal *journal)
 {
     static const struct diagnosis own_expiry = {REASON_EXPIRY,
                                                 "it reached the expiry that its source gave"};
@@ -267,14 +278,14 @@ static void record_surplus(const struct payloads *set, const struct payloads *ot
         [SOURCE_FLUSHED] = {REASON_UNKNOWN, "the cache's data was flushed after a fatal RTR error"},
         [SOURCE_RETURNED] = {REASON_RECOVERY, "the source gives current data again"},
     };
-    struct surplus walk = surplus_of(set, other);
+    struct vrp_difference missing = vrp_difference_of(set, other);
 
-    for (const struct vrp *vrp; (vrp = surplus_next(&walk));) {
+    for (const struct vrp *vrp; (vrp = vrp_difference_next(&missing));) {
         const struct payload_source *source = payloads_source(set, vrp->from.source);
         const struct diagnosis *diagnosis =
             kind == CHANGE_LOST && vrp->from.expires <= now ? &own_expiry : &diagnoses[event];
 
-        journal_add(journal, &(struct change){
+        journal_add(journal, &(struct vrp_change){
                                  .time = now,
                                  .kind = kind,
                                  .reason = diagnosis->reason,
@@ -299,11 +310,11 @@ void history_record_payloads(struct history *history, const struct history_setti
     if (!history || settings->size == 0 || !previous)
         return;
     journal_begin(&journal, settings);
-    record_surplus(previous, next, CHANGE_LOST, event, now, &journal);
-    record_surplus(next, previous, CHANGE_GAINED, event, now, &journal);
+    record_difference(previous, next, CHANGE_LOST, event, now, &journal);
+    record_difference(next, previous, CHANGE_GAINED, event, now, &journal);
 
-    struct view view = view_write(history);
+    struct history_txn txn = history_begin_write(history);
 
-    journal_end(&journal, &view, now);
-    commit(&view);
+    journal_end(&journal, &txn, now);
+    commit(&txn);
 }

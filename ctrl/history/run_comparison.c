@@ -2,62 +2,63 @@
 
 /*
  * A CA could pile VRPs on one prefix to make the searches quadratic. So once a run has examined
- * this many claims, each further search gives up early.
+ * this many entries, each further search gives up early.
  */
 enum {
-    THOROUGH_CLAIMS_MAX = 20000000,
-    BRIEF_CLAIMS_MAX = 16
+    THOROUGH_ENTRIES_MAX = 20000000,
+    BRIEF_ENTRIES_MAX = 16
 };
 
-void inquiry_end(struct inquiry *inquiry)
+void run_comparison_free(struct run_comparison *comparison)
 {
-    tree_forget(&inquiry->before);
-    tree_forget(&inquiry->after);
-    crl_free(&inquiry->crl);
-    buffer_free(&inquiry->crl_bytes);
+    recorded_run_free(&comparison->before);
+    recorded_run_free(&comparison->after);
+    crl_free(&comparison->crl);
+    buffer_free(&comparison->crl_bytes);
 }
 
-bool inquiry_is_revoked(struct inquiry *inquiry, const struct tree_point *point,
-                        struct bytes serial)
+bool run_comparison_is_revoked(struct run_comparison *comparison,
+                               const struct recorded_point *point, struct bytes serial)
 {
     struct error ignored;
 
-    if (memcmp(inquiry->crl_hash, point->crl_hash, SHA256_SIZE) != 0) {
-        memcpy(inquiry->crl_hash, point->crl_hash, SHA256_SIZE);
-        crl_free(&inquiry->crl);
-        inquiry->crl_bytes.size = 0;
-        if (validator_read_object(inquiry->validator, point->crl_hash, &inquiry->crl_bytes))
-            crl_parse(buffer_bytes(&inquiry->crl_bytes), &inquiry->crl, &ignored);
+    if (memcmp(comparison->crl_hash, point->crl_hash, SHA256_SIZE) != 0) {
+        memcpy(comparison->crl_hash, point->crl_hash, SHA256_SIZE);
+        crl_free(&comparison->crl);
+        comparison->crl_bytes.size = 0;
+        if (validator_read_object(comparison->validator, point->crl_hash, &comparison->crl_bytes))
+            crl_parse(buffer_bytes(&comparison->crl_bytes), &comparison->crl, &ignored);
     }
-    return !crl_check_serial(&inquiry->crl, serial, &ignored);
+    return !crl_check_serial(&comparison->crl, serial, &ignored);
 }
 
-struct search {
-    struct inquiry *inquiry;
-    claim_test *test;
-    const struct claim *subject;
-    struct claim *found;
+struct index_search {
+    struct run_comparison *comparison;
+    vrp_entry_test *test;
+    const struct vrp_entry *subject;
+    struct vrp_entry *found;
     bool succeeded;
     unsigned examined;
 };
 
-static bool examine(void *context, const struct claim *claim, const struct vrp *vrp)
+static bool examine(void *context, const struct vrp_entry *entry, const struct vrp *vrp)
 {
-    struct search *search = context;
-    bool thorough = ++search->inquiry->claims_examined < THOROUGH_CLAIMS_MAX;
+    struct index_search *search = context;
+    bool thorough = ++search->comparison->entries_examined < THOROUGH_ENTRIES_MAX;
 
     (void)vrp;
-    *search->found = *claim;
-    search->succeeded = search->test(search->inquiry, search->subject, claim);
-    return !search->succeeded && (thorough || ++search->examined < BRIEF_CLAIMS_MAX);
+    *search->found = *entry;
+    search->succeeded = search->test(search->comparison, search->subject, entry);
+    return !search->succeeded && (thorough || ++search->examined < BRIEF_ENTRIES_MAX);
 }
 
-bool inquiry_find(struct inquiry *inquiry, struct tree *tree, claim_scope *scope, claim_test *test,
-                  const struct claim *subject, struct claim *found)
+bool run_comparison_find(struct run_comparison *comparison, struct recorded_run *recorded,
+                         vrp_index_scope *scope, vrp_entry_test *test,
+                         const struct vrp_entry *subject, struct vrp_entry *found)
 {
-    struct search search = {inquiry, test, subject, .found = found};
-    struct vrp vrp = claim_vrp(subject);
+    struct index_search search = {comparison, test, subject, .found = found};
+    struct vrp vrp = vrp_entry_decode(subject);
 
-    scope(tree->view, &vrp.prefix, examine, &search);
+    scope(recorded->txn, &vrp.prefix, examine, &search);
     return search.succeeded;
 }

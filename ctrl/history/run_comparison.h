@@ -5,29 +5,30 @@
 #include "validator/object/crl.h"
 #include "validator/validator.h"
 
-/* Start with the first four members set, and end with inquiry_end(). */
-struct inquiry {
-    struct tree before, after;
+/* Start with the first four members set, and end with run_comparison_free(). */
+struct run_comparison {
+    struct recorded_run before, after;
     const struct validation *validation;
     struct validator *validator;
-    uint64_t claims_examined;
+    uint64_t entries_examined;
     struct buffer crl_bytes; /* of the CRL that was last needed */
     struct crl crl;
     uint8_t crl_hash[SHA256_SIZE];
 };
 
-void inquiry_end(struct inquiry *inquiry);
+void run_comparison_free(struct run_comparison *comparison);
 
 /* By the CRL of a point in the later run. */
-bool inquiry_is_revoked(struct inquiry *inquiry, const struct tree_point *point,
-                        struct bytes serial);
+bool run_comparison_is_revoked(struct run_comparison *comparison,
+                               const struct recorded_point *point, struct bytes serial);
 
-/* claims_at(), claims_within() or claims_covering(). */
-typedef bool claim_scope(struct view *view, const struct prefix *prefix, claim_visitor *visit,
-                         void *context);
-typedef bool claim_test(struct inquiry *inquiry, const struct claim *subject,
-                        const struct claim *other);
+/* vrp_index_at(), vrp_index_within() or vrp_index_covering(). */
+typedef bool vrp_index_scope(struct history_txn *txn, const struct prefix *prefix,
+                             vrp_entry_visitor *visit, void *context);
+typedef bool vrp_entry_test(struct run_comparison *comparison, const struct vrp_entry *subject,
+                            const struct vrp_entry *other);
 
-/* Looks around the subject's prefix, in one of the two trees, for a claim that passes the test. */
-bool inquiry_find(struct inquiry *inquiry, struct tree *tree, claim_scope *scope, claim_test *test,
-                  const struct claim *subject, struct claim *found);
+/* Looks around the subject's prefix, in one of the two runs, for an entry that passes the test. */
+bool run_comparison_find(struct run_comparison *comparison, struct recorded_run *recorded,
+                         vrp_index_scope *scope, vrp_entry_test *test,
+                         const struct vrp_entry *subject, struct vrp_entry *found);

@@ -15,7 +15,7 @@ void describe_vrp(struct document *document, const struct vrp *vrp)
     document_integer(document, "max_length", vrp->max_length);
 }
 
-void describe_change(struct document *document, const struct change *change)
+void describe_change(struct document *document, const struct vrp_change *change)
 {
     document_begin_record(document, NULL);
     document_time(document, "time", change->time);
@@ -32,24 +32,24 @@ void describe_change(struct document *document, const struct change *change)
     document_end_record(document);
 }
 
-struct recent {
+struct recent_changes {
     struct document document;
     size_t left;
 };
 
-static bool describe_recent(void *context, const struct change *change)
+static bool describe_recent(void *context, const struct vrp_change *change)
 {
-    struct recent *recent = context;
+    struct recent_changes *recent = context;
 
     describe_change(&recent->document, change);
     return --recent->left > 0;
 }
 
-static void end_reading(struct view *view)
+static void end_reading(struct history_txn *txn)
 {
     struct error error;
 
-    if (!view_end(view, &error))
+    if (!history_end(txn, &error))
         log_debug("%s", error.text);
 }
 
@@ -58,11 +58,11 @@ void history_write_recent(struct history *history, size_t limit, struct json *js
 {
     json_begin_array(json, name);
     if (history && limit > 0) {
-        struct recent recent = {{*json, .is_json = true}, limit};
-        struct view view = view_read(history);
+        struct recent_changes recent = {{*json, .is_json = true}, limit};
+        struct history_txn txn = history_begin_read(history);
 
-        journal_read(&view, describe_recent, &recent);
-        end_reading(&view);
+        journal_read(&txn, describe_recent, &recent);
+        end_reading(&txn);
         *json = recent.document.json;
     }
     json_end_array(json);
@@ -73,22 +73,22 @@ void history_write_metrics(struct history *history, struct metrics *metrics)
     if (!history)
         return;
 
-    struct view view = view_read(history);
-    struct tally tally = journal_tally(&view);
+    struct history_txn txn = history_begin_read(history);
+    struct change_totals totals = journal_totals(&txn);
 
-    end_reading(&view);
+    end_reading(&txn);
     metrics_family(metrics, "vrp_changes_total", METRIC_COUNTER, "Changes of VRPs, by cause.");
     for (size_t kind = 0; kind < CHANGE_KINDS; kind++)
         for (size_t reason = 0; reason < REASONS; reason++)
-            metrics_sample(metrics, (double)tally.changes[kind][reason], "change",
+            metrics_sample(metrics, (double)totals.changes[kind][reason], "change",
                            change_kind_names[kind], "cause", reason_names[reason], NULL);
     metrics_counter(metrics, "watch_alerts_total", "Changes to watched prefixes and AS numbers.",
-                    (double)tally.alerts);
+                    (double)totals.alerts);
     metrics_gauge(metrics, "watch_last_alert_timestamp_seconds", "When the last alert was raised.",
-                  (double)tally.last_alert);
+                  (double)totals.last_alert);
     metrics_counter(metrics, "competing_vrps_total", "New VRPs that compete with another CA's.",
-                    (double)tally.competing);
+                    (double)totals.competing);
     metrics_counter(metrics, "overlapping_vrps_total",
                     "New VRPs for space that another trust anchor has VRPs for.",
-                    (double)tally.overlapping);
+                    (double)totals.overlapping);
 }

@@ -27,7 +27,7 @@ static struct point_key key_of(const struct point_report *point, const char *anc
     return key;
 }
 
-/* Of two with one key, the one that yields more comes first, and is the one recorded. */
+/* Of two with one key, the one with more VRPs comes first, and is the one recorded. */
 static int compare_points(const void *left, const void *right)
 {
     const struct keyed_point *a = left, *b = right;
@@ -55,41 +55,41 @@ static struct keyed_point *sort_points(const struct validation *validation)
     return points;
 }
 
-static bool add_edits(struct update *update, const struct point_key *key, struct bytes objects,
+static bool add_edits(struct run_update *update, const struct point_key *key, struct bytes objects,
                       bool added)
 {
     struct cursor in = cursor_over(objects);
-    struct tree_object object;
+    struct recorded_object object;
 
     for (uint32_t place = 0; point_decode_object(&in, &object); place++) {
         for (struct cursor vrps = cursor_over(object.vrps); vrps.left > 0;) {
             if (!ARRAY_RESERVE(update->edits, update->edit_capacity, update->edit_count + 1))
                 return false;
 
-            struct edit *edit = &update->edits[update->edit_count++];
+            struct index_edit *edit = &update->edits[update->edit_count++];
 
-            *edit = (struct edit){.claim.point = *key, .added = added, .object = place};
-            cursor_copy(&vrps, edit->claim.vrp, VRP_CODE_SIZE);
+            *edit = (struct index_edit){.entry.point = *key, .added = added, .object = place};
+            cursor_copy(&vrps, edit->entry.vrp, VRP_CODE_SIZE);
         }
     }
     return true;
 }
 
-static bool add_faltering(struct update *update, const struct point_key *key)
+static bool add_at_risk(struct run_update *update, const struct point_key *key)
 {
-    if (!ARRAY_RESERVE(update->faltering, update->faltering_capacity, update->faltering_count + 1))
+    if (!ARRAY_RESERVE(update->at_risk, update->at_risk_capacity, update->at_risk_count + 1))
         return false;
-    update->faltering[update->faltering_count++] = *key;
+    update->at_risk[update->at_risk_count++] = *key;
     return true;
 }
 
-static bool compare_records(struct update *update, const struct point_key *key,
+static bool compare_records(struct run_update *update, const struct point_key *key,
                             struct bytes old_record, struct bytes new_record)
 {
-    struct tree_point old = point_decode(old_record), new = point_decode(new_record);
+    struct recorded_point old = point_decode(old_record), new = point_decode(new_record);
 
     if (new.state == POINT_LAST_GOOD && (old.state != new.state || old.cause != new.cause) &&
-        !add_faltering(update, key))
+        !add_at_risk(update, key))
         return false;
     return bytes_equal(old.encoded_objects, new.encoded_objects) ||
            (add_edits(update, key, old.encoded_objects, false) &&
@@ -121,9 +121,9 @@ static struct point_report with_fetch_problem(const struct validation *validatio
 }
 
 /* The head holds a digest of the objects, so an unchanged point costs no more than its head. */
-static void update_point(struct view *after, const struct keyed_point *entry,
+static void update_point(struct history_txn *after, const struct keyed_point *entry,
                          const struct validation *validation, struct bytes old,
-                         struct buffer *record, struct update *update)
+                         struct buffer *record, struct run_update *update)
 {
     struct cursor old_start = cursor_over(old);
     struct error message;
@@ -135,12 +135,12 @@ static void update_point(struct view *after, const struct keyed_point *entry,
         return;
     point_encode_objects(&point, record);
     if (record->failed || !compare_records(update, &entry->key, old, buffer_bytes(record)))
-        view_note(after, ENOMEM);
-    view_put(after, HISTORY_POINTS, bytes_of(&entry->key, sizeof(entry->key)),
-             buffer_bytes(record));
+        history_fail(after, ENOMEM);
+    history_put(after, HISTORY_POINTS, bytes_of(&entry->key, sizeof(entry->key)),
+                buffer_bytes(record));
 }
 
-static struct point_key key_at(const struct scan *scan)
+static struct point_key key_at(const struct history_scan *scan)
 {
     struct cursor in = cursor_over(scan->key);
     struct point_key key;
@@ -149,22 +149,23 @@ static struct point_key key_at(const struct scan *scan)
     return key;
 }
 
-static void remove_point(struct view *after, const struct scan *old, struct update *update)
+static void remove_point(struct history_txn *after, const struct history_scan *old,
+                         struct run_update *update)
 {
     struct point_key key = key_at(old);
 
     if (!compare_records(update, &key, old->value, bytes_of(NULL, 0)))
-        view_note(after, ENOMEM);
-    view_delete(after, HISTORY_POINTS, old->key);
+        history_fail(after, ENOMEM);
+    history_delete(after, HISTORY_POINTS, old->key);
 }
 
 /* Merges the run's points with the recorded ones; both are in order of key. */
-static void update_points(struct view *before, struct view *after,
+static void update_points(struct history_txn *before, struct history_txn *after,
                           const struct validation *validation, const struct keyed_point *points,
-                          struct update *update)
+                          struct run_update *update)
 {
     const struct keyed_point *next = points, *end = points + validation->point_count;
-    struct scan old = scan_open(before, HISTORY_POINTS);
+    struct history_scan old = scan_open(before, HISTORY_POINTS);
     struct buffer record = {0};
 
     for (bool has_old = scan_next(&old); has_old || next < end;) {
@@ -186,24 +187,24 @@ static void update_points(struct view *before, struct view *after,
     buffer_free(&record);
 }
 
-static int compare_claims(const void *a, const void *b)
+static int compare_entries(const void *a, const void *b)
 {
-    return memcmp(a, b, sizeof(struct claim));
+    return memcmp(a, b, sizeof(struct vrp_entry));
 }
 
-/* Keeps one edit for each claim that is on one side alone, in order of claim. */
-static void cancel_edits(struct update *update)
+/* Keeps one edit for each entry that only one of the two runs has, in the order of the index. */
+static void cancel_edits(struct run_update *update)
 {
-    struct edit *edits = update->edits;
+    struct index_edit *edits = update->edits;
     size_t kept = 0;
 
     if (update->edit_count > 1)
-        qsort(edits, update->edit_count, sizeof(*edits), compare_claims);
+        qsort(edits, update->edit_count, sizeof(*edits), compare_entries);
     for (size_t first = 0, end; first < update->edit_count; first = end) {
         bool one_sided = true;
 
         for (end = first + 1;
-             end < update->edit_count && compare_claims(&edits[first], &edits[end]) == 0; end++)
+             end < update->edit_count && compare_entries(&edits[first], &edits[end]) == 0; end++)
             one_sided &= edits[end].added == edits[first].added;
         if (one_sided)
             edits[kept++] = edits[first];
@@ -211,55 +212,56 @@ static void cancel_edits(struct update *update)
     update->edit_count = kept;
 }
 
-static void update_index(struct view *after, struct update *update)
+static void update_index(struct history_txn *after, struct run_update *update)
 {
     cancel_edits(update);
     for (size_t i = 0; i < update->edit_count; i++) {
-        struct bytes key = bytes_of(&update->edits[i].claim, sizeof(struct claim));
+        struct bytes key = bytes_of(&update->edits[i].entry, sizeof(struct vrp_entry));
 
         if (update->edits[i].added)
-            view_put(after, HISTORY_VRPS, key, bytes_of("", 0));
+            history_put(after, HISTORY_VRPS, key, bytes_of("", 0));
         else
-            view_delete(after, HISTORY_VRPS, key);
+            history_delete(after, HISTORY_VRPS, key);
     }
 }
 
-void update_tree(struct view *before, struct view *after, const struct validation *validation,
-                 struct update *update)
+void update_recorded_run(struct history_txn *before, struct history_txn *after,
+                         const struct validation *validation, struct run_update *update)
 {
     struct keyed_point *points = sort_points(validation);
 
     if (!points) {
-        view_note(after, ENOMEM);
+        history_fail(after, ENOMEM);
         return;
     }
-    after->appending = view_stat(before, HISTORY_POINTS).ms_entries == 0;
+    after->appending = history_stat(before, HISTORY_POINTS).ms_entries == 0;
     update_points(before, after, validation, points, update);
     free(points);
     update_index(after, update);
     after->appending = false;
 }
 
-/* A trust anchor's record is always aged, which marks its outage as told. */
-static void age_point(struct view *after, const struct scan *old, int64_t now,
-                      struct buffer *record, struct update *update)
+/* A trust anchor's record is always aged, which notes that its outage has been recorded. */
+static void age_point(struct history_txn *after, const struct history_scan *old, int64_t now,
+                      struct buffer *record, struct run_update *update)
 {
     struct point_key key = key_at(old);
-    struct tree_point point = point_decode(old->value);
+    struct recorded_point point = point_decode(old->value);
     bool begins_outage = point.depth == 0 && !point.is_aged;
 
     record->size = 0;
     if (!point_encode_aged(old->value, now, record) && !begins_outage)
         return;
     if (record->failed || !compare_records(update, &key, old->value, buffer_bytes(record)) ||
-        (begins_outage && point.expires > now && !add_faltering(update, &key)))
-        view_note(after, ENOMEM);
-    view_put(after, HISTORY_POINTS, old->key, buffer_bytes(record));
+        (begins_outage && point.expires > now && !add_at_risk(update, &key)))
+        history_fail(after, ENOMEM);
+    history_put(after, HISTORY_POINTS, old->key, buffer_bytes(record));
 }
 
-void age_tree(struct view *before, struct view *after, int64_t now, struct update *update)
+void expire_recorded_run(struct history_txn *before, struct history_txn *after, int64_t now,
+                         struct run_update *update)
 {
-    struct scan old = scan_open(before, HISTORY_POINTS);
+    struct history_scan old = scan_open(before, HISTORY_POINTS);
     struct buffer record = {0};
 
     update->is_outage = true;
@@ -270,8 +272,8 @@ void age_tree(struct view *before, struct view *after, int64_t now, struct updat
     update_index(after, update);
 }
 
-void update_free(struct update *update)
+void update_free(struct run_update *update)
 {
     free(update->edits);
-    free(update->faltering);
+    free(update->at_risk);
 }

@@ -3,14 +3,15 @@
 
 #include "common/payload.h"
 
-struct surplus {
+struct vrp_difference {
     const struct payloads *set, *other;
     size_t next, other_next;
 };
 
-static inline struct surplus surplus_of(const struct payloads *set, const struct payloads *other)
+static inline struct vrp_difference vrp_difference_of(const struct payloads *set,
+                                                      const struct payloads *other)
 {
-    return (struct surplus){.set = set, .other = other};
+    return (struct vrp_difference){.set = set, .other = other};
 }
 
 static inline bool vrp_is_repeat(const struct payloads *set, size_t index)
@@ -19,16 +20,16 @@ static inline bool vrp_is_repeat(const struct payloads *set, size_t index)
 }
 
 /* Each once, with the source that lasts longest; then NULL. */
-static inline const struct vrp *surplus_next(struct surplus *walk)
+static inline const struct vrp *vrp_difference_next(struct vrp_difference *difference)
 {
-    while (walk->next < walk->set->vrp_count) {
-        const struct vrp *vrp = &walk->set->vrps[walk->next++];
+    while (difference->next < difference->set->vrp_count) {
+        const struct vrp *vrp = &difference->set->vrps[difference->next++];
         int order = 1;
 
-        while (walk->other_next < walk->other->vrp_count &&
-               (order = vrp_compare(&walk->other->vrps[walk->other_next], vrp)) < 0)
-            walk->other_next++;
-        if (order != 0 && !vrp_is_repeat(walk->set, walk->next - 1))
+        while (difference->other_next < difference->other->vrp_count &&
+               (order = vrp_compare(&difference->other->vrps[difference->other_next], vrp)) < 0)
+            difference->other_next++;
+        if (order != 0 && !vrp_is_repeat(difference->set, difference->next - 1))
             return vrp;
     }
     return NULL;

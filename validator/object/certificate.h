@@ -14,7 +14,7 @@ enum certificate_kind {
 
 struct certificate {
     enum certificate_kind kind;
-    struct signature signature;
+    struct x509_signature signature;
     struct bytes serial;
     struct bytes issuer, subject;  /* DER names */
     int64_t not_before, not_after; /* it is valid at both */

@@ -9,7 +9,7 @@ struct revocation {
 };
 
 struct crl {
-    struct signature signature;
+    struct x509_signature signature;
     struct bytes issuer; /* a DER name */
     struct bytes aki;
     struct bytes number; /* to show, never to compare (RFC 9829 3.1) */

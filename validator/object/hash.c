@@ -12,9 +12,9 @@
 #endif
 
 enum {
-    TRIALS = 3,
-    TRIAL_BATCH = 32,
-    TRIAL_OBJECT_SIZE = 2048,
+    TIMINGS = 3,
+    TIMED_BATCH = 32,
+    TIMED_OBJECT_SIZE = 2048,
 };
 
 struct hasher {
@@ -129,17 +129,17 @@ static bool lanes_run(struct IMB_MGR *lanes, struct hash_job *jobs, size_t count
 /* The best of a few tries at a batch of typical objects, in nanoseconds. */
 static int64_t time_batch(struct hasher *hasher)
 {
-    static const uint8_t object[TRIAL_OBJECT_SIZE];
-    struct hash_job jobs[TRIAL_BATCH];
+    static const uint8_t object[TIMED_OBJECT_SIZE];
+    struct hash_job jobs[TIMED_BATCH];
     int64_t best = INT64_MAX;
 
-    for (size_t i = 0; i < TRIAL_BATCH; i++)
+    for (size_t i = 0; i < TIMED_BATCH; i++)
         jobs[i].message = bytes_of(object, sizeof(object));
-    for (int trial = 0; trial < TRIALS; trial++) {
+    for (int timing = 0; timing < TIMINGS; timing++) {
         struct timespec start, end;
 
         clock_gettime(CLOCK_MONOTONIC, &start);
-        hasher_run(hasher, jobs, TRIAL_BATCH);
+        hasher_run(hasher, jobs, TIMED_BATCH);
         clock_gettime(CLOCK_MONOTONIC, &end);
 
         int64_t spent = (end.tv_sec - start.tv_sec) * 1000000000 + end.tv_nsec - start.tv_nsec;

@@ -11,7 +11,7 @@ void sha256(struct bytes message, uint8_t digest[SHA256_SIZE]);
 void key_identifier(struct bytes public_key, uint8_t identifier[SKI_SIZE]);
 
 enum hash_engine {
-    HASH_ENGINE_AUTO, /* the faster here, by a trial that takes a fraction of a millisecond */
+    HASH_ENGINE_AUTO, /* the faster here, by a measurement that takes a fraction of a millisecond */
     HASH_ENGINE_OPENSSL,
     HASH_ENGINE_IPSEC_MB,
 };

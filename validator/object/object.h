@@ -2,7 +2,7 @@
  * What the RPKI's object types have in common.
  *
  * Each type's header offers up to three kinds of call, which never overlap, so that a caller can
- * remember the outcome of the first two:
+ * cache the results of the first two:
  *
  *   _parse    the encoding and the profile; depends on the object's bytes alone
  *   _verify   signatures; depends on those bytes and the issuer's key

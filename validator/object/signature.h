@@ -4,7 +4,7 @@
 #include "validator/object/hash.h"
 
 /* The part of a certificate or CRL that its issuer signed, and the signature. */
-struct signature {
+struct x509_signature {
     struct bytes message;
     struct bytes value;
 };

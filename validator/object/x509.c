@@ -12,7 +12,7 @@ enum {
 };
 
 bool x509_open(struct bytes der, const char *field, struct der *signed_part,
-               struct signature *signature, struct error *error)
+               struct x509_signature *signature, struct error *error)
 {
     struct der outer;
     struct der_value message;
@@ -144,7 +144,7 @@ bool x509_authority_key(struct bytes extension, struct bytes *aki, struct error 
     return aki->size == SKI_SIZE || fail(error, "%zu bytes, not 20, in the %s", aki->size, field);
 }
 
-bool x509_verify(const struct signature *signature, const struct public_key *issuer,
+bool x509_verify(const struct x509_signature *signature, const struct public_key *issuer,
                  struct verifier *verifier)
 {
     uint8_t digest[SHA256_SIZE];

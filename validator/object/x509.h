@@ -22,7 +22,7 @@ struct extension {
 
 /* Splits a certificate or CRL into its signature and the part that was signed. */
 bool x509_open(struct bytes der, const char *field, struct der *signed_part,
-               struct signature *signature, struct error *error);
+               struct x509_signature *signature, struct error *error);
 
 /* An AlgorithmIdentifier whose parameters are NULL or absent. */
 bool x509_algorithm(struct der *der, const char *field, struct bytes *oid);
@@ -34,7 +34,7 @@ bool x509_key_info(struct der *der, struct key_info *info);
 bool x509_extension(struct der *list, struct extension *extension);
 bool x509_authority_key(struct bytes extension, struct bytes *aki, struct error *error);
 
-bool x509_verify(const struct signature *signature, const struct public_key *issuer,
+bool x509_verify(const struct x509_signature *signature, const struct public_key *issuer,
                  struct verifier *verifier);
 bool x509_check_issuer(struct bytes aki, struct bytes name, const struct certificate *issuer,
                        struct error *error);

@@ -20,7 +20,7 @@ struct commit {
 /* A name's changes stay in the order in which they came. */
 static int compare_changes(const void *first, const void *second, void *folder)
 {
-    const struct change *a = first, *b = second;
+    const struct name_change *a = first, *b = second;
     int order = name_compare(change_name(folder, a), change_name(folder, b));
 
     return order ? order : COMPARE(a->name, b->name);
@@ -42,7 +42,8 @@ static bool sort_changes(struct commit *commit)
         return fail_memory(commit->error);
     for (size_t position = 0; (folder = map_next(folders, &position));) {
         if (folder->count)
-            qsort_r(folder->changes, folder->count, sizeof(struct change), compare_changes, folder);
+            qsort_r(folder->changes, folder->count, sizeof(struct name_change), compare_changes,
+                    folder);
         commit->folders[count++] = folder;
     }
     qsort(commit->folders, count, sizeof(struct folder_changes *), compare_folders);
@@ -59,7 +60,7 @@ static bool is_replaced(const struct store_update *update, struct bytes folder_u
 
 /* An entry without a hash stands for a name that is not published. */
 static bool apply_change(struct commit *commit, const struct folder_changes *folder,
-                         const struct change *change, struct folder_entry *entry)
+                         const struct name_change *change, struct folder_entry *entry)
 {
     const char *fault = NULL;
 

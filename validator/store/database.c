@@ -1,7 +1,6 @@
 #include "validator/store/database.h"
 
 #include "common/cursor.h"
-#include "validator/store/environment.h"
 
 #include <errno.h>
 #include <sys/file.h>
@@ -18,16 +17,14 @@ bool database_succeeded(const struct store *store, int result, struct error *err
 {
     if (result_is_damage(result))
         return fail(error, "the store %s is damaged (%s)", store->directory, mdb_strerror(result));
-    /* LMDB gives EIO for a short write. */
-    if (result == EIO)
-        return fail(error, "the store %s: a write failed; is the disk full?", store->directory);
     /* LMDB marks a reader as alive by locking the byte at its process ID. */
     if (result == EAGAIN)
         return fail(error,
                     "the store %s is in use by a process with the same ID: containers that share "
                     "a store must share a PID namespace",
                     store->directory);
-    return result == 0 || fail(error, "the store %s: %s", store->directory, mdb_strerror(result));
+    return result == 0 ||
+           fail(error, "the store %s: %s", store->directory, lmdb_result_text(result));
 }
 
 /* Does nothing if another thread has already grown it from `too_small`. */
@@ -48,22 +45,6 @@ static int grow_map(struct store *store, size_t too_small)
     return result;
 }
 
-static int attempt(struct store *store, unsigned flags, transaction_work *work, void *context)
-{
-    MDB_txn *txn;
-    int result = mdb_txn_begin(store->env, NULL, flags, &txn);
-
-    if (result == MDB_READERS_FULL && mdb_reader_check(store->env, NULL) == 0)
-        result = mdb_txn_begin(store->env, NULL, flags, &txn);
-    if (result)
-        return result;
-    result = work(store, txn, context);
-    if (result == 0)
-        return mdb_txn_commit(txn);
-    mdb_txn_abort(txn);
-    return result;
-}
-
 static int transact(struct store *store, unsigned flags, transaction_work *work, void *context)
 {
     int result;
@@ -71,8 +52,11 @@ static int transact(struct store *store, unsigned flags, transaction_work *work,
     for (;;) {
         pthread_rwlock_rdlock(&store->map_lock);
         size_t map_size = store->map_size;
+        MDB_txn *txn;
 
-        result = map_size ? attempt(store, flags, work, context) : ENOMEM;
+        result = map_size ? lmdb_begin(store->env, flags, &txn) : ENOMEM;
+        if (result == 0)
+            result = lmdb_end(txn, work(store, txn, context));
         pthread_rwlock_unlock(&store->map_lock);
         if ((result != MDB_MAP_FULL && result != MDB_MAP_RESIZED) ||
             (result = grow_map(store, map_size)))
@@ -90,9 +74,6 @@ int database_read(struct store *store, transaction_work *work, void *context)
 
 int database_write(struct store *store, transaction_work *work, void *context)
 {
-    /* A killed reader would keep every page that is freed from now on out of use. */
-    mdb_reader_check(store->env, NULL);
-
     int result = transact(store, 0, work, context);
 
     store->failed_writes += result_is_lack_of_room(result);
@@ -121,9 +102,10 @@ uint64_t database_checksum(struct bytes key, struct bytes value)
     return XXH3_64bits_withSeed(value.data, value.size, XXH3_64bits(key.data, key.size));
 }
 
-static int unseal(enum table table, struct bytes key, MDB_val stored, struct bytes *value)
+static int verify_checksum(enum table table, struct bytes key, struct bytes stored,
+                           struct bytes *value)
 {
-    struct cursor in = cursor_over(bytes_of(stored.mv_data, stored.mv_size));
+    struct cursor in = cursor_over(stored);
 
     if (table != TABLE_OBJECTS && table != TABLE_CONTENTS) {
         uint64_t expected = cursor_be64(&in);
@@ -138,19 +120,19 @@ static int unseal(enum table table, struct bytes key, MDB_val stored, struct byt
 int database_get(struct store *store, MDB_txn *txn, enum table table, struct bytes key,
                  struct bytes *value)
 {
-    MDB_val wanted = lmdb_value(key), stored;
-    int result = mdb_get(txn, store->tables[table], &wanted, &stored);
+    struct bytes stored;
+    int result = lmdb_get(txn, store->tables[table], key, &stored);
 
     *value = (struct bytes){0};
-    return result ? result : unseal(table, key, stored, value);
+    return result ? result : verify_checksum(table, key, stored, value);
 }
 
 int database_peek(struct store *store, MDB_txn *txn, enum table table, struct bytes key, void *to,
                   size_t size)
 {
-    MDB_val wanted = lmdb_value(key), stored = {0};
-    int result = mdb_get(txn, store->tables[table], &wanted, &stored);
-    struct cursor in = cursor_over(bytes_of(stored.mv_data, stored.mv_size));
+    struct bytes stored;
+    int result = lmdb_get(txn, store->tables[table], key, &stored);
+    struct cursor in = cursor_over(stored);
 
     cursor_take(&in, CHECKSUM_SIZE);
     cursor_copy(&in, to, size);
@@ -178,14 +160,12 @@ int database_put(struct store *store, MDB_txn *txn, enum table table, struct byt
 
 int database_delete(struct store *store, MDB_txn *txn, enum table table, struct bytes key)
 {
-    MDB_val name = lmdb_value(key);
-
-    return unless_absent(mdb_del(txn, store->tables[table], &name, NULL));
+    return lmdb_delete(txn, store->tables[table], key);
 }
 
 /* The visitor gets a copy of the key, since a write moves what lies in the page. */
-static int visit_entry(enum table table, MDB_val name, MDB_val stored, entry_visitor *visit,
-                       void *context)
+static int visit_entry(enum table table, struct bytes name, struct bytes stored,
+                       entry_visitor *visit, void *context)
 {
     static const size_t key_sizes[TABLES] = {
         [TABLE_OBJECTS] = SHA256_SIZE,      [TABLE_CONTENTS] = sizeof(uint64_t),
@@ -193,13 +173,13 @@ static int visit_entry(enum table table, MDB_val name, MDB_val stored, entry_vis
         [TABLE_RECORDS] = SHA256_SIZE,      [TABLE_USES] = SHA256_SIZE,
     };
     uint8_t copy[sizeof(struct folder_key)];
-    struct bytes key = bytes_of(copy, name.mv_size), value;
+    struct bytes key = bytes_of(copy, name.size), value;
 
     if (table == TABLE_META ? key.size > sizeof(copy) : key.size != key_sizes[table])
         return RESULT_DAMAGED;
-    memcpy(copy, name.mv_data, key.size);
+    memcpy(copy, name.data, key.size);
 
-    int result = unseal(table, key, stored, &value);
+    int result = verify_checksum(table, key, stored, &value);
 
     return result ? result : visit(context, key, value);
 }
@@ -208,17 +188,17 @@ int database_scan(struct store *store, MDB_txn *txn, enum table table, struct by
                   entry_visitor *visit, void *context)
 {
     MDB_cursor *cursor;
-    MDB_val name = lmdb_value(prefix), stored;
+    struct bytes name = prefix, stored;
     int result = mdb_cursor_open(txn, store->tables[table], &cursor);
 
     if (result)
         return result;
-    result = mdb_cursor_get(cursor, &name, &stored, prefix.size ? MDB_SET_RANGE : MDB_FIRST);
-    while (result == 0 && name.mv_size >= prefix.size &&
-           bytes_equal(bytes_of(name.mv_data, prefix.size), prefix)) {
+    result = lmdb_move(cursor, prefix.size ? MDB_SET_RANGE : MDB_FIRST, &name, &stored);
+    while (result == 0 && name.size >= prefix.size &&
+           bytes_equal(bytes_of(name.data, prefix.size), prefix)) {
         result = visit_entry(table, name, stored, visit, context);
         if (result == 0)
-            result = mdb_cursor_get(cursor, &name, &stored, MDB_NEXT);
+            result = lmdb_move(cursor, MDB_NEXT, &name, &stored);
     }
     mdb_cursor_close(cursor);
     return unless_absent(result);

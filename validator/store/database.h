@@ -1,9 +1,9 @@
 /* Inside the store: its tables, and transactions that outlast a full or a moved map. */
 #pragma once
 
+#include "validator/store/lmdb.h"
 #include "validator/store/reader.h"
 
-#include <lmdb.h>
 #include <pthread.h>
 #include <stdatomic.h>
 
@@ -122,14 +122,4 @@ struct folder_key folder_key_of(const char *repository, struct bytes uri);
 static inline struct bytes hash_bytes(const uint8_t *hash)
 {
     return bytes_of(hash, SHA256_SIZE);
-}
-
-static inline MDB_val lmdb_value(struct bytes bytes)
-{
-    return (MDB_val){bytes.size, (void *)bytes.data};
-}
-
-static inline int unless_absent(int result)
-{
-    return result == MDB_NOTFOUND ? 0 : result;
 }

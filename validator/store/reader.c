@@ -44,24 +44,24 @@ bool store_repository_state(struct store *store, const char *repository, struct 
                               error);
 }
 
-struct tour {
+struct object_scan {
     const uint8_t *const *hashes;
-    size_t count, shown;
+    size_t count, visited;
     object_visitor *visit;
     void *context;
 };
 
-static int show_objects(struct store *store, MDB_txn *txn, void *context)
+static int visit_objects(struct store *store, MDB_txn *txn, void *context)
 {
-    struct tour *tour = context;
+    struct object_scan *scan = context;
     struct bytes content;
 
-    for (; tour->shown < tour->count; tour->shown++) {
-        int result = object_get(store, txn, hash_bytes(tour->hashes[tour->shown]), &content);
+    for (; scan->visited < scan->count; scan->visited++) {
+        int result = object_get(store, txn, hash_bytes(scan->hashes[scan->visited]), &content);
 
         if (result)
             return result;
-        tour->visit(tour->context, tour->shown, content);
+        scan->visit(scan->context, scan->visited, content);
     }
     return 0;
 }
@@ -69,10 +69,10 @@ static int show_objects(struct store *store, MDB_txn *txn, void *context)
 size_t store_visit_objects(struct store *store, const uint8_t *const *hashes, size_t count,
                            object_visitor *visit, void *context)
 {
-    struct tour tour = {hashes, count, 0, visit, context};
+    struct object_scan scan = {hashes, count, 0, visit, context};
 
-    database_read(store, show_objects, &tour);
-    return tour.shown;
+    database_read(store, visit_objects, &scan);
+    return scan.visited;
 }
 
 static void copy_object(void *copy, size_t index, struct bytes content)

@@ -2,7 +2,7 @@
 
 #include "common/array.h"
 #include "common/file.h"
-#include "validator/store/environment.h"
+#include "validator/store/lmdb.h"
 
 #include <errno.h>
 #include <fcntl.h>

@@ -1,28 +1,18 @@
 /* Opening a store, and setting a damaged one aside. */
-#include "common/array.h"
 #include "common/file.h"
 #include "common/log.h"
 #include "validator/store/database.h"
-#include "validator/store/environment.h"
 
 #include <errno.h>
 #include <fcntl.h>
 #include <inttypes.h>
-#include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/file.h>
 #include <sys/stat.h>
-#include <sys/wait.h>
 #include <unistd.h>
 
 #define DAMAGED_FILE "data.mdb.damaged"
-
-enum {
-    FIRST_MAP_SIZE = 64 << 20,
-    READERS_MAX = 1024, /* transactions at one moment, in all processes together */
-    EXIT_DAMAGED = 3
-};
 
 static const char *const table_names[TABLES] = {
     [TABLE_META] = "meta",       [TABLE_CONTENTS] = "contents",
@@ -31,12 +21,14 @@ static const char *const table_names[TABLES] = {
     [TABLE_USES] = "uses",
 };
 
+/* The map grows when it is full. */
+static const struct lmdb_layout layout = {table_names, TABLES, .map_size = 64 << 20,
+                                          .readers = 1024};
+
 static int create_tables(struct store *store, MDB_txn *txn, void *format)
 {
-    int result = 0;
+    int result = lmdb_open_tables(txn, &layout, MDB_CREATE, store->tables);
 
-    for (size_t i = 0; i < TABLES && result == 0; i++)
-        result = mdb_dbi_open(txn, table_names[i], MDB_CREATE, &store->tables[i]);
     *(uint64_t *)format = STORE_FORMAT_VERSION;
     return result ? result : meta_set(store, txn, META_FORMAT, STORE_FORMAT_VERSION);
 }
@@ -54,28 +46,16 @@ static int open_tables(struct store *store, MDB_txn *txn, void *context)
         return result;
     if (*format != STORE_FORMAT_VERSION)
         return *format > STORE_FORMAT_VERSION ? 0 : MDB_INCOMPATIBLE;
-    for (size_t i = 0; i < TABLES && result == 0; i++)
-        result = mdb_dbi_open(txn, table_names[i], 0, &store->tables[i]);
+    result = lmdb_open_tables(txn, &layout, 0, store->tables);
     return result == MDB_NOTFOUND ? RESULT_DAMAGED : result;
-}
-
-static void close_database(struct store *store)
-{
-    if (store->env)
-        mdb_env_close(store->env);
-    store->env = NULL;
 }
 
 static int open_database(struct store *store, uint64_t *format)
 {
     MDB_envinfo info;
-    int result;
+    int result = lmdb_open(&store->env, store->directory, &layout);
 
-    if ((result = mdb_env_create(&store->env)) ||
-        (result = mdb_env_set_maxdbs(store->env, TABLES)) ||
-        (result = mdb_env_set_maxreaders(store->env, READERS_MAX)) ||
-        (result = mdb_env_set_mapsize(store->env, FIRST_MAP_SIZE)) ||
-        (result = environment_open(store->env, store->directory)))
+    if (result)
         return result;
     mdb_env_info(store->env, &info);
     store->map_size = info.me_mapsize;
@@ -90,7 +70,8 @@ struct marker {
 
 /*
  * A confined process cannot set a store aside, so it leaves a marker in the spool folder for the
- * next to open it. That names the file by its inode, lest it condemn the rebuilt one.
+ * next to open it. The marker names the file by its inode, so that it does not apply to a rebuilt
+ * one.
  */
 static struct marker marker_of(struct store *store)
 {
@@ -130,11 +111,10 @@ static int open_unless_marked(struct store *store, int folder, uint64_t *format)
     return unlinkat(folder, path, 0) == 0 ? RESULT_DAMAGED : 0;
 }
 
-/* Only the latest damaged file is kept. A process that has it open goes on with it. */
+/* Only the latest damaged file is kept. */
 static bool set_aside(int folder, const char *directory, const char *reason, struct error *error)
 {
-    if ((unlinkat(folder, LOCK_FILE, 0) < 0 && errno != ENOENT) ||
-        renameat(folder, DATA_FILE, folder, DAMAGED_FILE) < 0)
+    if (!lmdb_set_aside(folder, DAMAGED_FILE))
         return fail_errno(error, "cannot set the unreadable store %s aside", directory);
     log_warning("the store %s is unreadable (%s): it is set aside as " DAMAGED_FILE
                 ", and will be rebuilt",
@@ -167,7 +147,7 @@ static bool open_or_rebuild(struct store *store, int folder, struct error *error
     int result = open_unless_marked(store, folder, &format);
 
     if (result_is_damage(result)) {
-        close_database(store);
+        lmdb_close(&store->env);
         if (!set_aside(folder, store->directory, mdb_strerror(result), error))
             return false;
         result = open_database(store, &format);
@@ -226,7 +206,7 @@ void store_close(struct store *store)
 {
     if (!store)
         return;
-    close_database(store);
+    lmdb_close(&store->env);
     if (store->spool_folder >= 0)
         close(store->spool_folder);
     pthread_rwlock_destroy(&store->map_lock);
@@ -270,40 +250,22 @@ static int check_tables(struct store *store, MDB_txn *txn, void *unused)
     return result ? result : meta_set(store, txn, META_FORMAT, STORE_FORMAT_VERSION);
 }
 
-static const int crash_signals[] = {SIGBUS, SIGSEGV, SIGFPE, SIGABRT};
+struct store_location {
+    int folder;
+    const char *directory;
+};
 
-static void exit_as_damaged(int number)
+static int read_everything(void *context)
 {
-    (void)number;
-    _exit(EXIT_DAMAGED);
-}
-
-static int check_in_child(int folder, const char *directory)
-{
-    struct store *store = store_new(directory);
+    const struct store_location *location = context;
+    struct store *store = store_new(location->directory);
     uint64_t format = 0;
-
-    for (size_t i = 0; i < ARRAY_LEN(crash_signals); i++)
-        signal(crash_signals[i], exit_as_damaged);
-
-    int result = store ? open_unless_marked(store, folder, &format) : ENOMEM;
+    int result = store ? open_unless_marked(store, location->folder, &format) : ENOMEM;
 
     if (result == 0 && format == STORE_FORMAT_VERSION)
         result = database_write(store, check_tables, NULL);
     store_close(store);
-    return result_is_damage(result) ? EXIT_DAMAGED : EXIT_SUCCESS;
-}
-
-static bool is_damaged(int folder, const char *directory)
-{
-    int status = 0;
-    pid_t child = fork();
-
-    if (child == 0)
-        _exit(check_in_child(folder, directory));
-    while (child > 0 && waitpid(child, &status, 0) < 0 && errno == EINTR)
-        continue;
-    return WIFEXITED(status) && WEXITSTATUS(status) == EXIT_DAMAGED;
+    return result;
 }
 
 bool store_recover(const char *directory)
@@ -314,7 +276,8 @@ bool store_recover(const char *directory)
     if (folder < 0)
         return false;
 
-    bool damaged = faccessat(folder, DATA_FILE, F_OK, 0) == 0 && is_damaged(folder, directory);
+    bool damaged = faccessat(folder, DATA_FILE, F_OK, 0) == 0 &&
+                   lmdb_is_damaged(read_everything, &(struct store_location){folder, directory});
 
     if (damaged && !(damaged = set_aside(folder, directory, "its pages are damaged", &error)))
         log_error("%s", error.text);

@@ -65,7 +65,7 @@ static bool enter_folder(struct store_update *update, const char *uri, size_t si
     return update->current != NULL;
 }
 
-static bool add_change(struct store_update *update, const char *uri, struct change change,
+static bool add_change(struct store_update *update, const char *uri, struct name_change change,
                        const uint8_t *expected, struct error *error)
 {
     size_t size = strlen(uri), folder_size = uri_folder_size(uri);
@@ -96,7 +96,7 @@ static bool add_change(struct store_update *update, const char *uri, struct chan
 bool store_update_publish(struct store_update *update, const struct store_object *object,
                           struct error *error)
 {
-    struct change change = {
+    struct name_change change = {
         .kind = CHANGE_PUBLISH,
         .expectation = object->must_be_new ? EXPECT_NOTHING : EXPECT_ANYTHING,
         .object = (uint32_t)update->spool.count,
@@ -110,7 +110,7 @@ bool store_update_publish(struct store_update *update, const struct store_object
 bool store_update_withdraw(struct store_update *update, const char *uri, const uint8_t *hash,
                            struct error *error)
 {
-    return add_change(update, uri, (struct change){.kind = CHANGE_WITHDRAW}, hash, error);
+    return add_change(update, uri, (struct name_change){.kind = CHANGE_WITHDRAW}, hash, error);
 }
 
 static bool recall_folder(struct store_update *update, const char *uri, size_t folder_size)
@@ -142,5 +142,5 @@ bool store_update_keep(struct store_update *update, const char *uri, uint64_t st
         folder_find(&update->stored, bytes_of_string(uri + folder_size));
 
     return entry && !entry->evicted && entry->stamp == stamp &&
-           add_change(update, uri, (struct change){.kind = CHANGE_KEEP}, NULL, &ignored);
+           add_change(update, uri, (struct name_change){.kind = CHANGE_KEEP}, NULL, &ignored);
 }

@@ -16,7 +16,7 @@ enum expectation {
     EXPECT_HASH
 };
 
-struct change {
+struct name_change {
     uint32_t name; /* where it starts in the folder's text; an expected hash follows it */
     uint16_t name_size;
     uint8_t kind, expectation;
@@ -26,7 +26,7 @@ struct change {
 
 struct folder_changes {
     struct folder_key key;
-    struct change *changes;
+    struct name_change *changes;
     size_t count, capacity;
     struct buffer text;
     char uri[];
@@ -47,7 +47,7 @@ struct store_update {
 };
 
 static inline struct bytes change_name(const struct folder_changes *folder,
-                                       const struct change *change)
+                                       const struct name_change *change)
 {
     return bytes_of(folder->text.data + change->name, change->name_size);
 }

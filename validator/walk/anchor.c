@@ -13,7 +13,7 @@
 
 #define TAL_EXTENSION ".tal"
 
-/* Raise it when a check changes between releases: stored verdicts are then made again. */
+/* Raise it when a check changes between releases: stored outcomes are then not reused. */
 #define RULES_REVISION "2"
 
 static void anchor_free(struct anchor *anchor)
@@ -161,7 +161,7 @@ static bool has_anchor(const struct anchors *anchors, const char *registry)
     return false;
 }
 
-void anchors_advise(const struct anchors *anchors, const char *folder)
+void anchors_warn_of_missing(const struct anchors *anchors, const char *folder)
 {
     static const char packaged[] = "the package rpki-trust-anchors";
     static const struct {

@@ -16,7 +16,7 @@ struct anchor {
     struct tal tal;
     struct constraints constraints;
     uint8_t record_key[SHA256_SIZE]; /* of its cached certificate */
-    uint8_t rules[SHA256_SIZE];      /* stands for all the settings that bear on a verdict */
+    uint8_t rules[SHA256_SIZE];      /* a hash of the settings that affect validity */
 };
 
 struct anchors {
@@ -30,7 +30,7 @@ bool anchors_load(const struct validator_settings *settings, struct anchors *anc
 void anchors_free(struct anchors *anchors);
 
 /* Warns of each regional registry that has no TAL in the folder. */
-void anchors_advise(const struct anchors *anchors, const char *folder);
+void anchors_warn_of_missing(const struct anchors *anchors, const char *folder);
 
 /* Whether a new certificate wins the tiebreak (draft-ietf-sidrops-rpki-ta-tiebreaker). */
 bool anchor_prefers(const struct certificate *fetched, const struct certificate *cached);

@@ -45,9 +45,9 @@ struct ca *ca_new_root(const struct anchor *anchor, uint32_t anchor_index, const
     if (!ca)
         return NULL;
     buffer_append(&ca->own_certificate, der.data, der.size);
-    yield_delegation(certificate, false, &ca->own_delegation);
+    cache_delegation(certificate, false, &ca->own_delegation);
     if (ca->own_certificate.failed ||
-        !yield_get_delegation(buffer_bytes(&ca->own_delegation), &delegation)) {
+        !cached_delegation(buffer_bytes(&ca->own_delegation), &delegation)) {
         ca_free(ca);
         return NULL;
     }
@@ -85,16 +85,16 @@ struct ca *ca_new_child(struct ca *parent, const struct object_report *certifica
     return ca;
 }
 
-static void credentials_free(struct credentials *credentials)
+static void parsed_ca_free(struct parsed_ca *parsed)
 {
-    if (!credentials)
+    if (!parsed)
         return;
-    if (credentials->key)
-        public_key_free(credentials->key);
-    resources_free(&credentials->verified);
-    certificate_free(&credentials->certificate);
-    buffer_free(&credentials->der);
-    free(credentials);
+    if (parsed->key)
+        public_key_free(parsed->key);
+    resources_free(&parsed->verified);
+    certificate_free(&parsed->certificate);
+    buffer_free(&parsed->der);
+    free(parsed);
 }
 
 void ca_free(struct ca *ca)
@@ -105,7 +105,7 @@ void ca_free(struct ca *ca)
         next = child->sibling;
         ca_free(child);
     }
-    credentials_free(ca->credentials);
+    parsed_ca_free(ca->parsed);
     pthread_mutex_destroy(&ca->lock);
     buffer_free(&ca->encoded);
     buffer_free(&ca->uses);
@@ -123,15 +123,15 @@ struct ca *ca_next(const struct ca *ca)
     return ca ? ca->sibling : NULL;
 }
 
-static bool make_credentials(struct ca *ca, struct store *store, struct verifier *verifier,
-                             struct credentials *made)
+static bool parse_certificate(struct ca *ca, struct store *store, struct verifier *verifier,
+                              struct parsed_ca *made)
 {
-    const struct credentials *issuer = made;
+    const struct parsed_ca *issuer = made;
     struct error error;
 
     if (!ca->parent)
         buffer_append(&made->der, ca->own_certificate.data, ca->own_certificate.size);
-    else if (!(issuer = ca_credentials(ca->parent, store, verifier)) ||
+    else if (!(issuer = ca_parse(ca->parent, store, verifier)) ||
              !store_read_object(store, ca->report.certificate_hash, &made->der))
         return false;
     if (!certificate_parse(buffer_bytes(&made->der), &made->certificate, &error))
@@ -144,32 +144,31 @@ static bool make_credentials(struct ca *ca, struct store *store, struct verifier
            (made->key = public_key_new(verifier, made->certificate.modulus));
 }
 
-const struct credentials *ca_credentials(struct ca *ca, struct store *store,
-                                         struct verifier *verifier)
+const struct parsed_ca *ca_parse(struct ca *ca, struct store *store, struct verifier *verifier)
 {
     pthread_mutex_lock(&ca->lock);
 
-    struct credentials *credentials = ca->credentials;
+    struct parsed_ca *parsed = ca->parsed;
 
-    if (!credentials && (credentials = calloc(1, sizeof(*credentials))) &&
-        !make_credentials(ca, store, verifier, credentials)) {
-        credentials_free(credentials);
-        credentials = NULL;
+    if (!parsed && (parsed = calloc(1, sizeof(*parsed))) &&
+        !parse_certificate(ca, store, verifier, parsed)) {
+        parsed_ca_free(parsed);
+        parsed = NULL;
     }
-    ca->credentials = credentials;
+    ca->parsed = parsed;
     pthread_mutex_unlock(&ca->lock);
-    return credentials;
+    return parsed;
 }
 
 void ca_finish(struct ca *ca)
 {
     for (; ca && --ca->unfinished == 0; ca = ca->parent) {
-        credentials_free(ca->credentials);
-        ca->credentials = NULL;
+        parsed_ca_free(ca->parsed);
+        ca->parsed = NULL;
     }
 }
 
-void ca_adopt(struct ca *ca, const struct outcome *outcome)
+void ca_set_outcome(struct ca *ca, const struct point_outcome *outcome)
 {
     struct point_report *report = &ca->report;
 

@@ -3,15 +3,15 @@
 
 #include "validator/store/reader.h"
 #include "validator/walk/anchor.h"
-#include "validator/walk/outcome.h"
+#include "validator/walk/cached_payloads.h"
+#include "validator/walk/point_outcome.h"
 #include "validator/walk/pool.h"
-#include "validator/walk/yield.h"
 
 #include <pthread.h>
 #include <stdatomic.h>
 
-/* What it takes to judge a CA's products. A run that reuses its outcome never makes these. */
-struct credentials {
+/* What is needed to check the objects that a CA issued. A reused outcome does not need it. */
+struct parsed_ca {
     struct buffer der;
     struct certificate certificate;
     struct resources verified;
@@ -20,15 +20,15 @@ struct credentials {
 
 struct ca {
     struct point_report report; /* first, since the validation's points are CAs */
-    struct task task;
+    struct pool_task task;
     struct ca *parent, *first_child, *sibling;
     const struct anchor *anchor;
     unsigned depth;
     const char *notify_uri;       /* or NULL */
-    uint8_t context[SHA256_SIZE]; /* stands for the rules and the whole chain of certificates */
-    const struct ca *holder;      /* the nearest, from itself up, with self-contained resources */
+    uint8_t context[SHA256_SIZE]; /* a hash of the rules and the chain of certificates */
+    const struct ca *holder;      /* the nearest CA, from itself up, that inherits no resources */
     int64_t chain_not_before, chain_not_after;
-    struct source *source; /* the repository that it was read from */
+    struct point_source *source; /* the repository that it was read from */
 
     /* The first CA with a given certificate and holder counts the visits of them all. */
     uint8_t visit_key[SHA256_SIZE];
@@ -36,13 +36,13 @@ struct ca {
     bool is_admitted; /* within the limits */
 
     struct buffer encoded; /* its outcome, which its report and its children point into */
-    struct window window;
+    struct time_window window;
     bool is_new;        /* the store does not have this outcome yet */
-    struct buffer uses; /* for the store, if so */
+    struct buffer uses; /* the hashes of the objects that a new outcome keeps in the store */
     bool needs_refetch; /* the store has lost an object that the repository still publishes */
 
-    pthread_mutex_t lock; /* over the making of the credentials */
-    struct credentials *credentials;
+    pthread_mutex_t lock; /* guards the making of `parsed` */
+    struct parsed_ca *parsed;
     atomic_size_t unfinished; /* itself, and its children's subtrees */
 
     /* A trust anchor has no parent to keep these for it. */
@@ -63,16 +63,15 @@ void ca_free(struct ca *ca);
 struct ca *ca_next(const struct ca *ca);
 
 /* Parses the certificate on first use, from any thread. NULL if the store or memory fails. */
-const struct credentials *ca_credentials(struct ca *ca, struct store *store,
-                                         struct verifier *verifier);
+const struct parsed_ca *ca_parse(struct ca *ca, struct store *store, struct verifier *verifier);
 
-/* Its own visit is over. Credentials are freed as soon as all below them have finished. */
+/* Ends the visit of this CA. A parsed certificate is freed once its whole subtree has ended. */
 void ca_finish(struct ca *ca);
 
 /* Fills in the report from the outcome that `encoded` holds. */
-void ca_adopt(struct ca *ca, const struct outcome *outcome);
+void ca_set_outcome(struct ca *ca, const struct point_outcome *outcome);
 
-static inline struct ca *ca_of_task(struct task *task)
+static inline struct ca *ca_of_task(struct pool_task *task)
 {
     return (struct ca *)((char *)task - offsetof(struct ca, task));
 }

@@ -8,42 +8,43 @@
  * Counts CAs, or their objects, by the repositories that have a say in them. With fewer in the key,
  * a repository could use up the allowance of its siblings, or of one whose keys it certifies.
  */
-struct tally {
-    const struct source *sources[3]; /* of its holder's certificate, of its own, and of its point */
+struct limit_counter {
+    const struct point_source
+        *sources[3]; /* of its holder's certificate, of its own, and of its point */
     atomic_size_t count;
 };
 
 void limits_free(struct limits *limits)
 {
     map_free(&limits->visits, NULL);
-    map_free(&limits->tallies, free);
+    map_free(&limits->counters, free);
 }
 
-static const struct source *issuers_source(const struct ca *ca)
+static const struct point_source *issuers_source(const struct ca *ca)
 {
     return ca->parent ? ca->parent->source : NULL;
 }
 
 /* Of objects, or of CAs if `point` is NULL. NULL when memory is short. */
-static struct tally *find_tally(struct limits *limits, const struct ca *ca,
-                                const struct source *point)
+static struct limit_counter *find_counter(struct limits *limits, const struct ca *ca,
+                                          const struct point_source *point)
 {
-    const struct source *sources[] = {issuers_source(ca->holder), issuers_source(ca), point};
+    const struct point_source *sources[] = {issuers_source(ca->holder), issuers_source(ca), point};
 
     pthread_mutex_lock(&limits->lock);
-    struct tally *tally = map_get(&limits->tallies, bytes_of(sources, sizeof(sources)));
+    struct limit_counter *counter = map_get(&limits->counters, bytes_of(sources, sizeof(sources)));
 
-    if (!tally && (tally = calloc(1, sizeof(*tally)))) {
-        memcpy(tally->sources, sources, sizeof(sources));
-        if (!map_put(&limits->tallies, bytes_of(tally->sources, sizeof(sources)), tally)) {
-            free(tally);
-            tally = NULL;
+    if (!counter && (counter = calloc(1, sizeof(*counter)))) {
+        memcpy(counter->sources, sources, sizeof(sources));
+        if (!map_put(&limits->counters, bytes_of(counter->sources, sizeof(sources)), counter)) {
+            free(counter);
+            counter = NULL;
         }
     }
     pthread_mutex_unlock(&limits->lock);
-    if (!tally)
+    if (!counter)
         limits->out_of_memory = true;
-    return tally;
+    return counter;
 }
 
 /*
@@ -91,7 +92,7 @@ static bool count_ca(struct limits *limits, struct ca *ca, struct error *reason)
     if (count_visit(limits, ca) > VISITS_MAX)
         return fail(reason, "repeated keys lead to it more than %d times", VISITS_MAX);
 
-    struct tally *cas = find_tally(limits, ca, NULL);
+    struct limit_counter *cas = find_counter(limits, ca, NULL);
 
     return !cas || ++cas->count <= max_cas ||
            fail(reason, "%s certifies more than %u CAs (--max-cas)", ca->parent->source->name,
@@ -113,7 +114,7 @@ bool limits_admit(struct limits *limits, struct ca *ca, struct error *reason)
 static bool check_objects(struct limits *limits, const struct ca *ca, struct error *reason)
 {
     const struct validator_settings *settings = limits->settings;
-    const struct tally *objects = find_tally(limits, ca, ca->source);
+    const struct limit_counter *objects = find_counter(limits, ca, ca->source);
 
     if (objects && objects->count > settings->max_objects)
         return fail(reason,
@@ -135,14 +136,14 @@ size_t limits_charge(struct limits *limits, const struct ca *ca)
     size_t objects = (size_t)counts->cas + counts->manifests + counts->crls + counts->roas +
                      counts->aspas + counts->router_certificates + counts->ghostbusters +
                      counts->rejected + counts->ignored;
-    struct tally *tally = find_tally(limits, ca, ca->source);
+    struct limit_counter *counter = find_counter(limits, ca, ca->source);
     atomic_size_t *of_anchor = &limits->anchor_objects[ca->report.anchor];
 
-    if (tally)
-        tally->count += objects;
+    if (counter)
+        counter->count += objects;
     *of_anchor += objects;
     /* Even if none is refused: another thread may have let in a CA that comes after this one. */
-    if ((tally && tally->count > limits->settings->max_objects) ||
+    if ((counter && counter->count > limits->settings->max_objects) ||
         *of_anchor > limits->settings->max_anchor_objects)
         run_out(limits);
     return objects;

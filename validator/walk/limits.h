@@ -1,4 +1,4 @@
-/* What keeps a walk finite, whatever the CAs publish. Any thread may use it. */
+/* The limits that keep a walk finite, whatever the CAs publish. Any thread may use it. */
 #pragma once
 
 #include "common/map.h"
@@ -17,7 +17,7 @@ struct limits {
     atomic_size_t anchor_objects[ANCHORS_MAX];
 
     pthread_mutex_t lock; /* over the maps */
-    struct map visits, tallies;
+    struct map visits, counters;
 };
 
 void limits_free(struct limits *limits);

@@ -1,3 +1,17 @@
-validator_sources += files('anchor.c', 'ca.c', 'edition.c', 'judge.c', 'limits.c', 'outcome.c',
-                           'point.c', 'pool.c', 'requests.c', 'result.c', 'root.c', 'validator.c',
-                           'walk.c', 'warnings.c', 'yield.c')
+validator_sources += files(
+  'anchor.c',
+  'anchor_certificate.c',
+  'ca.c',
+  'cached_payloads.c',
+  'check_object.c',
+  'fetch_requests.c',
+  'limits.c',
+  'manifest_files.c',
+  'point_outcome.c',
+  'pool.c',
+  'publication_point.c',
+  'result.c',
+  'validator.c',
+  'walk.c',
+  'warnings.c',
+)

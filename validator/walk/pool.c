@@ -9,49 +9,49 @@
 #include <stdlib.h>
 #include <sys/queue.h>
 
-struct shared_work {
-    LIST_ENTRY(shared_work) link; /* for as long as shares are left to take */
-    share_handler *handler;
+struct batched_work {
+    LIST_ENTRY(batched_work) link; /* for as long as batches are left to take */
+    batch_handler *handler;
     void *context;
     size_t count, taken, done;
 };
 
-struct thread {
+struct pool_thread {
     pthread_t id;
     struct pool *pool;
-    struct worker worker;
+    struct pool_worker worker;
 };
 
 struct pool {
     task_handler *handler;
     void *context;
     pthread_mutex_t lock;
-    pthread_cond_t has_work, is_idle, shares_done;
-    struct task *tasks;
-    LIST_HEAD(, shared_work) shared;
+    pthread_cond_t has_work, is_idle, batches_done;
+    struct pool_task *tasks;
+    LIST_HEAD(, batched_work) batched;
     size_t busy;
     bool stopping;
     size_t thread_count;
-    struct thread threads[];
+    struct pool_thread threads[];
 };
 
-/* This and the next are called with the lock, and give it up while they work. */
-static void take_share(struct pool *pool, struct shared_work *work, struct worker *worker)
+/* take_batch() and take_task() are called with the lock, and release it while they work. */
+static void take_batch(struct pool *pool, struct batched_work *work, struct pool_worker *worker)
 {
-    size_t share = work->taken++;
+    size_t index = work->taken++;
 
     if (work->taken == work->count)
         LIST_REMOVE(work, link);
     pthread_mutex_unlock(&pool->lock);
-    work->handler(work->context, share, worker);
+    work->handler(work->context, index, worker);
     pthread_mutex_lock(&pool->lock);
     if (++work->done == work->count)
-        pthread_cond_broadcast(&pool->shares_done);
+        pthread_cond_broadcast(&pool->batches_done);
 }
 
-static void take_task(struct pool *pool, struct worker *worker)
+static void take_task(struct pool *pool, struct pool_worker *worker)
 {
-    struct task *task = pool->tasks;
+    struct pool_task *task = pool->tasks;
 
     pool->tasks = task->next;
     pool->busy++;
@@ -64,15 +64,15 @@ static void take_task(struct pool *pool, struct worker *worker)
 
 static void *work(void *argument)
 {
-    struct thread *thread = argument;
+    struct pool_thread *thread = argument;
     struct pool *pool = thread->pool;
 
     pthread_mutex_lock(&pool->lock);
     for (;;) {
         if (pool->tasks)
             take_task(pool, &thread->worker);
-        else if (!LIST_EMPTY(&pool->shared))
-            take_share(pool, LIST_FIRST(&pool->shared), &thread->worker);
+        else if (!LIST_EMPTY(&pool->batched))
+            take_batch(pool, LIST_FIRST(&pool->batched), &thread->worker);
         else if (pool->stopping)
             break;
         else
@@ -91,7 +91,7 @@ static size_t usable_cores(void)
 
 static bool add_thread(struct pool *pool, struct error *error)
 {
-    struct thread *thread = &pool->threads[pool->thread_count];
+    struct pool_thread *thread = &pool->threads[pool->thread_count];
 
     thread->pool = pool;
     if (!(thread->worker.verifier = verifier_new()))
@@ -108,7 +108,7 @@ static bool add_thread(struct pool *pool, struct error *error)
 struct pool *pool_start(unsigned threads, task_handler *handler, void *context, struct error *error)
 {
     size_t wanted = min_size(threads ? threads : usable_cores(), POOL_THREADS_MAX);
-    struct pool *pool = calloc(1, sizeof(*pool) + wanted * sizeof(struct thread));
+    struct pool *pool = calloc(1, sizeof(*pool) + wanted * sizeof(struct pool_thread));
 
     if (!pool) {
         fail_memory(error);
@@ -119,7 +119,7 @@ struct pool *pool_start(unsigned threads, task_handler *handler, void *context, 
     pthread_mutex_init(&pool->lock, NULL);
     pthread_cond_init(&pool->has_work, NULL);
     pthread_cond_init(&pool->is_idle, NULL);
-    pthread_cond_init(&pool->shares_done, NULL);
+    pthread_cond_init(&pool->batches_done, NULL);
     while (pool->thread_count < wanted && add_thread(pool, error))
         continue;
     if (pool->thread_count)
@@ -137,7 +137,7 @@ uint64_t pool_stop(struct pool *pool)
     pthread_cond_broadcast(&pool->has_work);
     pthread_mutex_unlock(&pool->lock);
     for (size_t i = 0; i < pool->thread_count; i++) {
-        struct worker *worker = &pool->threads[i].worker;
+        struct pool_worker *worker = &pool->threads[i].worker;
 
         pthread_join(pool->threads[i].id, NULL);
         checks += verifier_count(worker->verifier);
@@ -146,15 +146,15 @@ uint64_t pool_stop(struct pool *pool)
     }
     pthread_cond_destroy(&pool->has_work);
     pthread_cond_destroy(&pool->is_idle);
-    pthread_cond_destroy(&pool->shares_done);
+    pthread_cond_destroy(&pool->batches_done);
     pthread_mutex_destroy(&pool->lock);
     free(pool);
     return checks;
 }
 
-void pool_submit(struct pool *pool, struct task *list)
+void pool_submit(struct pool *pool, struct pool_task *list)
 {
-    struct task *last = list;
+    struct pool_task *last = list;
 
     if (!list)
         return;
@@ -183,21 +183,21 @@ bool pool_wait(struct pool *pool, unsigned timeout_ms)
     return result == 0;
 }
 
-void pool_share(struct pool *pool, struct worker *worker, size_t count, share_handler *handler,
-                void *context)
+void pool_run_batches(struct pool *pool, struct pool_worker *worker, size_t count,
+                      batch_handler *handler, void *context)
 {
-    struct shared_work work = {.handler = handler, .context = context, .count = count};
+    struct batched_work work = {.handler = handler, .context = context, .count = count};
 
     if (count == 1)
         handler(context, 0, worker);
     if (count <= 1)
         return;
     pthread_mutex_lock(&pool->lock);
-    LIST_INSERT_HEAD(&pool->shared, &work, link);
+    LIST_INSERT_HEAD(&pool->batched, &work, link);
     pthread_cond_broadcast(&pool->has_work);
     while (work.taken < work.count)
-        take_share(pool, &work, worker);
+        take_batch(pool, &work, worker);
     while (work.done < work.count)
-        pthread_cond_wait(&pool->shares_done, &pool->lock);
+        pthread_cond_wait(&pool->batches_done, &pool->lock);
     pthread_mutex_unlock(&pool->lock);
 }

@@ -1,4 +1,4 @@
-/* The threads of one walk, and their tasks. Any thread may submit, wait and share. */
+/* The threads of one walk, and their tasks. Any thread may submit tasks and wait for them. */
 #pragma once
 
 #include "common/buffer.h"
@@ -9,18 +9,18 @@ enum {
 };
 
 /* What each thread has to itself. */
-struct worker {
+struct pool_worker {
     struct verifier *verifier;
     struct buffer scratch;
 };
 
-/* Lies within whatever is to be worked on. */
-struct task {
-    struct task *next;
-    bool is_seed; /* for the handler: a trust anchor that has no certificate yet */
+/* A member of the struct that is to be worked on. */
+struct pool_task {
+    struct pool_task *next;
+    bool is_anchor; /* for the handler: a trust anchor that has no certificate yet */
 };
 
-typedef void task_handler(void *context, struct task *task, struct worker *worker);
+typedef void task_handler(void *context, struct pool_task *task, struct pool_worker *worker);
 
 /* 0 threads means one for each core that the process may use. */
 struct pool *pool_start(unsigned threads, task_handler *handler, void *context,
@@ -30,13 +30,13 @@ struct pool *pool_start(unsigned threads, task_handler *handler, void *context,
 uint64_t pool_stop(struct pool *pool);
 
 /* Adds a list of tasks. The latest go first, so that a subtree ends before the next begins. */
-void pool_submit(struct pool *pool, struct task *list);
+void pool_submit(struct pool *pool, struct pool_task *list);
 
 /* True once no task is left, false when the time is up. */
 bool pool_wait(struct pool *pool, unsigned timeout_ms);
 
-typedef void share_handler(void *context, size_t share, struct worker *worker);
+typedef void batch_handler(void *context, size_t index, struct pool_worker *worker);
 
-/* Within a task: handles each of `count` shares, with the help of the other workers. */
-void pool_share(struct pool *pool, struct worker *worker, size_t count, share_handler *handler,
-                void *context);
+/* Within a task: calls the handler for each of `count` batches, with the help of idle workers. */
+void pool_run_batches(struct pool *pool, struct pool_worker *worker, size_t count,
+                      batch_handler *handler, void *context);

@@ -8,9 +8,9 @@
 #define XXH_INLINE_ALL
 #include <xxhash.h>
 
-struct result *result_new(const struct anchors *anchors, int64_t now)
+struct walk_result *result_new(const struct anchors *anchors, int64_t now)
 {
-    struct result *result = calloc(1, sizeof(*result));
+    struct walk_result *result = calloc(1, sizeof(*result));
 
     if (!result)
         return NULL;
@@ -33,7 +33,7 @@ struct result *result_new(const struct anchors *anchors, int64_t now)
 
 void validation_free(struct validation *validation)
 {
-    struct result *result = (struct result *)validation;
+    struct walk_result *result = (struct walk_result *)validation;
 
     if (!validation)
         return;
@@ -88,7 +88,7 @@ static void count_point(struct validation *validation, struct point_report *poin
     }
 }
 
-static void judge_anchor(struct anchor_report *anchor, const struct point_report *root)
+static void report_anchor(struct anchor_report *anchor, const struct point_report *root)
 {
     anchor->counts.cas++;
     anchor->valid = root->state != POINT_FAILED;
@@ -97,7 +97,7 @@ static void judge_anchor(struct anchor_report *anchor, const struct point_report
                  root->message);
 }
 
-bool result_complete(struct result *result, struct fetcher *fetcher)
+bool result_complete(struct walk_result *result, struct fetcher *fetcher)
 {
     struct validation *validation = &result->validation;
     size_t capacity = 0;
@@ -116,19 +116,19 @@ bool result_complete(struct result *result, struct fetcher *fetcher)
                 XXH3_64bits_withSeed(ca->context, SHA256_SIZE, result->digest ^ ca->report.digest);
         }
         if (result->roots[i])
-            judge_anchor(&validation->anchors[i], &result->roots[i]->report);
+            report_anchor(&validation->anchors[i], &result->roots[i]->report);
     }
     return true;
 }
 
-struct collection {
+struct payload_collector {
     struct payloads *set;
     bool wants_origins;
     const struct point_report **origins;
     size_t capacity;
 };
 
-static bool collect_point(struct collection *collection, const struct ca *ca, uint32_t anchor)
+static bool collect_point(struct payload_collector *collector, const struct ca *ca, uint32_t anchor)
 {
     const struct point_report *point = &ca->report;
     struct cursor objects = cursor_over(point->objects);
@@ -137,7 +137,7 @@ static bool collect_point(struct collection *collection, const struct ca *ca, ui
     char *name = stpcpy(uri, point->folder_uri);
 
     while (point_next_object(&objects, &object)) {
-        if (!yield_has_payloads(object.yield))
+        if (!cached_has_payloads(object.cached))
             continue;
 
         struct provenance from = {time_earlier(point->expires, object.not_after) + 1, anchor, 0};
@@ -150,15 +150,15 @@ static bool collect_point(struct collection *collection, const struct ca *ca, ui
         };
 
         *(char *)mempcpy(name, object.name, strnlen(object.name, FILE_NAME_MAX)) = '\0';
-        if (!payloads_add_source(collection->set, &source, &from.source) ||
-            !yield_add_payloads(object.yield, from, collection->set))
+        if (!payloads_add_source(collector->set, &source, &from.source) ||
+            !cached_add_payloads(object.cached, from, collector->set))
             return false;
-        if (!collection->wants_origins)
+        if (!collector->wants_origins)
             continue;
-        if (!ARRAY_RESERVE(collection->origins, collection->capacity, (size_t)from.source + 1))
+        if (!ARRAY_RESERVE(collector->origins, collector->capacity, (size_t)from.source + 1))
             return false;
-        collection->origins[0] = NULL;
-        collection->origins[from.source] = point;
+        collector->origins[0] = NULL;
+        collector->origins[from.source] = point;
     }
     return true;
 }
@@ -166,8 +166,8 @@ static bool collect_point(struct collection *collection, const struct ca *ca, ui
 bool validation_payloads(const struct validation *validation, struct payloads *set,
                          const struct point_report ***origins, struct error *error)
 {
-    const struct result *result = (const struct result *)validation;
-    struct collection collection = {.set = set, .wants_origins = origins != NULL};
+    const struct walk_result *result = (const struct walk_result *)validation;
+    struct payload_collector collector = {.set = set, .wants_origins = origins != NULL};
     bool collected = true;
 
     set->generated = validation->time;
@@ -176,11 +176,11 @@ bool validation_payloads(const struct validation *validation, struct payloads *s
 
         collected = payloads_add_anchor(set, validation->anchors[i].name, &anchor);
         for (const struct ca *ca = result->roots[i]; collected && ca; ca = ca_next(ca))
-            collected = collect_point(&collection, ca, anchor);
+            collected = collect_point(&collector, ca, anchor);
     }
     if (collected && origins)
-        *origins = collection.origins;
+        *origins = collector.origins;
     else
-        free(collection.origins);
+        free(collector.origins);
     return collected || fail_memory(error);
 }

@@ -5,12 +5,12 @@
 #include "validator/walk/ca.h"
 
 /* A repository that points were read from. */
-struct source {
+struct point_source {
     bool is_forgotten; /* its next fetch has been made to start afresh */
     char name[];
 };
 
-struct result {
+struct walk_result {
     struct validation validation; /* first, since callers see only this */
     struct ca **roots;            /* for each anchor; NULL if it has no certificate */
     struct map sources;
@@ -19,7 +19,7 @@ struct result {
 };
 
 /* NULL when memory is short. */
-struct result *result_new(const struct anchors *anchors, int64_t now);
+struct walk_result *result_new(const struct anchors *anchors, int64_t now);
 
 /* Once the trees are whole: lists the points, and adds up the counts. False if memory is short. */
-bool result_complete(struct result *result, struct fetcher *fetcher);
+bool result_complete(struct walk_result *result, struct fetcher *fetcher);

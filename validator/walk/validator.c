@@ -22,7 +22,7 @@ struct validator {
 
     /* Of the last run. */
     bool has_run, was_complete;
-    struct requests requests;
+    struct fetch_requests requests;
     uint64_t digest, generation;
     int64_t next_change;
 };
@@ -46,7 +46,7 @@ static bool open_parts(struct validator *validator, struct error *error)
         !(validator->store = store_open(settings->store, error)))
         return false;
     if (settings->tal_count == 0)
-        anchors_advise(&validator->anchors, settings->tal_folder);
+        anchors_warn_of_missing(&validator->anchors, settings->tal_folder);
     store_set_hash_engine(validator->store, settings->hash_engine);
     validator->fetcher = fetcher_open(&settings->fetch, validator->store, settings->store, error);
     return validator->fetcher != NULL;
@@ -156,7 +156,7 @@ static void remember(struct store *store, const struct validation *validation)
                     error.text);
 }
 
-static void conclude(struct validator *validator, enum fetch_mode mode, struct result *result)
+static void conclude(struct validator *validator, enum fetch_mode mode, struct walk_result *result)
 {
     struct validation *validation = &result->validation;
 
@@ -170,13 +170,13 @@ static void conclude(struct validator *validator, enum fetch_mode mode, struct r
     validator->next_change = validation->next_change;
 }
 
-static struct result *walk_once(struct validator *validator, const struct walk_plan *plan,
-                                struct error *error)
+static struct walk_result *walk_once(struct validator *validator, const struct walk_plan *plan,
+                                     struct error *error)
 {
     requests_free(&validator->requests);
     validator->generation = store_generation(validator->store);
 
-    struct result *result = walk_trees(plan, &validator->requests, error);
+    struct walk_result *result = walk_trees(plan, &validator->requests, error);
 
     if (result)
         remember(validator->store, &result->validation);
@@ -191,7 +191,7 @@ static struct result *walk_once(struct validator *validator, const struct walk_p
  * sound. And a limit refuses the CAs that come last, which only for a single thread are the same
  * each time.
  */
-static bool plan_another_walk(const struct validator *validator, const struct result *result,
+static bool plan_another_walk(const struct validator *validator, const struct walk_result *result,
                               struct walk_plan *plan)
 {
     if (!result->is_arbitrary)
@@ -203,10 +203,10 @@ static bool plan_another_walk(const struct validator *validator, const struct re
     return true;
 }
 
-static struct result *walk_until_settled(struct validator *validator, struct walk_plan *plan,
-                                         struct error *error)
+static struct walk_result *walk_until_settled(struct validator *validator, struct walk_plan *plan,
+                                              struct error *error)
 {
-    struct result *result = walk_once(validator, plan, error);
+    struct walk_result *result = walk_once(validator, plan, error);
 
     for (unsigned walks = 1;
          result && walks < WALKS_MAX && plan_another_walk(validator, result, plan); walks++) {
@@ -224,7 +224,7 @@ struct validation *validator_run(struct validator *validator, enum fetch_mode mo
 {
     const struct validator_settings *settings = validator->settings;
     bool is_routine = mode == FETCH_DUE && validator->was_complete;
-    uint64_t patience = is_routine ? settings->new_repository_wait : settings->max_fetch_wait;
+    uint64_t wait_seconds = is_routine ? settings->new_repository_wait : settings->max_fetch_wait;
     struct walk_plan plan = {
         .settings = settings,
         .anchors = &validator->anchors,
@@ -232,7 +232,7 @@ struct validation *validator_run(struct validator *validator, enum fetch_mode mo
         .fetcher = validator->fetcher,
         .threads = settings->threads,
         .mode = mode,
-        .deadline_ms = clock_monotonic_ms() + patience * 1000,
+        .deadline_ms = clock_monotonic_ms() + wait_seconds * 1000,
         .deadline_flag = is_routine ? "--new-repository-wait" : "--max-fetch-wait",
         .now = now,
         .wall_time = clock_wall(),
@@ -240,7 +240,7 @@ struct validation *validator_run(struct validator *validator, enum fetch_mode mo
 
     store_hold(validator->store);
 
-    struct result *result = walk_until_settled(validator, &plan, error);
+    struct walk_result *result = walk_until_settled(validator, &plan, error);
 
     store_release(validator->store);
     if (!result)

@@ -1,8 +1,8 @@
 #include "validator/walk/walk.h"
 
 #include "common/log.h"
+#include "validator/walk/anchor_certificate.h"
 #include "validator/walk/limits.h"
-#include "validator/walk/root.h"
 
 #include <stdio.h>
 #include <stdlib.h>
@@ -12,24 +12,24 @@ enum {
 };
 
 /* A trust anchor, until it has a certificate. */
-struct seed {
-    struct task task;
-    struct window window;
+struct anchor_task {
+    struct pool_task task;
+    struct time_window window;
 };
 
 struct walk {
     const struct walk_plan *plan;
     struct pool *pool;
-    struct result *result;
-    struct seed *seeds;
+    struct walk_result *result;
+    struct anchor_task *anchor_tasks;
     struct limits limits;
-    atomic_bool failed, out_of_patience, untried, has_waited;
+    atomic_bool failed, is_past_deadline, untried, has_waited;
     atomic_size_t points, objects, reused;
 
     pthread_mutex_t lock; /* over all below, and the result's sources */
-    struct requests *requests;
-    struct task *parked;
-    atomic_uint wakings;
+    struct fetch_requests *requests;
+    struct pool_task *parked;
+    atomic_uint wakeups;
 };
 
 /* Fetching takes minutes, and what is published meanwhile must not seem to come from the future. */
@@ -40,7 +40,7 @@ static int64_t current_time(const struct walk_plan *plan)
 
 static bool must_wait(struct walk *walk, struct fetch_answer answer)
 {
-    if (answer.pending && !walk->out_of_patience &&
+    if (answer.pending && !walk->is_past_deadline &&
         (walk->plan->mode == FETCH_ALL || !answer.tried))
         return true;
     if (!answer.tried && answer.repository)
@@ -48,12 +48,12 @@ static bool must_wait(struct walk *walk, struct fetch_answer answer)
     return false;
 }
 
-/* `wakings` is from before the fetcher was asked: if it has moved, the fetch may have ended. */
-static void park(struct walk *walk, struct task *task, unsigned wakings)
+/* `wakeups` is from before the fetcher was asked: if it has moved, the fetch may have ended. */
+static void park(struct walk *walk, struct pool_task *task, unsigned wakeups)
 {
     walk->has_waited = true;
     pthread_mutex_lock(&walk->lock);
-    bool is_parked = wakings == walk->wakings;
+    bool is_parked = wakeups == walk->wakeups;
 
     task->next = is_parked ? walk->parked : NULL;
     if (is_parked)
@@ -66,10 +66,10 @@ static void park(struct walk *walk, struct task *task, unsigned wakings)
 static void wake_parked(struct walk *walk)
 {
     pthread_mutex_lock(&walk->lock);
-    struct task *parked = walk->parked;
+    struct pool_task *parked = walk->parked;
 
     walk->parked = NULL;
-    walk->wakings++;
+    walk->wakeups++;
     pthread_mutex_unlock(&walk->lock);
     pool_submit(walk->pool, parked);
 }
@@ -84,10 +84,10 @@ static bool has_parked(struct walk *walk)
 }
 
 /* With the lock. */
-static struct source *find_source(struct walk *walk, const char *name)
+static struct point_source *find_source(struct walk *walk, const char *name)
 {
     struct map *sources = &walk->result->sources;
-    struct source *source = map_get(sources, bytes_of_string(name));
+    struct point_source *source = map_get(sources, bytes_of_string(name));
     size_t size = strlen(name) + 1;
 
     if (source || !(source = calloc(1, sizeof(*source) + size)))
@@ -117,10 +117,10 @@ static bool submit_children(struct walk *walk, struct ca *ca)
     struct object_report object;
     struct delegation delegation;
     struct ca **place = &ca->first_child;
-    struct task *tasks = NULL, **end = &tasks;
+    struct pool_task *tasks = NULL, **end = &tasks;
 
     while (point_next_object(&objects, &object)) {
-        if (!yield_get_delegation(object.yield, &delegation))
+        if (!cached_delegation(object.cached, &delegation))
             continue;
         if (!(*place = ca_new_child(ca, &object, &delegation)))
             return false;
@@ -132,15 +132,15 @@ static bool submit_children(struct walk *walk, struct ca *ca)
     return true;
 }
 
-static bool validate_and_descend(struct walk *walk, struct ca *ca, struct worker *worker)
+static bool validate_and_descend(struct walk *walk, struct ca *ca, struct pool_worker *worker)
 {
     const struct walk_plan *plan = walk->plan;
-    struct walk_terms terms = {plan->settings, plan->store, walk->pool, current_time(plan)};
+    struct point_inputs inputs = {plan->settings, plan->store, walk->pool, current_time(plan)};
     struct error reason;
 
     if (!limits_leave_room(&walk->limits, ca, &reason))
         return point_refuse(ca, &reason);
-    if (!point_validate(ca, &terms, worker))
+    if (!point_validate(ca, &inputs, worker))
         return false;
     walk->objects += limits_charge(&walk->limits, ca);
     walk->points++;
@@ -148,7 +148,7 @@ static bool validate_and_descend(struct walk *walk, struct ca *ca, struct worker
     return ca->report.counts.cas == 0 || submit_children(walk, ca);
 }
 
-static bool visit_ca(struct walk *walk, struct ca *ca, struct worker *worker)
+static bool visit_ca(struct walk *walk, struct ca *ca, struct pool_worker *worker)
 {
     struct error reason;
     bool visited;
@@ -157,12 +157,12 @@ static bool visit_ca(struct walk *walk, struct ca *ca, struct worker *worker)
         !(ca->is_admitted = limits_admit(&walk->limits, ca, &reason))) {
         visited = point_refuse(ca, &reason);
     } else {
-        unsigned wakings = walk->wakings;
+        unsigned wakeups = walk->wakeups;
         struct fetch_answer answer = fetcher_ask_point(walk->plan->fetcher, ca->report.anchor,
                                                        ca->notify_uri, ca->report.folder_uri);
 
         if (must_wait(walk, answer)) {
-            park(walk, &ca->task, wakings);
+            park(walk, &ca->task, wakeups);
             return true;
         }
         visited =
@@ -173,7 +173,7 @@ static bool visit_ca(struct walk *walk, struct ca *ca, struct worker *worker)
 }
 
 /* Tries the TAL's URIs in turn. False while a fetch has to be waited for. */
-static bool search_root(struct walk *walk, struct root_search *search, struct worker *worker)
+static bool search_root(struct walk *walk, struct root_search *search, struct pool_worker *worker)
 {
     const struct tal *tal = &search->anchor->tal;
 
@@ -194,12 +194,12 @@ static bool search_root(struct walk *walk, struct root_search *search, struct wo
     return true;
 }
 
-static bool plant(struct walk *walk, uint32_t index, const struct root_search *search)
+static bool submit_root(struct walk *walk, uint32_t index, const struct root_search *search)
 {
     const struct root_certificate *chosen = &search->chosen;
     struct anchor_report *report = &walk->result->validation.anchors[index];
 
-    walk->seeds[index].window = search->window;
+    walk->anchor_tasks[index].window = search->window;
     if (*search->problem.text)
         snprintf(report->problem, sizeof(report->problem), "%.450s%s", search->problem.text,
                  chosen->uri ? "; using the cached certificate" : "");
@@ -214,44 +214,46 @@ static bool plant(struct walk *walk, uint32_t index, const struct root_search *s
     return root != NULL;
 }
 
-static bool visit_seed(struct walk *walk, struct seed *seed, struct worker *worker)
+static bool visit_anchor(struct walk *walk, struct anchor_task *anchor_task,
+                         struct pool_worker *worker)
 {
-    uint32_t index = (uint32_t)(seed - walk->seeds);
-    unsigned wakings = walk->wakings;
+    uint32_t index = (uint32_t)(anchor_task - walk->anchor_tasks);
+    unsigned wakeups = walk->wakeups;
     struct root_search search;
     bool visited = true;
 
     root_search_begin(&search, &walk->plan->anchors->items[index], walk->plan->store,
                       current_time(walk->plan));
     if (search_root(walk, &search, worker))
-        visited = plant(walk, index, &search);
+        visited = submit_root(walk, index, &search);
     else
-        park(walk, &seed->task, wakings);
+        park(walk, &anchor_task->task, wakeups);
     root_search_end(&search);
     return visited;
 }
 
-static void handle_task(void *context, struct task *task, struct worker *worker)
+static void handle_task(void *context, struct pool_task *task, struct pool_worker *worker)
 {
     struct walk *walk = context;
 
-    if (!walk->failed && !(task->is_seed ? visit_seed(walk, (struct seed *)task, worker)
-                                         : visit_ca(walk, ca_of_task(task), worker)))
+    if (!walk->failed && !(task->is_anchor ? visit_anchor(walk, (struct anchor_task *)task, worker)
+                                           : visit_ca(walk, ca_of_task(task), worker)))
         walk->failed = true;
 }
 
 /* All at once, so that a single worker takes them in the same order each time. */
-static void submit_seeds(struct walk *walk)
+static void submit_anchors(struct walk *walk)
 {
-    struct task *tasks = NULL;
+    struct pool_task *tasks = NULL;
 
     for (size_t i = walk->plan->anchors->count; i-- > 0;) {
         const struct anchor *anchor = &walk->plan->anchors->items[i];
         struct anchor_report *report = &walk->result->validation.anchors[i];
 
-        walk->seeds[i] = (struct seed){{.next = tasks, .is_seed = true}, WINDOW_ALWAYS};
+        walk->anchor_tasks[i] =
+            (struct anchor_task){{.next = tasks, .is_anchor = true}, WINDOW_ALWAYS};
         if (anchor->usable)
-            tasks = &walk->seeds[i].task;
+            tasks = &walk->anchor_tasks[i].task;
         else
             snprintf(report->problem, sizeof(report->problem), "%.500s", anchor->problem.text);
     }
@@ -283,11 +285,12 @@ static void supervise(struct walk *walk)
 
         struct fetch_progress fetches = fetcher_wait(plan->fetcher, ended, is_waiting * TICK_MS);
 
-        walk->out_of_patience = clock_monotonic_ms() >= plan->deadline_ms;
-        if (walk->out_of_patience && is_waiting && fetches.pending)
+        walk->is_past_deadline = clock_monotonic_ms() >= plan->deadline_ms;
+        if (walk->is_past_deadline && is_waiting && fetches.pending)
             log_warning("going on without the %zu fetches that are still under way (%s)",
                         fetches.pending, plan->deadline_flag);
-        if (fetches.ended != ended || fetches.pending == 0 || walk->out_of_patience || walk->failed)
+        if (fetches.ended != ended || fetches.pending == 0 || walk->is_past_deadline ||
+            walk->failed)
             wake_parked(walk);
         ended = fetches.ended;
         if (plan->mode == FETCH_ALL)
@@ -305,7 +308,7 @@ static bool run_tasks(struct walk *walk, struct error *error)
     if (!(walk->pool = pool_start(plan->threads, handle_task, walk, error)))
         return false;
     fetcher_begin_round(plan->fetcher, plan->mode);
-    submit_seeds(walk);
+    submit_anchors(walk);
     supervise(walk);
     validation->signature_checks = pool_stop(walk->pool);
     fetcher_end_round(plan->fetcher);
@@ -315,28 +318,28 @@ static bool run_tasks(struct walk *walk, struct error *error)
     walk->result->is_arbitrary = walk->limits.ran_out && (plan->threads != 1 || walk->has_waited);
     for (size_t i = 0; i < plan->anchors->count; i++)
         validation->next_change =
-            time_earlier(validation->next_change, walk->seeds[i].window.until);
+            time_earlier(validation->next_change, walk->anchor_tasks[i].window.until);
     if (!store_check_reads(plan->store, error))
         return false;
     return (!walk->failed && result_complete(walk->result, plan->fetcher)) || fail_memory(error);
 }
 
-struct result *walk_trees(const struct walk_plan *plan, struct requests *requests,
-                          struct error *error)
+struct walk_result *walk_trees(const struct walk_plan *plan, struct fetch_requests *requests,
+                               struct error *error)
 {
     struct walk walk = {
         .plan = plan,
         .result = result_new(plan->anchors, plan->now),
-        .seeds = calloc(plan->anchors->count, sizeof(struct seed)),
+        .anchor_tasks = calloc(plan->anchors->count, sizeof(struct anchor_task)),
         .limits = {.settings = plan->settings, .lock = PTHREAD_MUTEX_INITIALIZER},
         .lock = PTHREAD_MUTEX_INITIALIZER,
         .requests = requests,
-        .out_of_patience = clock_monotonic_ms() >= plan->deadline_ms,
+        .is_past_deadline = clock_monotonic_ms() >= plan->deadline_ms,
     };
-    bool walked = walk.result && walk.seeds ? run_tasks(&walk, error) : fail_memory(error);
+    bool walked = walk.result && walk.anchor_tasks ? run_tasks(&walk, error) : fail_memory(error);
 
     limits_free(&walk.limits);
-    free(walk.seeds);
+    free(walk.anchor_tasks);
     if (!walked && walk.result)
         validation_free(&walk.result->validation);
     return walked ? walk.result : NULL;

@@ -6,8 +6,8 @@
  */
 #pragma once
 
-#include "validator/walk/point.h"
-#include "validator/walk/requests.h"
+#include "validator/walk/fetch_requests.h"
+#include "validator/walk/publication_point.h"
 #include "validator/walk/result.h"
 
 struct walk_plan {
@@ -24,5 +24,5 @@ struct walk_plan {
 };
 
 /* Fills an empty set of requests too. The store must be held. NULL after a failure. */
-struct result *walk_trees(const struct walk_plan *plan, struct requests *requests,
-                          struct error *error);
+struct walk_result *walk_trees(const struct walk_plan *plan, struct fetch_requests *requests,
+                               struct error *error);

@@ -7,7 +7,7 @@
 
 #include <stdlib.h>
 
-struct round {
+struct warning_round {
     const struct map *before;
     struct map given;
     struct buffer text;
@@ -19,7 +19,7 @@ void warnings_free(struct warnings *warnings)
 }
 
 /* Logs the text that has been gathered, unless it is known, and clears it. */
-static void emit(struct round *round, enum log_level level, const char *contact)
+static void emit(struct warning_round *round, enum log_level level, const char *contact)
 {
     uint8_t *digest = malloc(SHA256_SIZE);
 
@@ -48,7 +48,7 @@ static const char *nearest_contact(const struct point_report *point)
     return point->contact;
 }
 
-static void warn_of_point(struct round *round, const struct point_report *point)
+static void warn_of_point(struct warning_round *round, const struct point_report *point)
 {
     buffer_printf(&round->text, "%s: %s", point->fault_uri, point->message);
     if (point->state == POINT_LAST_GOOD)
@@ -59,7 +59,7 @@ static void warn_of_point(struct round *round, const struct point_report *point)
     emit(round, LOG_LEVEL_WARNING, nearest_contact(point));
 }
 
-static void warn_of_objects(struct round *round, const struct point_report *point)
+static void warn_of_objects(struct warning_round *round, const struct point_report *point)
 {
     struct cursor objects = cursor_over(point->objects);
     struct object_report object;
@@ -80,7 +80,7 @@ static void warn_of_objects(struct round *round, const struct point_report *poin
 
 void warnings_log(struct warnings *warnings, const struct validation *validation)
 {
-    struct round round = {.before = &warnings->given};
+    struct warning_round round = {.before = &warnings->given};
 
     for (size_t i = 0; i < validation->point_count; i++) {
         const struct point_report *point = validation->points[i];

@@ -91,7 +91,7 @@ TEST(a_small_share_or_a_small_number_passes)
     assert_int_equal(offer(*state, 141, 6, START), 0);
 }
 
-TEST(each_trust_anchor_is_judged_by_its_own_size)
+TEST(each_trust_anchor_is_measured_by_its_own_size)
 {
     assert_int_equal(offer(*state, 190, 5, START), 5);
 }
@@ -135,10 +135,10 @@ TEST(a_release_ends_one_hold_and_not_the_next)
 
     assert_int_equal(offer(fixture, 100, 0, START), 110);
 
-    struct view view = view_write(fixture->history);
+    struct history_txn txn = history_begin_write(fixture->history);
 
-    hold_release(&view, "north");
-    assert_ok(view_end(&view, &error), error);
+    hold_release(&txn, "north");
+    assert_ok(history_end(&txn, &error), error);
     assert_true(guard_due(fixture->guard, START));
     assert_int_equal(offer(fixture, 100, 0, START), 10);
     assert_int_equal(offer(fixture, 50, 0, START), 60);
@@ -173,7 +173,7 @@ static void readers_that_died_do_not_use_up_the_history(void **state)
         if (child == 0) {
             struct history *history = history_open_existing(fixture->store, &error);
 
-            while (history && places > 0 && view_read(history).result == 0)
+            while (history && places > 0 && history_begin_read(history).result == 0)
                 places--;
             _exit(places > 0);
         }
@@ -186,7 +186,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         GUARD_TEST(a_small_share_or_a_small_number_passes),
-        GUARD_TEST(each_trust_anchor_is_judged_by_its_own_size),
+        GUARD_TEST(each_trust_anchor_is_measured_by_its_own_size),
         GUARD_TEST(a_hold_takes_in_later_losses_but_is_never_extended),
         GUARD_TEST(nothing_is_held_past_its_expiry),
         GUARD_TEST(expiry_is_no_withdrawal),

@@ -13,7 +13,7 @@ enum {
     RANDOM_ROUNDS = 1500
 };
 
-struct trial {
+struct mutation {
     const char *path;
     struct bytes original;
     const struct certificate *issuer;
@@ -21,40 +21,40 @@ struct trial {
     struct random random;
 };
 
-static bool verifies(const struct trial *trial, struct bytes content)
+static bool verifies(const struct mutation *mutation, struct bytes content)
 {
     struct any_object object;
     struct error error;
 
-    if (!any_object_parse(any_object_detect(trial->path, content), content, 0, &object, &error))
+    if (!any_object_parse(any_object_detect(mutation->path, content), content, 0, &object, &error))
         return false;
 
-    bool sound = any_object_check(&object, trial->issuer, trial->now, &error);
+    bool sound = any_object_check(&object, mutation->issuer, mutation->now, &error);
 
     any_object_free(&object);
     return sound;
 }
 
-static void flip_each_byte(struct trial *trial)
+static void flip_each_byte(struct mutation *mutation)
 {
-    for (size_t i = 0; i < trial->original.size; i++) {
-        uint8_t *copy = exact_copy(trial->original);
+    for (size_t i = 0; i < mutation->original.size; i++) {
+        uint8_t *copy = exact_copy(mutation->original);
 
-        copy[i] ^= 1 << random_below(&trial->random, 8);
-        if (verifies(trial, bytes_of(copy, trial->original.size)))
-            printf("%s %zu\n", trial->path, i);
+        copy[i] ^= 1 << random_below(&mutation->random, 8);
+        if (verifies(mutation, bytes_of(copy, mutation->original.size)))
+            printf("%s %zu\n", mutation->path, i);
         free(copy);
     }
 }
 
-static void damage_at_random(struct trial *trial)
+static void damage_at_random(struct mutation *mutation)
 {
-    struct random *random = &trial->random;
+    struct random *random = &mutation->random;
 
     for (int round = 0; round < RANDOM_ROUNDS; round++) {
         size_t size =
-            round % 8 ? trial->original.size : 1 + random_below(random, trial->original.size);
-        uint8_t *copy = exact_copy(bytes_of(trial->original.data, size));
+            round % 8 ? mutation->original.size : 1 + random_below(random, mutation->original.size);
+        uint8_t *copy = exact_copy(bytes_of(mutation->original.data, size));
 
         for (unsigned changes = 1 + random_below(random, 4); changes > 0; changes--)
             random_fill(random, &copy[random_below(random, size)], 1);
@@ -78,14 +78,14 @@ int main(int argc, char **argv)
         if (!file_read(argv[i], SIZE_MAX / 2, &content, &error))
             return EXIT_FAILURE;
 
-        struct trial trial = {
+        struct mutation mutation = {
             argv[i], buffer_bytes(&content), &issuer, strtoll(argv[2], NULL, 10), {i}};
 
-        if (!verifies(&trial, trial.original))
+        if (!verifies(&mutation, mutation.original))
             return EXIT_FAILURE;
         if (object_type_of(bytes_of_string(argv[i])) != OBJECT_TAL)
-            flip_each_byte(&trial);
-        damage_at_random(&trial);
+            flip_each_byte(&mutation);
+        damage_at_random(&mutation);
         buffer_free(&content);
     }
     certificate_free(&issuer);

@@ -1,4 +1,4 @@
-#include "validator/walk/outcome.h"
+#include "validator/walk/point_outcome.h"
 
 #include "common/array.h"
 
@@ -53,13 +53,13 @@ static int64_t cursor_time(struct cursor *in)
     return (int64_t)cursor_be64(in);
 }
 
-struct outcome outcome_empty(void)
+struct point_outcome outcome_empty(void)
 {
-    return (struct outcome){
+    return (struct point_outcome){
         .state = POINT_FAILED, .fault_uri = "", .message = "", .contact = "", .manifest.name = ""};
 }
 
-void outcome_encode(const struct outcome *outcome, struct buffer *out)
+void outcome_encode(const struct point_outcome *outcome, struct buffer *out)
 {
     const struct last_good *manifest = &outcome->manifest;
     union counters counts = {outcome->counts};
@@ -85,10 +85,10 @@ void outcome_encode(const struct outcome *outcome, struct buffer *out)
     buffer_append(out, outcome->objects.data, outcome->objects.size);
 }
 
-struct outcome outcome_decode(struct bytes encoded)
+struct point_outcome outcome_decode(struct bytes encoded)
 {
     struct cursor in = cursor_over(encoded);
-    struct outcome outcome;
+    struct point_outcome outcome;
     struct last_good *manifest = &outcome.manifest;
     union counters counts;
 
@@ -127,8 +127,8 @@ void object_report_encode(const struct object_report *object, struct buffer *out
     buffer_number(out, object->serial);
     buffer_time(out, object->not_before);
     buffer_time(out, object->not_after);
-    buffer_be32(out, (uint32_t)object->yield.size);
-    buffer_append(out, object->yield.data, object->yield.size);
+    buffer_be32(out, (uint32_t)object->cached.size);
+    buffer_append(out, object->cached.data, object->cached.size);
 }
 
 bool point_next_object(struct cursor *objects, struct object_report *object)
@@ -148,6 +148,6 @@ bool point_next_object(struct cursor *objects, struct object_report *object)
     object->serial = cursor_take(objects, cursor_u8(objects));
     object->not_before = cursor_time(objects);
     object->not_after = cursor_time(objects);
-    object->yield = cursor_take(objects, cursor_be32(objects));
+    object->cached = cursor_take(objects, cursor_be32(objects));
     return !objects->overrun;
 }

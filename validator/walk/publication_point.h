@@ -1,4 +1,4 @@
-/* Validates one CA's publication point: what is published now, or else the last good edition. */
+/* Validates one CA's publication point: by its current manifest, or else its last good one. */
 #pragma once
 
 #include "validator/walk/ca.h"
@@ -8,7 +8,7 @@ enum {
 };
 
 /* What a point is validated with. */
-struct walk_terms {
+struct point_inputs {
     const struct validator_settings *settings;
     struct store *store;
     struct pool *pool;
@@ -19,7 +19,7 @@ struct walk_terms {
  * Gives the CA its outcome, from the repository that its report names: the stored one if that still
  * holds, and a new one otherwise. False if the store or memory fails.
  */
-bool point_validate(struct ca *ca, const struct walk_terms *terms, struct worker *worker);
+bool point_validate(struct ca *ca, const struct point_inputs *inputs, struct pool_worker *worker);
 
 /* Gives the CA an outcome that says why it is not visited. False when memory is short. */
 bool point_refuse(struct ca *ca, const struct error *reason);

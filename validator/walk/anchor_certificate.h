@@ -13,7 +13,7 @@ struct root_search {
     const struct anchor *anchor;
     struct store *store;
     int64_t now;
-    struct window window;
+    struct time_window window;
     struct root_certificate chosen;
     bool is_new;          /* the chosen one is not the cached one */
     struct error problem; /* why the last fetched one was not chosen, or "" */

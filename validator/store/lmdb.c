@@ -1,19 +1,26 @@
-#include "validator/store/environment.h"
+#include "validator/store/lmdb.h"
+
+#include "common/array.h"
 
 #include <errno.h>
 #include <fcntl.h>
 #include <limits.h>
+#include <signal.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <sys/fsuid.h>
 #include <sys/prctl.h>
 #include <sys/stat.h>
+#include <sys/wait.h>
 #include <unistd.h>
 
 enum {
     LOCK_HEADER_SIZE = 256, /* at most */
-    LOCK_READER_SIZE = 64
+    LOCK_READER_SIZE = 64,
+    EXIT_DAMAGED = 3
 };
 
+/* LMDB gives EIO for a short write. */
 bool result_is_lack_of_room(int result)
 {
     return result == ENOSPC || result == EDQUOT || result == EIO;
@@ -113,19 +120,102 @@ static int open_as_root(MDB_env *env, int folder, const char *directory)
     return open_files_as(env, directory, &owner);
 }
 
-int environment_open(MDB_env *env, const char *directory)
+int lmdb_open(MDB_env **env, const char *directory, const struct lmdb_layout *layout)
 {
+    int result;
+
+    if ((result = mdb_env_create(env)) ||
+        (result = mdb_env_set_maxdbs(*env, layout->table_count)) ||
+        (result = mdb_env_set_maxreaders(*env, layout->readers)) ||
+        (result = mdb_env_set_mapsize(*env, layout->map_size)))
+        return result;
     if (geteuid() != 0)
-        return open_files(env, directory);
+        return open_files(*env, directory);
 
     int folder = open(directory, O_PATH | O_DIRECTORY | O_CLOEXEC);
 
     if (folder < 0)
         return errno;
-
-    int result = open_as_root(env, folder, directory);
-
+    result = open_as_root(*env, folder, directory);
     close(folder);
+    return result;
+}
+
+void lmdb_close(MDB_env **env)
+{
+    if (*env)
+        mdb_env_close(*env);
+    *env = NULL;
+}
+
+int lmdb_open_tables(MDB_txn *txn, const struct lmdb_layout *layout, unsigned flags,
+                     MDB_dbi *tables)
+{
+    int result = 0;
+
+    for (size_t i = 0; i < layout->table_count && result == 0; i++)
+        result = mdb_dbi_open(txn, layout->table_names[i], flags, &tables[i]);
+    return result;
+}
+
+/*
+ * A reader that was killed, as `rovplane changes | head` is by SIGPIPE, still has its slot. It also
+ * keeps every page that a write frees from being used again.
+ */
+int lmdb_begin(MDB_env *env, unsigned flags, MDB_txn **txn)
+{
+    *txn = NULL;
+    if (!(flags & MDB_RDONLY))
+        mdb_reader_check(env, NULL);
+
+    int result = mdb_txn_begin(env, NULL, flags, txn);
+
+    if (result == MDB_READERS_FULL && mdb_reader_check(env, NULL) == 0)
+        result = mdb_txn_begin(env, NULL, flags, txn);
+    return result;
+}
+
+int lmdb_end(MDB_txn *txn, int result)
+{
+    if (result == 0)
+        return mdb_txn_commit(txn);
+    if (txn)
+        mdb_txn_abort(txn);
+    return result;
+}
+
+int lmdb_get(MDB_txn *txn, MDB_dbi table, struct bytes key, struct bytes *value)
+{
+    MDB_val name = lmdb_value(key), stored;
+    int result = mdb_get(txn, table, &name, &stored);
+
+    *value = result ? bytes_of(NULL, 0) : bytes_of(stored.mv_data, stored.mv_size);
+    return result;
+}
+
+int lmdb_put(MDB_txn *txn, MDB_dbi table, struct bytes key, struct bytes value, unsigned flags)
+{
+    MDB_val name = lmdb_value(key), content = lmdb_value(value);
+
+    return mdb_put(txn, table, &name, &content, flags);
+}
+
+int lmdb_delete(MDB_txn *txn, MDB_dbi table, struct bytes key)
+{
+    MDB_val name = lmdb_value(key);
+
+    return unless_absent(mdb_del(txn, table, &name, NULL));
+}
+
+int lmdb_move(MDB_cursor *cursor, MDB_cursor_op move, struct bytes *key, struct bytes *value)
+{
+    MDB_val name = lmdb_value(*key), stored;
+    int result = mdb_cursor_get(cursor, &name, &stored, move);
+
+    if (result == 0) {
+        *key = bytes_of(name.mv_data, name.mv_size);
+        *value = bytes_of(stored.mv_data, stored.mv_size);
+    }
     return result;
 }
 
@@ -135,4 +225,37 @@ bool result_is_damage(int result)
     return result == MDB_CORRUPTED || result == MDB_PAGE_NOTFOUND || result == MDB_INVALID ||
            result == MDB_VERSION_MISMATCH || result == MDB_INCOMPATIBLE ||
            result == MDB_CURSOR_FULL || result == MDB_PAGE_FULL || result == MDB_BAD_TXN;
+}
+
+const char *lmdb_result_text(int result)
+{
+    return result == EIO ? "a write failed; is the disk full?" : mdb_strerror(result);
+}
+
+static void exit_as_damaged(int number)
+{
+    (void)number;
+    _exit(EXIT_DAMAGED);
+}
+
+bool lmdb_is_damaged(int (*read_everything)(void *context), void *context)
+{
+    static const int crash_signals[] = {SIGBUS, SIGSEGV, SIGFPE, SIGABRT};
+    int status = 0;
+    pid_t child = fork();
+
+    if (child == 0) {
+        for (size_t i = 0; i < ARRAY_LEN(crash_signals); i++)
+            signal(crash_signals[i], exit_as_damaged);
+        _exit(result_is_damage(read_everything(context)) ? EXIT_DAMAGED : EXIT_SUCCESS);
+    }
+    while (child > 0 && waitpid(child, &status, 0) < 0 && errno == EINTR)
+        continue;
+    return WIFEXITED(status) && WEXITSTATUS(status) == EXIT_DAMAGED;
+}
+
+bool lmdb_set_aside(int folder, const char *new_name)
+{
+    return (unlinkat(folder, LOCK_FILE, 0) == 0 || errno == ENOENT) &&
+           renameat(folder, DATA_FILE, folder, new_name) == 0;
 }

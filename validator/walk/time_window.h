@@ -3,26 +3,26 @@
 
 #include "common/clock.h"
 
-struct window {
+struct time_window {
     int64_t from;  /* included */
     int64_t until; /* excluded */
 };
 
-#define WINDOW_ALWAYS ((struct window){INT64_MIN, TIME_NEVER})
+#define WINDOW_ALWAYS ((struct time_window){INT64_MIN, TIME_NEVER})
 
-static inline bool window_contains(struct window window, int64_t moment)
+static inline bool window_contains(struct time_window window, int64_t moment)
 {
     return window.from <= moment && moment < window.until;
 }
 
-static inline void window_intersect(struct window *window, struct window other)
+static inline void window_intersect(struct time_window *window, struct time_window other)
 {
     window->from = time_later(window->from, other.from);
     window->until = time_earlier(window->until, other.until);
 }
 
 /* Something depends on whether `now` has reached `edge`. */
-static inline void window_cut(struct window *window, int64_t now, int64_t edge)
+static inline void window_cut(struct time_window *window, int64_t now, int64_t edge)
 {
     if (edge <= now)
         window->from = time_later(window->from, edge);
@@ -31,14 +31,15 @@ static inline void window_cut(struct window *window, int64_t now, int64_t edge)
 }
 
 /* Something is valid from `first` to `last`, both included. */
-static inline void window_observe(struct window *window, int64_t now, int64_t first, int64_t last)
+static inline void window_observe(struct time_window *window, int64_t now, int64_t first,
+                                  int64_t last)
 {
     window_cut(window, now, first);
     window_cut(window, now, last + 1);
 }
 
-/* Something went wrong that may go right next time. */
-static inline void window_spoil(struct window *window)
+/* Empties the window, after a fault that may be gone in the next run. */
+static inline void window_invalidate(struct time_window *window)
 {
     window->from = TIME_NEVER;
 }

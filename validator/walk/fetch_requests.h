@@ -9,16 +9,16 @@
 #include "validator/walk/ca.h"
 
 /* A zeroed set is empty. One thread at a time. */
-struct requests {
+struct fetch_requests {
     struct map known;
 };
 
-void requests_free(struct requests *requests);
+void requests_free(struct fetch_requests *requests);
 
 /* Both are false when memory is short. The TAL must outlive the set. */
-bool requests_add_point(struct requests *requests, const struct ca *ca);
-bool requests_add_anchor(struct requests *requests, const struct tal *tal, size_t index,
+bool requests_add_point(struct fetch_requests *requests, const struct ca *ca);
+bool requests_add_anchor(struct fetch_requests *requests, const struct tal *tal, size_t index,
                          const char *repository);
 
 /* One round of the fetcher. True if any answer differs from the walk's. */
-bool requests_repeat(const struct requests *requests, struct fetcher *fetcher);
+bool requests_repeat(const struct fetch_requests *requests, struct fetcher *fetcher);

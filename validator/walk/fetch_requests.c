@@ -1,10 +1,10 @@
-#include "validator/walk/requests.h"
+#include "validator/walk/fetch_requests.h"
 
 #include "validator/fetch/uri.h"
 
 #include <stdlib.h>
 
-struct request {
+struct fetch_request {
     const struct tal *tal; /* for a trust anchor certificate, and then `index` is of its URI */
     size_t index;          /* of the trust anchor otherwise */
     char *notify_uri, *folder_uri;
@@ -14,7 +14,7 @@ struct request {
 
 static void request_free(void *value)
 {
-    struct request *request = value;
+    struct fetch_request *request = value;
 
     free(request->notify_uri);
     free(request->folder_uri);
@@ -22,14 +22,14 @@ static void request_free(void *value)
     free(request);
 }
 
-void requests_free(struct requests *requests)
+void requests_free(struct fetch_requests *requests)
 {
     map_free(&requests->known, request_free);
 }
 
-static struct request *add_request(struct requests *requests, struct bytes key)
+static struct fetch_request *add_request(struct fetch_requests *requests, struct bytes key)
 {
-    struct request *request = calloc(1, sizeof(*request) + key.size);
+    struct fetch_request *request = calloc(1, sizeof(*request) + key.size);
 
     if (!request)
         return NULL;
@@ -40,7 +40,7 @@ static struct request *add_request(struct requests *requests, struct bytes key)
     return NULL;
 }
 
-bool requests_add_point(struct requests *requests, const struct ca *ca)
+bool requests_add_point(struct fetch_requests *requests, const struct ca *ca)
 {
     const struct point_report *point = &ca->report;
     char text[sizeof(uint32_t) + 2 * (URI_SIZE_MAX + 1)];
@@ -56,7 +56,7 @@ bool requests_add_point(struct requests *requests, const struct ca *ca)
     if (map_get(&requests->known, key))
         return true;
 
-    struct request *request = add_request(requests, key);
+    struct fetch_request *request = add_request(requests, key);
 
     if (!request)
         return false;
@@ -66,12 +66,12 @@ bool requests_add_point(struct requests *requests, const struct ca *ca)
            (request->repository = strdup(point->repository));
 }
 
-bool requests_add_anchor(struct requests *requests, const struct tal *tal, size_t index,
+bool requests_add_anchor(struct fetch_requests *requests, const struct tal *tal, size_t index,
                          const char *repository)
 {
     const uintptr_t identity[] = {UINTPTR_MAX, (uintptr_t)tal, index};
     struct bytes key = bytes_of(identity, sizeof(identity));
-    struct request *request = map_get(&requests->known, key);
+    struct fetch_request *request = map_get(&requests->known, key);
 
     if (!request && !(request = add_request(requests, key)))
         return false;
@@ -82,7 +82,7 @@ bool requests_add_anchor(struct requests *requests, const struct tal *tal, size_
     return request->repository != NULL;
 }
 
-static struct fetch_answer ask_again(const struct request *request, struct fetcher *fetcher)
+static struct fetch_answer ask_again(const struct fetch_request *request, struct fetcher *fetcher)
 {
     size_t index = request->index;
 
@@ -92,9 +92,9 @@ static struct fetch_answer ask_again(const struct request *request, struct fetch
     return fetcher_ask_point(fetcher, (unsigned)index, request->notify_uri, request->folder_uri);
 }
 
-bool requests_repeat(const struct requests *requests, struct fetcher *fetcher)
+bool requests_repeat(const struct fetch_requests *requests, struct fetcher *fetcher)
 {
-    const struct request *request;
+    const struct fetch_request *request;
     bool differs = false;
 
     fetcher_begin_round(fetcher, FETCH_DUE);

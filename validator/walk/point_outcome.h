@@ -1,5 +1,5 @@
 /*
- * All that came of validating one publication point, in the form in which the store keeps it.
+ * The result of validating one publication point, in the form in which the store keeps it.
  *
  * It is a function of the certificates above the point, the folder's content, the last good
  * manifest and the time. While the first two are the same and the time stays in the window, a run
@@ -9,7 +9,7 @@
 
 #include "common/buffer.h"
 #include "validator/validation.h"
-#include "validator/walk/window.h"
+#include "validator/walk/time_window.h"
 
 /* Raise it with any change to the encoding: older outcomes are then ignored. */
 enum {
@@ -25,10 +25,10 @@ struct last_good {
     int64_t expires; /* the earliest end of the manifest, its certificate and the CRL */
 };
 
-struct outcome {
+struct point_outcome {
     uint8_t context[SHA256_SIZE];
     uint8_t folder_digest[SHA256_SIZE];
-    struct window window;
+    struct time_window window;
     enum point_state state;
     enum cause cause;
     const char *fault_uri, *message, *contact;
@@ -38,12 +38,12 @@ struct outcome {
 };
 
 /* Of a point that was never seen. */
-struct outcome outcome_empty(void);
+struct point_outcome outcome_empty(void);
 
-void outcome_encode(const struct outcome *outcome, struct buffer *out);
+void outcome_encode(const struct point_outcome *outcome, struct buffer *out);
 
 /* The outcome borrows from `encoded`. What cannot be decoded gives the empty one. */
-struct outcome outcome_decode(struct bytes encoded);
+struct point_outcome outcome_decode(struct bytes encoded);
 
 /* The reverse of point_next_object(). */
 void object_report_encode(const struct object_report *object, struct buffer *out);

@@ -1,4 +1,4 @@
-#include "validator/walk/root.h"
+#include "validator/walk/anchor_certificate.h"
 
 #include "common/log.h"
 

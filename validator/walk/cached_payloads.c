@@ -1,19 +1,19 @@
-#include "validator/walk/yield.h"
+#include "validator/walk/cached_payloads.h"
 
-#include "validator/walk/outcome.h"
+#include "validator/walk/point_outcome.h"
 
 #include <stdlib.h>
 
-enum yield_kind {
-    YIELD_NOTHING,
-    YIELD_DELEGATION,
-    YIELD_CONTACT,
-    YIELD_VRP,
-    YIELD_ROUTER_KEYS,
-    YIELD_ASPA
+enum cached_kind {
+    CACHED_NOTHING,
+    CACHED_DELEGATION,
+    CACHED_CONTACT,
+    CACHED_VRP,
+    CACHED_ROUTER_KEYS,
+    CACHED_ASPA
 };
 
-void yield_delegation(const struct certificate *ca, bool trimmed, struct buffer *out)
+void cache_delegation(const struct certificate *ca, bool trimmed, struct buffer *out)
 {
     uint8_t identity[SHA256_SIZE + URI_SIZE_MAX + 1], id[SHA256_SIZE];
     struct bytes folder = bytes_of(identity + SHA256_SIZE, ca->repository_uri.size);
@@ -24,7 +24,7 @@ void yield_delegation(const struct certificate *ca, bool trimmed, struct buffer 
         identity[SHA256_SIZE + folder.size++] = '/';
     sha256(bytes_of(identity, SHA256_SIZE + folder.size), id);
 
-    buffer_u8(out, YIELD_DELEGATION);
+    buffer_u8(out, CACHED_DELEGATION);
     buffer_append(out, id, SHA256_SIZE);
     buffer_append(out, ca->ski.data, SKI_SIZE);
     buffer_u8(out, !trimmed && !resources_inherit(&ca->resources));
@@ -33,11 +33,11 @@ void yield_delegation(const struct certificate *ca, bool trimmed, struct buffer 
     buffer_text(out, ca->notify_uri);
 }
 
-bool yield_get_delegation(struct bytes yield, struct delegation *delegation)
+bool cached_delegation(struct bytes cached, struct delegation *delegation)
 {
-    struct cursor in = cursor_over(yield);
+    struct cursor in = cursor_over(cached);
 
-    if (cursor_u8(&in) != YIELD_DELEGATION)
+    if (cursor_u8(&in) != CACHED_DELEGATION)
         return false;
     cursor_copy(&in, delegation->id, SHA256_SIZE);
     cursor_copy(&in, delegation->ski, SKI_SIZE);
@@ -50,25 +50,25 @@ bool yield_get_delegation(struct bytes yield, struct delegation *delegation)
     return cursor_finished(&in);
 }
 
-void yield_contact(const char *contact, struct buffer *out)
+void cache_contact(const char *contact, struct buffer *out)
 {
-    buffer_u8(out, YIELD_CONTACT);
+    buffer_u8(out, CACHED_CONTACT);
     buffer_text(out, bytes_of_string(contact));
 }
 
-const char *yield_get_contact(struct bytes yield)
+const char *cached_contact(struct bytes cached)
 {
-    struct cursor in = cursor_over(yield);
+    struct cursor in = cursor_over(cached);
 
-    return cursor_u8(&in) == YIELD_CONTACT ? cursor_text(&in) : NULL;
+    return cursor_u8(&in) == CACHED_CONTACT ? cursor_text(&in) : NULL;
 }
 
-void yield_vrps(const struct roa *roa, struct buffer *out)
+void cache_vrps(const struct roa *roa, struct buffer *out)
 {
     for (size_t i = 0; i < roa->prefix_count; i++) {
         const struct prefix *prefix = &roa->prefixes[i].prefix;
 
-        buffer_u8(out, YIELD_VRP);
+        buffer_u8(out, CACHED_VRP);
         buffer_be32(out, roa->asn);
         buffer_u8(out, prefix->family);
         buffer_u8(out, prefix->length);
@@ -77,16 +77,16 @@ void yield_vrps(const struct roa *roa, struct buffer *out)
     }
 }
 
-bool object_next_vrp(struct cursor *yield, struct vrp *vrp)
+bool object_next_vrp(struct cursor *cached, struct vrp *vrp)
 {
-    if (cursor_u8(yield) != YIELD_VRP)
+    if (cursor_u8(cached) != CACHED_VRP)
         return false;
-    vrp->asn = cursor_be32(yield);
-    vrp->prefix = (struct prefix){.family = cursor_u8(yield)};
-    vrp->prefix.length = cursor_u8(yield);
-    vrp->max_length = cursor_u8(yield);
-    cursor_copy(yield, vrp->prefix.address, family_bits(vrp->prefix.family) / 8);
-    return !yield->overrun;
+    vrp->asn = cursor_be32(cached);
+    vrp->prefix = (struct prefix){.family = cursor_u8(cached)};
+    vrp->prefix.length = cursor_u8(cached);
+    vrp->max_length = cursor_u8(cached);
+    cursor_copy(cached, vrp->prefix.address, family_bits(vrp->prefix.family) / 8);
+    return !cached->overrun;
 }
 
 static bool add_vrps(struct cursor in, struct provenance from, struct payloads *set)
@@ -99,11 +99,11 @@ static bool add_vrps(struct cursor in, struct provenance from, struct payloads *
     return added;
 }
 
-void yield_router_keys(const struct certificate *router, struct buffer *out)
+void cache_router_keys(const struct certificate *router, struct buffer *out)
 {
     const struct resource_list *numbers = &router->resources.of[RESOURCE_AS];
 
-    buffer_u8(out, YIELD_ROUTER_KEYS);
+    buffer_u8(out, CACHED_ROUTER_KEYS);
     buffer_append(out, router->ski.data, SKI_SIZE);
     buffer_be16(out, (uint16_t)router->spki.size);
     buffer_append(out, router->spki.data, router->spki.size);
@@ -127,9 +127,9 @@ static bool add_router_keys(struct cursor *in, struct provenance from, struct pa
     return true;
 }
 
-void yield_aspa(const struct aspa_object *aspa, struct buffer *out)
+void cache_aspa(const struct aspa_object *aspa, struct buffer *out)
 {
-    buffer_u8(out, YIELD_ASPA);
+    buffer_u8(out, CACHED_ASPA);
     buffer_be32(out, aspa->customer);
     for (size_t i = 0; i < aspa->provider_count; i++)
         buffer_be32(out, aspa->providers[i]);
@@ -152,23 +152,23 @@ static bool add_aspa(struct cursor *in, struct provenance from, struct payloads 
     return added;
 }
 
-bool yield_has_payloads(struct bytes yield)
+bool cached_has_payloads(struct bytes cached)
 {
-    struct cursor in = cursor_over(yield);
+    struct cursor in = cursor_over(cached);
 
-    return cursor_u8(&in) >= YIELD_VRP;
+    return cursor_u8(&in) >= CACHED_VRP;
 }
 
-bool yield_add_payloads(struct bytes yield, struct provenance from, struct payloads *set)
+bool cached_add_payloads(struct bytes cached, struct provenance from, struct payloads *set)
 {
-    struct cursor in = cursor_over(yield);
+    struct cursor in = cursor_over(cached);
 
     switch (cursor_u8(&in)) {
-    case YIELD_VRP:
-        return add_vrps(cursor_over(yield), from, set);
-    case YIELD_ROUTER_KEYS:
+    case CACHED_VRP:
+        return add_vrps(cursor_over(cached), from, set);
+    case CACHED_ROUTER_KEYS:
         return add_router_keys(&in, from, set);
-    case YIELD_ASPA:
+    case CACHED_ASPA:
         return add_aspa(&in, from, set);
     default:
         return true;
