@@ -6,9 +6,9 @@ from typing import Any
 
 from harness.ebpf import Cgroup
 from harness.network import Namespace
-from harness.project import ROOT, run, wait_for
+from harness.project import BUILD, run, wait_for
 
-PACKAGES = ROOT / "build-package"
+PACKAGES = BUILD.with_name(f"{BUILD.name}-package")
 APT_INSTALL = ["apt-get", "install", "--yes", "--no-install-recommends"]
 # What the tests install beside ours.
 TOOLS = ["bird2", "g++", "pkgconf"]

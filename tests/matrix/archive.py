@@ -1,0 +1,74 @@
+"""Debian's archive as this machine reaches it, and the cache of what was made from it."""
+
+import fcntl
+import os
+import re
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+
+from harness.project import run
+
+CACHE = Path(os.environ.get("ROVPLANE_MATRIX_CACHE")
+             or Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
+             / "rovplane-matrix").resolve()
+KEYRING = "/usr/share/keyrings/debian-archive-keyring.gpg"
+HOUR = 3600
+
+
+def mirror() -> str:
+    """The first of apt's sources that is Debian's main archive."""
+    found = run("apt-get", "indextargets", "--format", "$(REPO_URI)", "Label: Debian").stdout
+    if not found:
+        subprocess.run(["apt-get", "update", "-qq"], check=True)
+        found = run("apt-get", "indextargets", "--format", "$(REPO_URI)", "Label: Debian").stdout
+    if not found:
+        sys.exit("None of apt's sources is a mirror of Debian.")
+    return found.split()[0]
+
+
+def apt_settings() -> list[str]:
+    """The lines of apt's configuration without which the mirror may not work."""
+    return re.findall(r"(?mi)^Acquire::(?:Check-Valid-Until|Check-Date|https?::Proxy)\b.*",
+                      run("apt-config", "dump").stdout)
+
+
+def bootstrap(suite: str, folder: Path, *flags: str) -> None:
+    """Installs a minimal Debian, whose apt uses this machine's mirror."""
+    subprocess.run(["mmdebstrap", "--quiet", "--variant=apt", f"--keyring={KEYRING}",
+                    *(f"--aptopt={line}" for line in apt_settings()), *flags,
+                    suite, folder, f"deb {mirror()} {suite} main"],
+                   stdin=subprocess.DEVNULL, check=True)
+
+
+def unpack_kernel(suite: str, folder: Path) -> None:
+    """Unpacks a release's default kernel, with an apt that shares no state with the machine's."""
+    with tempfile.TemporaryDirectory(prefix="rovplane-apt-") as scratch:
+        state = Path(scratch)
+        (state / "lists/partial").mkdir(parents=True)
+        (state / "sources.list").write_text(f"deb [signed-by={KEYRING}] {mirror()} {suite} main\n")
+        options = [f"--option={setting}" for setting in (
+            f"Dir::Etc::SourceList={state}/sources.list", "Dir::Etc::SourceParts=-",
+            f"Dir::State::Lists={state}/lists", "Dir::State::Status=/dev/null",
+            f"Dir::Cache={state}", "Dir::Cache::pkgcache=pkgcache.bin", "Acquire::Languages=none")]
+        run("apt-get", *options, "update", "--error-on=any", timeout=HOUR)
+        depends = run("apt-cache", *options, "depends", "linux-image-amd64").stdout
+        [package] = re.findall(r"Depends: (linux-image-\S+)", depends)
+        run("apt-get", *options, "download", package, cwd=state, timeout=HOUR)
+        run("dpkg-deb", "--extract", *state.glob("*.deb"), folder, timeout=HOUR)
+
+
+def cached(name: str, make: Callable[[Path], None]) -> Path:
+    """A folder in the cache, which `make` fills once. It appears whole or not at all."""
+    folder, draft = CACHE / name, CACHE / f"{name}.draft"
+    CACHE.mkdir(parents=True, exist_ok=True)
+    with (CACHE / f"{name}.lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        if not folder.exists():
+            print(f"Making {folder}", file=sys.stderr, flush=True)
+            run("rm", "-rf", "--one-file-system", draft, timeout=HOUR)
+            make(draft)
+            draft.rename(folder)
+    return folder
