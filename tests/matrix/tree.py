@@ -43,7 +43,8 @@ class Tree:
         return archive.cached(self.name, self._make)
 
     def _make(self, folder: Path) -> None:
-        archive.bootstrap(self.suite, folder, *(f"--dpkgopt={line}" for line in DPKG_OPTIONS))
+        archive.bootstrap(self.suite, folder, "--include=mount",
+                          *(f"--dpkgopt={line}" for line in DPKG_OPTIONS))
         (folder / "etc/hosts").write_text("127.0.0.1 localhost\n::1 localhost\n")
         # No package may start its service: some of the peers would fetch the real RPKI.
         policy = folder / "usr/sbin/policy-rc.d"
