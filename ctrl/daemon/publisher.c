@@ -20,18 +20,18 @@ struct publisher {
     struct daemon_state *state;
     struct daemon_config *config;
     struct source *source;
-    struct intake intake;
+    struct mailbox mailbox;
     struct selection selection;
     struct table_file table;
     struct recorder recorder;
     uint16_t session;
-    int64_t lease;
+    int64_t set_expiry;
     bool is_due;
 
     /* What is being served. */
     struct snapshot *snapshot;
     struct rtr_generation *generation;
-    bool has_lapsed;
+    bool source_expired;
     int64_t last_expiry;
 };
 
@@ -54,7 +54,7 @@ static int64_t last_expiry(const struct payloads *set)
 
 static bool has_expired(const struct publisher *publisher)
 {
-    return publisher->has_lapsed || publisher->selection.has_run_out;
+    return publisher->source_expired || publisher->selection.has_run_out;
 }
 
 /* When, on the wall clock, nothing of what is being served will be current any more. */
@@ -65,10 +65,10 @@ static int64_t data_expiry(const struct publisher *publisher, int64_t wall_time)
     if (expiry != TIME_NEVER)
         expiry = wall_time +
                  time_earlier(expiry - daemon_config_now(publisher->config, wall_time), INT32_MAX);
-    return publisher->has_lapsed ? expiry : time_earlier(expiry, publisher->lease);
+    return publisher->source_expired ? expiry : time_earlier(expiry, publisher->set_expiry);
 }
 
-/* Serials start from the clock: a second guard against an old session passing for this one. */
+/* The first serial is the time, in case a router still knows the session ID from a past run. */
 static void *encode(void *context)
 {
     const struct encoding *encoding = context;
@@ -90,7 +90,7 @@ static void write_table(struct publisher *publisher, const struct payloads *set,
     daemon_state_set_problem(publisher->state, PART_TABLE, written ? "" : error.text);
 }
 
-/* Side by side, so that routers and data planes get a change sooner, and at the same moment. */
+/* Does both in parallel, so that routers and data planes get a change at the same moment. */
 static struct rtr_generation *write_table_and_encode(struct publisher *publisher,
                                                      const struct payloads *set, int64_t wall_time)
 {
@@ -111,7 +111,7 @@ static void announce(const struct publisher *publisher, const struct snapshot *s
         return;
     if (has_expired(publisher))
         log_error("the source's data %s, and is withdrawn",
-                  publisher->lease == LEASE_REVOKED ? "was flushed" : "has expired");
+                  publisher->set_expiry == SET_FLUSHED ? "was flushed" : "has expired");
     log_info("published serial %u: %zu VRPs, %zu router keys, %zu ASPAs", snapshot->serial,
              counts->vrps, counts->keys, counts->aspas);
     service_notify("STATUS=Serving %zu VRPs", counts->vrps);
@@ -161,10 +161,10 @@ static void publish(struct publisher *publisher, int64_t wall_time)
     int64_t now = daemon_config_now(config, wall_time);
     struct error error;
 
-    publisher->has_lapsed = wall_time >= publisher->lease;
+    publisher->source_expired = wall_time >= publisher->set_expiry;
 
     struct snapshot *snapshot =
-        selection_snapshot(selection, config, publisher->has_lapsed, now, &error);
+        selection_snapshot(selection, config, publisher->source_expired, now, &error);
 
     publisher->is_due = !snapshot || !serve(publisher, snapshot, wall_time, &error);
     if (publisher->is_due) {
@@ -182,14 +182,14 @@ static void keep_history(struct publisher *publisher, int64_t wall_time)
 
     if (publisher->config->source == SOURCE_VALIDATOR) {
         recorder_clear(&publisher->recorder);
-        /* Once it is confined it can open nothing, so it must start again. */
+        /* The confined process cannot open the history itself, so it is restarted. */
         if (history_reopen(history))
             stop_source(publisher);
         return;
     }
     history_reopen(history);
     recorder_follow(&publisher->recorder, history, publisher->config, publisher->selection.reviewed,
-                    publisher->lease, publisher->has_lapsed, wall_time);
+                    publisher->set_expiry, publisher->source_expired, wall_time);
     daemon_state_set_problem(publisher->state, PART_STORE,
                              history_check(history, &error) ? "" : error.text);
 }
@@ -200,7 +200,7 @@ static void take_from_source(struct publisher *publisher, int64_t wall_time)
     struct payloads set;
     struct error error;
 
-    if (!intake_take(&publisher->intake, &set, &publisher->lease))
+    if (!mailbox_take(&publisher->mailbox, &set, &publisher->set_expiry))
         return;
     if (selection_give(&publisher->selection, &set, now, &error))
         publisher->is_due = true;
@@ -210,11 +210,11 @@ static void take_from_source(struct publisher *publisher, int64_t wall_time)
 
 static bool is_due(struct publisher *publisher, int64_t wall_time)
 {
-    bool has_lapsed = wall_time >= publisher->lease;
+    bool source_expired = wall_time >= publisher->set_expiry;
 
     if (!publisher->snapshot)
-        return publisher->is_due && publisher->selection.given && !has_lapsed;
-    return publisher->is_due || has_lapsed != publisher->has_lapsed ||
+        return publisher->is_due && publisher->selection.given && !source_expired;
+    return publisher->is_due || source_expired != publisher->source_expired ||
            selection_is_due(&publisher->selection,
                             daemon_config_now(publisher->config, wall_time)) ||
            table_file_is_due(&publisher->table, publisher->config,
@@ -243,7 +243,7 @@ static void start_source(struct publisher *publisher)
     struct error error;
 
     publisher->source =
-        source_start(publisher->config, publisher->state, &publisher->intake, &error);
+        source_start(publisher->config, publisher->state, &publisher->mailbox, &error);
     if (!publisher->source)
         daemon_state_set_problem(publisher->state, PART_SOURCE, error.text);
 }
@@ -259,7 +259,7 @@ static void catch_up(struct publisher *publisher, int64_t wall_time)
     keep_history(publisher, wall_time);
     if (publishes)
         malloc_trim(0);
-    intake_finish(&publisher->intake);
+    mailbox_finish(&publisher->mailbox);
 }
 
 static void *run(void *context)
@@ -286,7 +286,7 @@ struct publisher *publisher_start(struct daemon_state *state, struct error *erro
     }
     publisher->state = state;
     publisher->config = daemon_state_config(state);
-    publisher->intake = (struct intake){&publisher->task, .lock = PTHREAD_MUTEX_INITIALIZER};
+    publisher->mailbox = (struct mailbox){&publisher->task, .lock = PTHREAD_MUTEX_INITIALIZER};
     publisher->selection.guard = state->guard;
     publisher->session = session_id_next(publisher->config->validator.settings.store);
     if (task_start(&publisher->task, run, publisher, error))
@@ -305,7 +305,7 @@ void publisher_stop(struct publisher *publisher)
     if (!publisher)
         return;
     task_stop(&publisher->task);
-    payloads_free(&publisher->intake.set);
+    payloads_free(&publisher->mailbox.set);
     selection_free(&publisher->selection);
     recorder_clear(&publisher->recorder);
     snapshot_release(publisher->snapshot);

@@ -9,12 +9,12 @@
 #include <unistd.h>
 
 /* The format's version comes first. */
-#define MEMO_START "1 "
+#define FORMAT_VERSION "1 "
 
 /* The folder may belong to the confined validator, so no link in it is followed. */
 #define OPEN_FLAGS (O_CLOEXEC | O_NOFOLLOW | O_NONBLOCK)
 
-bool memo_read(const char *store, const char *name, uint32_t *value)
+bool saved_counter_read(const char *store, const char *name, uint32_t *value)
 {
     char path[PATH_MAX], text[32] = "";
     uint64_t number;
@@ -26,8 +26,8 @@ bool memo_read(const char *store, const char *name, uint32_t *value)
     if (fd < 0)
         return false;
 
-    bool found = read(fd, text, sizeof(text) - 1) > 0 && text_starts_with(text, MEMO_START) &&
-                 text_to_number(text_trim(text + strlen(MEMO_START)), UINT32_MAX, &number);
+    bool found = read(fd, text, sizeof(text) - 1) > 0 && text_starts_with(text, FORMAT_VERSION) &&
+                 text_to_number(text_trim(text + strlen(FORMAT_VERSION)), UINT32_MAX, &number);
 
     close(fd);
     if (found)
@@ -35,7 +35,7 @@ bool memo_read(const char *store, const char *name, uint32_t *value)
     return found;
 }
 
-bool memo_write(const char *store, const char *name, uint32_t value, struct error *error)
+bool saved_counter_write(const char *store, const char *name, uint32_t value, struct error *error)
 {
     char path[PATH_MAX], draft[PATH_MAX];
 
@@ -44,7 +44,7 @@ bool memo_write(const char *store, const char *name, uint32_t value, struct erro
     unlink(draft);
 
     int fd = open(draft, O_WRONLY | O_CREAT | O_EXCL | OPEN_FLAGS, 0644);
-    bool written = (fd >= 0 && dprintf(fd, MEMO_START "%u\n", value) > 0 && fsync(fd) == 0 &&
+    bool written = (fd >= 0 && dprintf(fd, FORMAT_VERSION "%u\n", value) > 0 && fsync(fd) == 0 &&
                     rename(draft, path) == 0) ||
                    fail_errno(error, "cannot write %s", path);
 

@@ -6,6 +6,6 @@
 #include <stdint.h>
 
 /* False if it was never written, or is unreadable. */
-bool memo_read(const char *store, const char *name, uint32_t *value);
+bool saved_counter_read(const char *store, const char *name, uint32_t *value);
 
-bool memo_write(const char *store, const char *name, uint32_t value, struct error *error);
+bool saved_counter_write(const char *store, const char *name, uint32_t value, struct error *error);

@@ -135,14 +135,15 @@ static struct shared_payloads *amend(struct shared_payloads *given, const struct
 }
 
 struct snapshot *selection_snapshot(struct selection *selection, const struct daemon_config *config,
-                                    bool has_lapsed, int64_t now, struct error *error)
+                                    bool source_expired, int64_t now, struct error *error)
 {
     struct shared_payloads *served = NULL;
     struct slurm_effect effect = {0};
     struct payloads held = {0};
 
     if (drop_expired(selection, now, error) && review(selection, config, now, &held, error))
-        served = amend(has_lapsed ? NULL : selection->given, &held, config->slurm, &effect, error);
+        served =
+            amend(source_expired ? NULL : selection->given, &held, config->slurm, &effect, error);
     payloads_free(&held);
     if (!served)
         return NULL;

@@ -25,7 +25,7 @@ bool selection_is_due(struct selection *selection, int64_t now);
 
 /*
  * What to serve, once a set was given: a snapshot that still lacks its table and its serial. If the
- * source's lease has lapsed, only SLURM's assertions are left.
+ * source's set has expired, only SLURM's assertions are left.
  */
 struct snapshot *selection_snapshot(struct selection *selection, const struct daemon_config *config,
-                                    bool has_lapsed, int64_t now, struct error *error);
+                                    bool source_expired, int64_t now, struct error *error);

@@ -10,14 +10,14 @@
 #include <sys/file.h>
 #include <unistd.h>
 
-#define SESSION_MEMO "rtr-session"
+#define SESSION_FILE "rtr-session"
 
 enum {
     LOCK_ATTEMPTS = 100,
     LOCK_PAUSE_US = 10000
 };
 
-/* Daemons that share a store take turns. But whoever can read the folder can keep it locked. */
+/* Daemons that share a store take turns. The wait is bounded, as any reader can hold the lock. */
 static void take_turn(int folder)
 {
     for (int i = 0; i < LOCK_ATTEMPTS && flock(folder, LOCK_EX | LOCK_NB) != 0; i++)
@@ -33,13 +33,13 @@ uint16_t session_id_next(const char *store)
 
     if (folder >= 0)
         take_turn(folder);
-    if (!memo_read(store, SESSION_MEMO, &last))
+    if (!saved_counter_read(store, SESSION_FILE, &last))
         last = arc4random();
 
     uint16_t session = (uint16_t)(last + RTR_VERSION_MAX + 1);
 
-    /* The next start would count on from the same number. */
-    if (!memo_write(store, SESSION_MEMO, session, &error)) {
+    /* If the counter cannot be saved, the next start would choose the same ID again. */
+    if (!saved_counter_write(store, SESSION_FILE, session, &error)) {
         log_warning("%s; the RTR session ID is drawn at random", error.text);
         session = (uint16_t)arc4random();
     }

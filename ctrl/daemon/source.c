@@ -4,57 +4,57 @@ enum {
     BUSY_POLL_MS = 2
 };
 
-void intake_put(struct intake *intake, struct payloads *set, int64_t lease)
+void mailbox_put(struct mailbox *mailbox, struct payloads *set, int64_t set_expiry)
 {
-    pthread_mutex_lock(&intake->lock);
-    payloads_free(&intake->set);
-    intake->set = *set;
-    intake->has_set = true;
-    intake->was_filled = true;
-    intake->is_busy = true;
-    intake->lease = lease;
-    pthread_mutex_unlock(&intake->lock);
+    pthread_mutex_lock(&mailbox->lock);
+    payloads_free(&mailbox->set);
+    mailbox->set = *set;
+    mailbox->has_set = true;
+    mailbox->was_filled = true;
+    mailbox->is_busy = true;
+    mailbox->set_expiry = set_expiry;
+    pthread_mutex_unlock(&mailbox->lock);
     *set = (struct payloads){0};
-    task_wake(intake->taker);
+    task_wake(mailbox->publisher);
 }
 
-void intake_move_lease(struct intake *intake, int64_t lease)
+void mailbox_set_expiry(struct mailbox *mailbox, int64_t set_expiry)
 {
-    pthread_mutex_lock(&intake->lock);
-    intake->lease = lease;
-    pthread_mutex_unlock(&intake->lock);
-    task_wake(intake->taker);
+    pthread_mutex_lock(&mailbox->lock);
+    mailbox->set_expiry = set_expiry;
+    pthread_mutex_unlock(&mailbox->lock);
+    task_wake(mailbox->publisher);
 }
 
-bool intake_take(struct intake *intake, struct payloads *set, int64_t *lease)
+bool mailbox_take(struct mailbox *mailbox, struct payloads *set, int64_t *set_expiry)
 {
-    pthread_mutex_lock(&intake->lock);
+    pthread_mutex_lock(&mailbox->lock);
 
-    bool has_set = intake->has_set;
+    bool has_set = mailbox->has_set;
 
-    *set = intake->set;
-    *lease = intake->lease;
-    intake->set = (struct payloads){0};
-    intake->has_set = false;
-    pthread_mutex_unlock(&intake->lock);
+    *set = mailbox->set;
+    *set_expiry = mailbox->set_expiry;
+    mailbox->set = (struct payloads){0};
+    mailbox->has_set = false;
+    pthread_mutex_unlock(&mailbox->lock);
     return has_set;
 }
 
-void intake_finish(struct intake *intake)
+void mailbox_finish(struct mailbox *mailbox)
 {
-    pthread_mutex_lock(&intake->lock);
-    intake->is_busy = intake->has_set;
-    pthread_mutex_unlock(&intake->lock);
+    pthread_mutex_lock(&mailbox->lock);
+    mailbox->is_busy = mailbox->has_set;
+    pthread_mutex_unlock(&mailbox->lock);
 }
 
-void source_await_publisher(const struct source *source)
+void source_wait_for_publisher(const struct source *source)
 {
-    while (source->intake->is_busy && task_sleep(&source->task, BUSY_POLL_MS))
+    while (source->mailbox->is_busy && task_sleep(&source->task, BUSY_POLL_MS))
         continue;
 }
 
 struct source *source_start(struct daemon_config *config, struct daemon_state *state,
-                            struct intake *intake, struct error *error)
+                            struct mailbox *mailbox, struct error *error)
 {
     static void *(*const bodies[])(void *) = {
         [SOURCE_VALIDATOR] = supervise_validator,
@@ -67,7 +67,7 @@ struct source *source_start(struct daemon_config *config, struct daemon_state *s
         fail_memory(error);
         return NULL;
     }
-    *source = (struct source){daemon_config_hold(config), state, intake, {0}};
+    *source = (struct source){daemon_config_hold(config), state, mailbox, {0}};
     if (task_start(&source->task, bodies[config->source], source, error))
         return source;
     source_stop(source);

@@ -1,53 +1,55 @@
-/* Where payloads come from. Each source works on threads of its own, and fills an intake. */
+/* Where payloads come from. Each source works on threads of its own, and fills a mailbox. */
 #pragma once
 
 #include "ctrl/daemon/state.h"
 #include "ctrl/daemon/task.h"
 
-/* The lease of a set that must go at once, though it has not expired. */
-#define LEASE_REVOKED INT64_C(0)
+/* The expiry of a set that must be withdrawn at once, because its cache's data was flushed. */
+#define SET_FLUSHED INT64_C(0)
 
-/* Holds a source's latest set until it is taken. Safe from any thread. */
-struct intake {
-    const struct task *taker; /* woken by each call */
+/* Holds a source's latest set until the publisher takes it. Safe from any thread. */
+struct mailbox {
+    const struct task *publisher; /* woken by each call */
     pthread_mutex_t lock;
     bool has_set;
     atomic_bool was_filled; /* ever, by any source */
-    atomic_bool is_busy;    /* from a set's arrival until the taker has published it */
+    atomic_bool is_busy;    /* from a set's arrival until the publisher has published it */
     struct payloads set;
-    int64_t lease;
+    int64_t set_expiry;
 };
 
 /*
- * Takes over a complete, sorted set. Beside each payload's own expiry, the whole of it holds only
- * until `lease` on the wall clock, which may be TIME_NEVER, and may be moved later on.
+ * Takes over a complete, sorted set. Besides each payload's own expiry, the whole set expires at
+ * `set_expiry` on the wall clock, which may be TIME_NEVER and can be changed afterwards.
  */
-void intake_put(struct intake *intake, struct payloads *set, int64_t lease);
-void intake_move_lease(struct intake *intake, int64_t lease);
+void mailbox_put(struct mailbox *mailbox, struct payloads *set, int64_t set_expiry);
+void mailbox_set_expiry(struct mailbox *mailbox, int64_t set_expiry);
 
-/* Gives the lease; and if true, fills an empty `set` with one that was not taken before. */
-bool intake_take(struct intake *intake, struct payloads *set, int64_t *lease);
+/* Always gives the expiry. If a new set is waiting, moves it to the empty `set` and is true. */
+bool mailbox_take(struct mailbox *mailbox, struct payloads *set, int64_t *set_expiry);
 
-/* For the taker, once it has let go of the set before the one that it took. */
-void intake_finish(struct intake *intake);
+/* The publisher calls this once it has published the new set and freed the previous one. */
+void mailbox_finish(struct mailbox *mailbox);
 
 struct source {
     struct daemon_config *config;
     struct daemon_state *state;
-    struct intake *intake;
+    struct mailbox *mailbox;
     struct task task;
 };
 
 /* Starts the kind of source that the config names, and holds the config. */
 struct source *source_start(struct daemon_config *config, struct daemon_state *state,
-                            struct intake *intake, struct error *error);
+                            struct mailbox *mailbox, struct error *error);
 
 /* NULL is allowed. */
 void source_stop(struct source *source);
 
-/* Until the last set is published, or the source is to stop: three at once would take much memory.
+/*
+ * Waits until the previous set is published, or the source is told to stop. A source calls this
+ * before it builds a set, so that the daemon never holds three in memory.
  */
-void source_await_publisher(const struct source *source);
+void source_wait_for_publisher(const struct source *source);
 
 /* The body of each kind's thread, whose context is the source. */
 void *watch_file(void *context);

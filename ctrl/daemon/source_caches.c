@@ -79,9 +79,9 @@ static void note_failure(struct cache *cache, enum rtr_event event, const char *
              problem);
     report->state = event == RTR_EVENT_NO_DATA ? CACHE_NO_DATA : CACHE_FAILED;
     if (report->state == CACHE_FAILED && cache->client.replica.is_void &&
-        report->expires != LEASE_REVOKED) {
+        report->expires != SET_FLUSHED) {
         log_warning("cache %s: its data is flushed, as the error is fatal", report->address);
-        report->expires = LEASE_REVOKED;
+        report->expires = SET_FLUSHED;
         report->vrps = 0;
     }
 }
@@ -162,7 +162,7 @@ static void use(struct fleet *fleet, struct cache *cache)
             log_info("using the data of cache %s", cache->report.address);
         fleet->in_use = cache;
         fleet->changes_in_use = cache->changes;
-        intake_put(fleet->source->intake, &set, cache->report.expires);
+        mailbox_put(fleet->source->mailbox, &set, cache->report.expires);
     }
     payloads_free(&set);
 }
@@ -196,7 +196,7 @@ static void review(struct fleet *fleet, int64_t now)
     if (best && (best != fleet->in_use || best->changes != fleet->changes_in_use))
         use(fleet, best);
     else if (fleet->in_use)
-        intake_move_lease(fleet->source->intake, fleet->in_use->report.expires);
+        mailbox_set_expiry(fleet->source->mailbox, fleet->in_use->report.expires);
     report_on(fleet);
     pthread_mutex_unlock(&fleet->lock);
 }

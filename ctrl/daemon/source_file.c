@@ -75,7 +75,8 @@ static uint64_t settle_time(const struct watch *watch)
     return time;
 }
 
-static int64_t lease_of(const struct watch *watch, const struct payloads *set, int64_t wall_time)
+static int64_t set_expiry_of(const struct watch *watch, const struct payloads *set,
+                             int64_t wall_time)
 {
     const struct daemon_config *config = watch->source->config;
     int64_t age = set->generated ? daemon_config_now(config, wall_time) - set->generated
@@ -137,12 +138,12 @@ static void load(struct watch *watch)
         struct source_report report = {clock_wall(),
                                        .duration_ms = (uint32_t)(clock_monotonic_ms() - start)};
 
-        int64_t lease = lease_of(watch, &set, report.updated);
+        int64_t set_expiry = set_expiry_of(watch, &set, report.updated);
 
-        daemon_state_set_problem(watch->source->state, PART_SOURCE,
-                                 lease > report.updated ? ""
-                                                        : "the file is older than vrps-max-age");
-        intake_put(watch->source->intake, &set, lease);
+        daemon_state_set_problem(
+            watch->source->state, PART_SOURCE,
+            set_expiry > report.updated ? "" : "the file is older than vrps-max-age");
+        mailbox_put(watch->source->mailbox, &set, set_expiry);
         daemon_state_set_report(watch->source->state, &report);
         watch->next_attempt = UINT64_MAX;
     }

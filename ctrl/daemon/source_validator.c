@@ -15,7 +15,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#define VRP_COUNT_MEMO "vrp-count"
+#define VRP_COUNT_FILE "vrp-count"
 
 enum {
     RESTART_MIN_MS = 500,
@@ -28,7 +28,7 @@ enum {
 struct child {
     struct source *source;
     struct validating_orders orders;
-    uint32_t remembered_count; /* of VRPs, in the store's memo */
+    uint32_t remembered_count; /* of VRPs, as saved in the store */
     pid_t pid;
     int fd;
     bool gave_reason;
@@ -97,7 +97,7 @@ static bool send_orders(struct child *child, struct error *error)
     const struct string_list *words = &child->source->config->words;
     struct buffer frame = {0};
 
-    child->orders.has_set = child->source->intake->was_filled;
+    child->orders.has_set = child->source->mailbox->was_filled;
     child->orders.log_level = LOG_LEVEL_DEBUG;
     while (!log_enabled(child->orders.log_level))
         child->orders.log_level--;
@@ -120,7 +120,8 @@ static void remember_count(struct child *child, uint32_t count)
     child->orders.last_vrp_count = count;
     if ((count > last ? count - last : last - count) <= last / 100)
         return;
-    if (memo_write(child->source->config->validator.settings.store, VRP_COUNT_MEMO, count, &error))
+    if (saved_counter_write(child->source->config->validator.settings.store, VRP_COUNT_FILE, count,
+                            &error))
         child->remembered_count = count;
     else
         log_warning("%s", error.text);
@@ -130,14 +131,14 @@ static bool receive_payloads(struct child *child, struct error *error)
 {
     struct payloads set = {0};
 
-    source_await_publisher(child->source);
+    source_wait_for_publisher(child->source);
 
     bool received =
         payloads_receive(child->fd, &set, error) && (payloads_sort(&set) || fail_memory(error));
 
     if (received) {
         remember_count(child, (uint32_t)set.vrp_count);
-        intake_put(child->source->intake, &set, TIME_NEVER);
+        mailbox_put(child->source->mailbox, &set, TIME_NEVER);
     }
     payloads_free(&set);
     return received;
@@ -249,7 +250,8 @@ void *supervise_validator(void *context)
     size_t pause = 0;
     struct error error;
 
-    memo_read(source->config->validator.settings.store, VRP_COUNT_MEMO, &child.remembered_count);
+    saved_counter_read(source->config->validator.settings.store, VRP_COUNT_FILE,
+                       &child.remembered_count);
     child.orders.last_vrp_count = child.remembered_count;
     while (task_sleep(&source->task, (int)pause)) {
         uint64_t start = clock_monotonic_ms();

@@ -108,7 +108,7 @@ void daemon_state_set_problem(struct daemon_state *state, enum part part, const 
         log_info("the %s can be written again", part == PART_STORE ? "store" : "table");
 }
 
-const char *daemon_state_obstacle(const struct daemon_state *state)
+const char *daemon_state_not_ready(const struct daemon_state *state)
 {
     if (!state->snapshot)
         return "there is no data yet";
@@ -123,10 +123,10 @@ static const char *not_ready(void *context)
 
     pthread_mutex_lock(&state->lock);
 
-    const char *obstacle = daemon_state_obstacle(state);
+    const char *reason = daemon_state_not_ready(state);
 
     pthread_mutex_unlock(&state->lock);
-    return obstacle;
+    return reason;
 }
 
 static struct snapshot *take_snapshot(void *state)

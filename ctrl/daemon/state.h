@@ -62,7 +62,7 @@ void daemon_state_set_report(struct daemon_state *state, struct source_report *r
 void daemon_state_set_problem(struct daemon_state *state, enum part part, const char *text);
 
 /* Why current data is not being served, or NULL. The caller has the lock. */
-const char *daemon_state_obstacle(const struct daemon_state *state);
+const char *daemon_state_not_ready(const struct daemon_state *state);
 
 /* What `rovplane status` and the HTTP server read. The state must outlive their servers. */
 struct status_source daemon_state_status_source(struct daemon_state *state);

@@ -155,8 +155,8 @@ void daemon_state_write_status(void *context, struct json *json)
     struct daemon_state *state = context;
 
     pthread_mutex_lock(&state->lock);
-    json_bool(json, "ready", !daemon_state_obstacle(state));
-    json_string(json, "not_ready", daemon_state_obstacle(state));
+    json_bool(json, "ready", !daemon_state_not_ready(state));
+    json_string(json, "not_ready", daemon_state_not_ready(state));
     json_string(json, "source", sources[state->config->source]);
     write_text_or_null(json, "problem", state->problems[PART_SOURCE].text);
     write_text_or_null(json, "store_problem", state->problems[PART_STORE].text);

@@ -5,7 +5,7 @@
 static void write_health(struct metrics *metrics, const struct daemon_state *state)
 {
     metrics_gauge(metrics, "ready", "Whether current data is being served.",
-                  !daemon_state_obstacle(state));
+                  !daemon_state_not_ready(state));
     metrics_gauge(metrics, "source_ok", "Whether the source of payloads is working.",
                   !state->problems[PART_SOURCE].text[0]);
     metrics_gauge(metrics, "store_ok", "Whether the store and its history can be written.",

@@ -24,6 +24,6 @@ bool table_file_update(struct table_file *file, const struct daemon_config *conf
                        const struct payloads *last, const struct payloads *set,
                        int64_t data_expires, int64_t now, struct error *error);
 
-/* The file's table; or, if that is not to be had, one in memory. */
+/* Opens the file's table. If the file could not be written, compiles one in memory. */
 struct rov_table *table_file_open(const struct table_file *file, const struct daemon_config *config,
                                   const struct payloads *set, int64_t now, struct error *error);

@@ -4,8 +4,8 @@
 #include "common/error.h"
 
 /*
- * Locks TABLE.~lock until `*fd` is closed or the process ends. False if another process has it. A
- * lock that cannot be had for any other reason is done without, and `*fd` is then -1.
+ * Locks TABLE.~lock until `*fd` is closed or the process ends. False if another process has it. If
+ * the lock file cannot be opened, the call succeeds without a lock, and `*fd` is -1.
  */
 bool table_lock(const char *table, int *fd, struct error *error);
 

@@ -9,7 +9,7 @@
 struct task {
     bool is_running;
     pthread_t thread;
-    int stop_fd; /* becomes readable, for good */
+    int stop_fd; /* becomes readable when the task must stop, and stays so */
     int wake_fd;
 };
 
