@@ -65,7 +65,7 @@ static bool may_replace(struct replacement *replacement, const char *path,
 {
     struct rov_table *table;
 
-    if (rov_table_open(path, &table) < 0)
+    if (rov_table_open_copy(path, &table) < 0)
         return true;
     replacement->table = table;
 

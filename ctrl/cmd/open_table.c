@@ -5,7 +5,7 @@
 struct rov_table *table_open(const char *path, struct error *error)
 {
     struct rov_table *table;
-    int result = rov_table_open(path, &table);
+    int result = rov_table_open_copy(path, &table);
 
     if (result == -ENOENT)
         error_set(error,

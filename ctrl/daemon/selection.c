@@ -73,7 +73,7 @@ static bool import_last_table(const char *path, struct payloads *set)
 {
     struct rov_table *table;
 
-    if (rov_table_open(path, &table) != 0)
+    if (rov_table_open_copy(path, &table) != 0)
         return true;
 
     bool imported = payloads_import_table(set, table) && payloads_sort(set);

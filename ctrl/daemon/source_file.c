@@ -99,7 +99,7 @@ static bool may_replace(const struct watch *watch, struct replacement *replaceme
     struct rov_table *left = NULL;
 
     if (!snapshot)
-        rov_table_open(watch->source->config->table, &left);
+        rov_table_open_copy(watch->source->config->table, &left);
     replacement->table = snapshot ? snapshot->table : left;
 
     bool allowed = replacement_check(replacement, set, error);

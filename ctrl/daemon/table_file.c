@@ -60,7 +60,7 @@ struct rov_table *table_file_open(const struct table_file *file, const struct da
 {
     struct rov_table *table;
 
-    if (!file->retry && rov_table_open(config->table, &table) == 0)
+    if (!file->retry && rov_table_open_copy(config->table, &table) == 0)
         return table;
     return table_compile(set, (struct table_validity){now, file->expires}, error);
 }

@@ -60,7 +60,7 @@ static int open_if_table(const char *path, struct rov_table **table)
 
     if (strcmp(path, "-") == 0 || stat(path, &status) < 0 || !S_ISREG(status.st_mode))
         return -EINVAL;
-    return rov_table_open(path, table);
+    return rov_table_open_copy(path, table);
 }
 
 bool payloads_import_with_doubt(struct payloads *set, const char *path, struct error *doubt,

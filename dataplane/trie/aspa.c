@@ -3,7 +3,8 @@
 
 #include <stdlib.h>
 
-enum hop {
+/* The results of the draft's provider authorization function. */
+enum authorization {
     HOP_NO_ATTESTATION,
     HOP_PROVIDER,
     HOP_NOT_PROVIDER
@@ -14,6 +15,7 @@ struct ramp {
     size_t min;         /* attested */
     size_t max;         /* not contradicted */
     size_t path_length; /* without prepends */
+    struct rov_hop end; /* the hop that an ASPA contradicts, if `max` is short of the path */
 };
 
 size_t rov_table_aspa_count(const struct rov_table *table)
@@ -45,7 +47,8 @@ static int compare_asns(const void *left, const void *right)
     return (a > b) - (a < b);
 }
 
-static enum hop check_hop(const struct rov_table *table, uint32_t customer, uint32_t provider)
+static enum authorization check_hop(const struct rov_table *table, uint32_t customer,
+                                    uint32_t provider)
 {
     const struct aspa_record *record =
         bsearch(&customer, table_section(table, SECTION_ASPAS), rov_table_aspa_count(table),
@@ -59,23 +62,48 @@ static enum hop check_hop(const struct rov_table *table, uint32_t customer, uint
     return HOP_NOT_PROVIDER;
 }
 
-static struct ramp climb(const struct rov_table *table, const uint32_t *as, ptrdiff_t step,
-                         size_t n)
+static struct ramp measure_ramp(const struct rov_table *table, const uint32_t *as, ptrdiff_t step,
+                                size_t n)
 {
-    struct ramp ramp = {1, 1, 1};
+    struct ramp ramp = {.min = 1, .max = 1, .path_length = 1};
 
     for (; n > 1; n--, as += step) {
         if (as[0] == as[step])
             continue;
         if (ramp.max == ramp.path_length) {
-            enum hop hop = check_hop(table, as[0], as[step]);
+            enum authorization hop = check_hop(table, as[0], as[step]);
 
             ramp.min += hop == HOP_PROVIDER && ramp.min == ramp.path_length;
             ramp.max += hop != HOP_NOT_PROVIDER;
+            ramp.end = (struct rov_hop){as[0], as[step]};
         }
         ramp.path_length++;
     }
     return ramp;
+}
+
+/* The up-ramp starts at the origin. Only a path from a provider may also have a down-ramp. */
+struct ramps {
+    struct ramp up, down;
+};
+
+static inline struct ramps measure_ramps(const struct rov_table *table, const uint32_t *path,
+                                         size_t n, enum rov_direction direction)
+{
+    struct ramps ramps = {.up = measure_ramp(table, path + n - 1, -1, n)};
+
+    if (direction == ROV_DOWNSTREAM)
+        ramps.down = measure_ramp(table, path, 1, n);
+    return ramps;
+}
+
+static enum rov_path_state path_state(const struct ramps *ramps)
+{
+    size_t length = ramps->up.path_length;
+
+    if (ramps->up.max + ramps->down.max < length)
+        return ROV_PATH_INVALID;
+    return ramps->up.min + ramps->down.min < length ? ROV_PATH_UNKNOWN : ROV_PATH_VALID;
 }
 
 enum rov_path_state rov_verify_path(const struct rov_table *table, const uint32_t *path, size_t n,
@@ -84,12 +112,26 @@ enum rov_path_state rov_verify_path(const struct rov_table *table, const uint32_
     if (n == 0)
         return ROV_PATH_INVALID;
 
-    struct ramp up = climb(table, path + n - 1, -1, n);
-    struct ramp down = direction == ROV_DOWNSTREAM ? climb(table, path, 1, n) : (struct ramp){0};
+    struct ramps ramps = measure_ramps(table, path, n, direction);
 
-    if (up.max + down.max < up.path_length)
-        return ROV_PATH_INVALID;
-    return up.min + down.min < up.path_length ? ROV_PATH_UNKNOWN : ROV_PATH_VALID;
+    return path_state(&ramps);
+}
+
+size_t rov_explain_path(const struct rov_table *table, const uint32_t *path, size_t n,
+                        enum rov_direction direction, struct rov_hop hops[ROV_FAULTY_HOPS_MAX])
+{
+    if (n == 0)
+        return 0;
+
+    struct ramps ramps = measure_ramps(table, path, n, direction);
+
+    if (path_state(&ramps) != ROV_PATH_INVALID)
+        return 0;
+    hops[0] = ramps.up.end;
+    if (direction != ROV_DOWNSTREAM)
+        return 1;
+    hops[1] = ramps.down.end;
+    return 2;
 }
 
 const char *rov_path_state_name(enum rov_path_state state)

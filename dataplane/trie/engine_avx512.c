@@ -115,7 +115,7 @@ TRIE_INLINE size_t descend(trie_words words, struct group *group, size_t vectors
 
 /* Writes the states as if every word were a grant, and returns the lanes for which that is wrong.
  */
-TRIE_INLINE __mmask8 judge_grants(vector leaves, vector fields, uint8_t *states)
+TRIE_INLINE __mmask8 grant_states(vector leaves, vector fields, uint8_t *states)
 {
     vector length = fields >> LENGTH_SHIFT & 0xff;
     vector shortest = leaves >> 2 & 0xff;
@@ -137,8 +137,8 @@ static void validate_group(const struct rov_table *table, const struct rov_route
 {
     const vector lane_numbers = {0, 1, 2, 3, 4, 5, 6, 7};
     size_t at_nodes = vectors * LANES;
-    uint8_t unsettled[GROUP_SIZE] = {0};
-    size_t unsettled_count = 0;
+    uint8_t unfinished[GROUP_SIZE] = {0};
+    size_t unfinished_count = 0;
     struct group group;
 
     for (size_t i = 0; i < vectors; i++) {
@@ -159,13 +159,14 @@ static void validate_group(const struct rov_table *table, const struct rov_route
     for (int depth = 0; depth < GROUP_DEPTH && at_nodes > vectors / 2; depth++)
         at_nodes = descend(table->words, &group, vectors);
     for (size_t i = 0; i < vectors; i++) {
-        __mmask8 left = judge_grants(group.words[i], group.fields[i], states + i * LANES);
+        __mmask8 left = grant_states(group.words[i], group.fields[i], states + i * LANES);
         __m512i numbers = _mm512_maskz_compress_epi64(left, (__m512i)(lane_numbers + i * LANES));
 
-        _mm_storeu_si64(unsettled + unsettled_count, _mm512_cvtepi64_epi8(numbers));
-        unsettled_count += (size_t)__builtin_popcount(left);
+        _mm_storeu_si64(unfinished + unfinished_count, _mm512_cvtepi64_epi8(numbers));
+        unfinished_count += (size_t)__builtin_popcount(left);
     }
-    settle(table, routes, (const uint64_t *)group.words, unsettled, unsettled_count, states);
+    finish_lookups(table, routes, (const uint64_t *)group.words, unfinished, unfinished_count,
+                   states);
 }
 
 void avx512_batch(const struct rov_table *table, const struct rov_route *routes, size_t n,

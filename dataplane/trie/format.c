@@ -32,7 +32,7 @@ static bool sections_fit(const struct table_header *image)
     return true;
 }
 
-/* Entries read as grants, so each word can be judged alone, whatever leads to it. */
+/* Entries read as grants, so each word can be checked alone, whatever leads to it. */
 static bool word_fits(uint64_t word, uint64_t count)
 {
     bool node_fits = (uint64_t)trie_first_child(word) + TRIE_FANOUT < count;

@@ -54,9 +54,9 @@ TRIE_INLINE __m256i load_fields(const struct rov_route *routes)
     return _mm256_permute4x64_epi64(mixed, _MM_SHUFFLE(3, 0, 1, 2));
 }
 
-/* See judge_as_grants(). A comparison gives -1 where it holds. */
-TRIE_INLINE uint32_t judge_eight_as_grants(const uint64_t *leaves, const struct rov_route *routes,
-                                           uint8_t *states)
+/* See states_from_grants(). A comparison gives -1 where it holds. */
+TRIE_INLINE uint32_t eight_states_from_grants(const uint64_t *leaves,
+                                              const struct rov_route *routes, uint8_t *states)
 {
     eight leaf, asn, origin, fields;
 

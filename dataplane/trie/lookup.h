@@ -19,6 +19,11 @@ enum {
     TRIE_INVALID
 };
 
+enum trie_max_length {
+    TRIE_CHECK_MAX_LENGTH,
+    TRIE_IGNORE_MAX_LENGTH /* for blackhole routes */
+};
+
 /* The address bits not yet used, from the top. An IPv4 address starts as the top 32. */
 struct trie_key {
     uint64_t high;
@@ -55,13 +60,19 @@ TRIE_INLINE uint64_t trie_find_leaf(trie_words words, struct trie_root root, str
     return trie_descend(words, word, key);
 }
 
-/* These three give 0 or 1. A grant must cover the route. */
-TRIE_INLINE uint32_t trie_grant_allows(uint64_t grant, uint32_t origin, uint32_t length)
+/* The functions that ask whether something allows a route give 0 or 1. */
+
+/* The bit of a grant's lengths that stands for `length`. The grant must cover the route. */
+TRIE_INLINE uint32_t trie_length_bit(uint64_t grant, uint32_t length)
 {
     uint32_t bit = length - trie_shortest(grant);
 
-    bit = bit < TRIE_LENGTH_BITS ? bit : TRIE_LENGTH_BITS - 1;
-    return (trie_high(grant) == origin) & trie_detail(grant) >> bit;
+    return bit < TRIE_LENGTH_BITS ? bit : TRIE_LENGTH_BITS - 1;
+}
+
+TRIE_INLINE uint32_t trie_grant_allows(uint64_t grant, uint32_t origin, uint32_t length)
+{
+    return (trie_high(grant) == origin) & trie_detail(grant) >> trie_length_bit(grant, length);
 }
 
 TRIE_INLINE uint32_t trie_entry_allows(uint64_t entry, uint32_t origin, uint32_t length)
@@ -70,8 +81,8 @@ TRIE_INLINE uint32_t trie_entry_allows(uint64_t entry, uint32_t origin, uint32_t
            (trie_entry_to(entry) >= length);
 }
 
-/* Only the last entry that starts at or before (origin, length) can hold it. */
-TRIE_INLINE uint32_t trie_list_allows(trie_words words, uint64_t list, uint32_t origin,
+/* The last entry that starts at or before (origin, length). No other can allow that route. */
+TRIE_INLINE uint64_t trie_list_search(trie_words words, uint64_t list, uint32_t origin,
                                       uint32_t length)
 {
     uint64_t sought = trie_make_entry(origin, length, 0xff);
@@ -84,20 +95,50 @@ TRIE_INLINE uint32_t trie_list_allows(trie_words words, uint64_t list, uint32_t 
         index += trie_word(words, index + half) <= sought ? half : 0;
         count -= half;
     }
-    return trie_entry_allows(trie_word(words, index), origin, length);
+    return trie_word(words, index);
+}
+
+/*
+ * Whether a leaf that covers the route allows it, leaving out the leaves that a chain links to.
+ *
+ * A VRP allows its own prefix length first. So with maxLength ignored, the origin has a covering
+ * VRP exactly when it is allowed some length up to the route's.
+ */
+TRIE_INLINE uint32_t trie_leaf_allows(trie_words words, uint64_t leaf, uint32_t origin,
+                                      uint32_t length, enum trie_max_length max_length)
+{
+    if (trie_kind(leaf) < TRIE_LIST) {
+        uint32_t up_to_length = (2U << trie_length_bit(leaf, length)) - 1;
+
+        if (max_length == TRIE_CHECK_MAX_LENGTH)
+            return trie_grant_allows(leaf, origin, length);
+        return (trie_high(leaf) == origin) & ((trie_detail(leaf) & up_to_length) != 0);
+    }
+
+    uint64_t entry = trie_list_search(words, leaf, origin, length);
+
+    if (max_length == TRIE_CHECK_MAX_LENGTH)
+        return trie_entry_allows(entry, origin, length);
+    return (trie_high(entry) == origin) & (trie_entry_from(entry) <= length);
+}
+
+TRIE_INLINE uint64_t trie_linked_leaf(trie_words words, uint64_t chain)
+{
+    return trie_word(words, trie_high(chain) - 1);
 }
 
 /* RFC 6811 2. AS 0 is in no grant or entry, so it covers but never matches (RFC 7607). */
-TRIE_INLINE uint32_t trie_judge(trie_words words, uint64_t leaf, uint32_t origin, uint32_t length)
+TRIE_INLINE uint32_t trie_route_state(trie_words words, uint64_t leaf, uint32_t origin,
+                                      uint32_t length, enum trie_max_length max_length)
 {
     if (length < trie_shortest(leaf))
         return TRIE_NOT_FOUND;
-    for (int link = 0; link < TRIE_MAX_CHAIN && trie_kind(leaf) >= TRIE_LIST; link++) {
-        if (trie_list_allows(words, leaf, origin, length))
+    for (int link = 0; link <= TRIE_MAX_CHAIN; link++) {
+        if (trie_leaf_allows(words, leaf, origin, length, max_length))
             return TRIE_VALID;
-        if (trie_kind(leaf) == TRIE_LIST)
-            return TRIE_INVALID;
-        leaf = trie_word(words, trie_high(leaf) - 1);
+        if (trie_kind(leaf) != TRIE_CHAIN)
+            break;
+        leaf = trie_linked_leaf(words, leaf);
     }
-    return trie_grant_allows(leaf, origin, length) ? TRIE_VALID : TRIE_INVALID;
+    return TRIE_INVALID;
 }

@@ -20,7 +20,7 @@ librovplane = shared_library(
   link_whole: reader,
   link_args: '-Wl,--version-script=' + meson.current_source_dir() / 'rovplane.map',
   link_depends: 'rovplane.map',
-  version: '1.0.0',
+  version: '1.1.0',
   install: true,
 )
 

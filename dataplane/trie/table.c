@@ -56,7 +56,7 @@ void table_borrow(struct rov_table *table, const struct table_header *image, siz
         .engine = **engine,
         .image = image,
         .size = size,
-        .file_header = image,
+        .copied_file = -1,
     };
     for (unsigned family = 0; family < TABLE_FAMILIES; family++) {
         table->roots[family] = image->roots[family];
@@ -115,25 +115,16 @@ static int load(int fd, size_t size, bool copied, struct rov_table **table)
 }
 
 /*
- * A writer renames the new file into place, then marks the old one. So if the path still names this
- * file after the marks were read, any later replacement shows as one more.
+ * A writer renames the new file into place, then adds one to the old file's retirements. So if the
+ * path still names this file after the count was read, any later replacement changes the count.
  */
-static int follow_writer(struct rov_table *table, int fd, const char *path, const struct stat *file,
-                         bool copied)
+static void note_retirements(struct rov_table *table, const char *path, const struct stat *file)
 {
     struct stat now;
 
-    if (copied) {
-        void *view = mmap(NULL, sizeof(struct table_header), PROT_READ, MAP_SHARED, fd, 0);
-
-        if (view == MAP_FAILED)
-            return -errno;
-        table->file_header = view;
-    }
     table->retirements = __atomic_load_n(&table->image->retirements, __ATOMIC_ACQUIRE);
     if (stat(path, &now) == 0 && (now.st_ino != file->st_ino || now.st_dev != file->st_dev))
         table->retirements--;
-    return 0;
 }
 
 static int open_descriptor(int fd, const char *path, bool copied, struct rov_table **table)
@@ -149,7 +140,9 @@ static int open_descriptor(int fd, const char *path, bool copied, struct rov_tab
 
     int result = load(fd, (size_t)file.st_size, copied, table);
 
-    return *table ? follow_writer(*table, fd, path, &file, copied) : result;
+    if (*table)
+        note_retirements(*table, path, &file);
+    return result;
 }
 
 static int open_path(const char *path, bool copied, struct rov_table **table)
@@ -162,11 +155,10 @@ static int open_path(const char *path, bool copied, struct rov_table **table)
 
     int result = open_descriptor(fd, path, copied, table);
 
-    close(fd);
-    if (result < 0) {
-        rov_table_close(*table);
-        *table = NULL;
-    }
+    if (*table && copied)
+        (*table)->copied_file = fd;
+    else
+        close(fd);
     return result;
 }
 
@@ -184,8 +176,8 @@ void rov_table_close(struct rov_table *table)
 {
     if (!table)
         return;
-    if (table->file_header != table->image)
-        munmap((void *)table->file_header, sizeof(struct table_header));
+    if (table->copied_file >= 0)
+        close(table->copied_file);
     munmap((void *)table->image, table->size);
     free(table);
 }
@@ -204,10 +196,23 @@ const char *rov_strerror(int result)
     }
 }
 
+/*
+ * A copy never maps its file, not even the header: any access to a mapping raises SIGBUS while the
+ * file is truncated, as it is at the start of `cp`.
+ */
+static bool copied_file_changed(const struct rov_table *table)
+{
+    struct table_header now;
+
+    return TEMP_FAILURE_RETRY(pread(table->copied_file, &now, sizeof(now), 0)) != sizeof(now) ||
+           now.retirements != table->retirements || now.checksum != table->image->checksum;
+}
+
 bool rov_table_superseded(const struct rov_table *table)
 {
-    return __atomic_load_n(&table->file_header->retirements, __ATOMIC_ACQUIRE) !=
-           table->retirements;
+    if (table->copied_file >= 0)
+        return copied_file_changed(table);
+    return __atomic_load_n(&table->image->retirements, __ATOMIC_ACQUIRE) != table->retirements;
 }
 
 uint64_t rov_table_generation(const struct rov_table *table)

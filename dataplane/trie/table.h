@@ -25,8 +25,8 @@ struct rov_table {
     struct vrp_list vrps[TABLE_FAMILIES];
     const struct table_header *image;
     size_t size;
-    const struct table_header *file_header; /* a view of the file's own, where the writer marks */
-    uint32_t retirements;                   /* as they stood on opening */
+    int copied_file;      /* the descriptor of the file that `image` is a copy of, or -1 */
+    uint32_t retirements; /* the header's count on opening */
 };
 
 /* Zeroed memory for an image, on huge pages if the kernel has them. NULL sets errno. */

@@ -42,7 +42,8 @@ TRIE_INLINE uint8_t grant_state(uint64_t grant, const struct rov_route *route)
 TRIE_INLINE uint8_t list_state(trie_words words, uint64_t list, const struct rov_route *route)
 {
     if (__builtin_expect(trie_kind(list) != TRIE_LIST || trie_detail(list) > TRIE_SHORT_LIST, 0))
-        return (uint8_t)trie_judge(words, list, route->origin, route->length);
+        return (uint8_t)trie_route_state(words, list, route->origin, route->length,
+                                         TRIE_CHECK_MAX_LENGTH);
     return state_of(list, route,
                     short_list_allows(words + trie_high(list), trie_detail(list), route->origin,
                                       route->length));
@@ -108,26 +109,26 @@ TRIE_INLINE size_t descend_lanes(trie_words words, struct lane *lanes, size_t co
 
 /* Finishes the routes that did not end at a grant: most are at a list, a few are still on the way.
  */
-TRIE_INLINE void settle(const struct rov_table *table, const struct rov_route *routes,
-                        const uint64_t *leaves, const uint8_t *unsettled, size_t count,
-                        uint8_t *states)
+TRIE_INLINE void finish_lookups(const struct rov_table *table, const struct rov_route *routes,
+                                const uint64_t *leaves, const uint8_t *unfinished, size_t count,
+                                uint8_t *states)
 {
     trie_words words = table->words;
 
     for (size_t i = 0; i < count; i++) {
-        uint64_t leaf = leaves[unsettled[i]];
+        uint64_t leaf = leaves[unfinished[i]];
         uint32_t next = trie_kind(leaf) == TRIE_NODE ? trie_first_child(leaf) : trie_high(leaf);
 
         __builtin_prefetch(&words[next]);
         __builtin_prefetch(&words[next + TRIE_SHORT_LIST - 1]);
     }
     for (size_t i = 0; i < count; i++) {
-        const struct rov_route *route = &routes[unsettled[i]];
-        uint64_t leaf = leaves[unsettled[i]];
+        const struct rov_route *route = &routes[unfinished[i]];
+        uint64_t leaf = leaves[unfinished[i]];
 
-        states[unsettled[i]] = trie_kind(leaf) == TRIE_NODE || !route_is_well_formed(route)
-                                   ? (uint8_t)any_route_state(table, route)
-                                   : list_state(words, leaf, route);
+        states[unfinished[i]] = trie_kind(leaf) == TRIE_NODE || !route_is_well_formed(route)
+                                    ? (uint8_t)any_route_state(table, route)
+                                    : list_state(words, leaf, route);
     }
 }
 
@@ -168,15 +169,15 @@ TRIE_INLINE void find_leaves(const struct rov_table *table, const struct rov_rou
  * Writes up to 64 states as if every leaf were a grant, and returns a bit for each route for which
  * that is wrong.
  */
-TRIE_INLINE uint64_t judge_as_grants(const uint64_t *leaves, const struct rov_route *routes,
-                                     size_t count, uint8_t *states)
+TRIE_INLINE uint64_t states_from_grants(const uint64_t *leaves, const struct rov_route *routes,
+                                        size_t count, uint8_t *states)
 {
     uint64_t wrong = 0;
     size_t i = 0;
 
 #ifdef __AVX2__
     for (; i + 8 <= count; i += 8)
-        wrong |= (uint64_t)judge_eight_as_grants(leaves + i, routes + i, states + i) << i;
+        wrong |= (uint64_t)eight_states_from_grants(leaves + i, routes + i, states + i) << i;
 #endif
     for (; i < count; i++) {
         bool right = (trie_kind(leaves[i]) == TRIE_GRANT) & route_is_well_formed(&routes[i]);
@@ -191,18 +192,18 @@ TRIE_INLINE void tuned_group(const struct rov_table *table, const struct rov_rou
                              size_t count, uint8_t *states)
 {
     uint64_t leaves[GROUP_SIZE];
-    uint8_t unsettled[GROUP_SIZE];
-    size_t unsettled_count = 0;
+    uint8_t unfinished[GROUP_SIZE];
+    size_t unfinished_count = 0;
 
     find_leaves(table, routes, count, leaves);
     for (size_t i = 0; i < count; i += 64) {
         uint64_t wrong =
-            judge_as_grants(leaves + i, routes + i, min_size(count - i, 64), states + i);
+            states_from_grants(leaves + i, routes + i, min_size(count - i, 64), states + i);
 
         for (; wrong; wrong &= wrong - 1)
-            unsettled[unsettled_count++] = (uint8_t)(i + (size_t)__builtin_ctzll(wrong));
+            unfinished[unfinished_count++] = (uint8_t)(i + (size_t)__builtin_ctzll(wrong));
     }
-    settle(table, routes, leaves, unsettled, unsettled_count, states);
+    finish_lookups(table, routes, leaves, unfinished, unfinished_count, states);
 }
 
 TRIE_INLINE void tuned_batch(const struct rov_table *table, const struct rov_route *routes,

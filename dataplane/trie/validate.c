@@ -6,14 +6,22 @@ static bool always(void)
     return true;
 }
 
-static enum rov_state plain_single(const struct rov_table *table, const struct rov_route *route)
+TRIE_INLINE enum rov_state plain_lookup(const struct rov_table *table,
+                                        const struct rov_route *route,
+                                        enum trie_max_length max_length)
 {
     if (!route_is_well_formed(route))
         return ROV_NOT_FOUND;
 
     uint64_t leaf = trie_find_leaf(table->words, route_root(table, route), route_key(route));
 
-    return (enum rov_state)trie_judge(table->words, leaf, route->origin, route->length);
+    return (enum rov_state)trie_route_state(table->words, leaf, route->origin, route->length,
+                                            max_length);
+}
+
+static enum rov_state plain_single(const struct rov_table *table, const struct rov_route *route)
+{
+    return plain_lookup(table, route, TRIE_CHECK_MAX_LENGTH);
 }
 
 static void plain_batch(const struct rov_table *table, const struct rov_route *routes, size_t n,
@@ -27,7 +35,9 @@ static void plain_batch(const struct rov_table *table, const struct rov_route *r
 TRIE_INLINE uint32_t short_list_allows(const uint64_t *entries, uint32_t count, uint32_t origin,
                                        uint32_t length)
 {
-    return trie_list_allows(entries, trie_make_leaf(TRIE_LIST, 0, count, 0), origin, length);
+    uint64_t list = trie_make_leaf(TRIE_LIST, 0, count, 0);
+
+    return trie_entry_allows(trie_list_search(entries, list, origin, length), origin, length);
 }
 
 #include "dataplane/trie/tuned.h"
@@ -80,6 +90,11 @@ void rov_validate_batch(const struct rov_table *table, const struct rov_route *r
                         uint8_t *states)
 {
     table->engine.batch(table, routes, n, states);
+}
+
+enum rov_state rov_validate_blackhole(const struct rov_table *table, const struct rov_route *route)
+{
+    return plain_lookup(table, route, TRIE_IGNORE_MAX_LENGTH);
 }
 
 const char *rov_state_name(enum rov_state state)

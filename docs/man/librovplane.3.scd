@@ -22,18 +22,21 @@ Build with *pkg-config --cflags --libs rovplane*. It needs libc alone.
 
 The library looks routes up in a table that *rovplane*(1) publishes. An open
 table is one generation, and never changes. Any number of threads may use it at
-once: only opening and closing allocate or enter the kernel. The header gives
+once: no lookup allocates or enters the kernel. The header gives
 every prototype and structure.
 
 ## Opening
 
 *rov_table_open*() maps the file and checks all of it, which takes
 milliseconds. *rov_table_open_copy*() reads it into private memory instead, and
-so survives a file that is overwritten in place. *rov_table_close*() ends
-either, once no thread uses the table.
+so survives a file that is overwritten in place; it keeps the file open.
+*rov_table_close*() ends either, once no thread uses the table.
 
-*rov_table_superseded*() tells, by one load from memory, that a newer generation
-has been published. Open the path again, switch over, then close the old table.
+*rov_table_superseded*() tells that a newer generation has been published. Open
+the path again, switch over, then close the old table. For a mapped table the
+call is one load from memory. For a copy it is one *pread*(2), and also tells
+that the file was overwritten.
+
 *rov_table_generation*() counts the publications. *rov_table_created*() and
 *rov_table_expires*() give Unix seconds; lookups go on after the expiry.
 
@@ -46,11 +49,20 @@ an _origin_, which is 0 for none. *rov_validate*() gives *ROV_VALID*,
 for a few dozen routes or more. *rov_explain*() lists the covering VRPs, each
 with why it matches or not.
 
+*rov_validate_blackhole*() is for blackhole routes (RFC 7999). It ignores
+maxLength, so a route is valid if any covering VRP names its origin. AS 0 never
+matches.
+
 ## Paths
 
 *rov_verify_path*() verifies an AS path, the neighbour first, against the ASPAs:
 *ROV_DOWNSTREAM* from a provider, and *ROV_UPSTREAM* otherwise. The caller checks
 for AS_SETs and for the neighbour's AS. *rov_path_state_name*() names the result.
+
+*rov_explain_path*() gives the hops that make a path invalid, each as a
+_customer_ and the adjacent AS that its ASPA does not list, _not_provider_. An
+upstream path has one such hop. A downstream path has two, and the route was
+leaked between them.
 
 ## Contents
 
@@ -92,6 +104,12 @@ int main(void)
     rov_table_close(table);
 }
 ```
+
+# VERSIONS
+
+*rov_validate_blackhole*() and *rov_explain_path*() have the symbol version
+ROVPLANE_2. They work on tables of every format. All other calls have
+ROVPLANE_1.
 
 # SEE ALSO
 

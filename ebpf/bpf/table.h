@@ -41,19 +41,16 @@ struct chain {
     bool allowed;
 };
 
-/* One turn of trie_judge()'s loop, all of whose turns are more than the verifier will follow. */
-static long judge_link(uint32_t turn, struct chain *chain)
+/* One turn of trie_route_state()'s loop, which is too long for the verifier to follow whole. */
+static long search_link(uint32_t turn, struct chain *chain)
 {
     uint64_t leaf = chain->leaf;
 
-    if (trie_kind(leaf) < TRIE_LIST) {
-        chain->allowed = trie_grant_allows(leaf, chain->origin, chain->length);
+    chain->allowed =
+        trie_leaf_allows(chain->image, leaf, chain->origin, chain->length, TRIE_CHECK_MAX_LENGTH);
+    if (chain->allowed || trie_kind(leaf) != TRIE_CHAIN)
         return LOOP_DONE;
-    }
-    chain->allowed = trie_list_allows(chain->image, leaf, chain->origin, chain->length);
-    if (chain->allowed || trie_kind(leaf) == TRIE_LIST)
-        return LOOP_DONE;
-    chain->leaf = trie_word(chain->image, trie_high(leaf) - 1);
+    chain->leaf = trie_linked_leaf(chain->image, leaf);
     return LOOP_NEXT;
 }
 
@@ -75,6 +72,6 @@ GLOBAL int table_validate(const struct hook_route *route)
         return TRIE_NOT_FOUND;
     if (trie_kind(leaf) == TRIE_GRANT)
         return trie_grant_allows(leaf, route->origin, route->length) ? TRIE_VALID : TRIE_INVALID;
-    bpf_loop(TRIE_MAX_CHAIN + 1, judge_link, &chain, 0);
+    bpf_loop(TRIE_MAX_CHAIN + 1, search_link, &chain, 0);
     return chain.allowed ? TRIE_VALID : TRIE_INVALID;
 }

@@ -3,7 +3,7 @@
  * rovplane publishes.
  *
  * An open table is one generation, and never changes. Any number of threads and processes may look
- * up at once: nothing here locks, waits, allocates or enters the kernel, but opening and closing.
+ * up at once: no lookup locks, waits, allocates or enters the kernel.
  */
 #ifndef ROVPLANE_TABLE_H
 #define ROVPLANE_TABLE_H
@@ -42,8 +42,8 @@ int rov_table_open(const char *path, struct rov_table **table);
 
 /*
  * The same, with the image copied into this process's own memory: on huge pages whatever the file
- * system, and local to the calling thread's NUMA node. Lookups in a copy survive a file that is
- * overwritten in place, which no rovplane command does.
+ * system, and local to the calling thread's NUMA node. A copy survives a file that is overwritten
+ * in place, which no rovplane command does. It holds a file descriptor until it is closed.
  */
 int rov_table_open_copy(const char *path, struct rov_table **table);
 
@@ -54,8 +54,11 @@ void rov_table_close(struct rov_table *table);
 const char *rov_strerror(int result);
 
 /*
- * Whether a newer generation has been published at the table's path: one load from memory. The old
- * one keeps working; open the path again, switch over, then close it.
+ * Whether a newer generation has been published at the table's path. The old one keeps working;
+ * open the path again, switch over, then close it.
+ *
+ * For a mapped table this is one load from memory. For a copy it is one pread() of the file's
+ * header, and is also true once the file has been overwritten in place.
  */
 bool rov_table_superseded(const struct rov_table *table);
 
@@ -72,6 +75,13 @@ enum rov_state rov_validate(const struct rov_table *table, const struct rov_rout
 /* Writes the state of each route. Several times faster for a few dozen routes or more. */
 void rov_validate_batch(const struct rov_table *table, const struct rov_route *routes, size_t n,
                         uint8_t *states);
+
+/*
+ * The state of a blackhole route (RFC 7999), for which maxLength is ignored: valid if any covering
+ * VRP names its origin. AS 0 never matches. Only a route that rov_validate() calls invalid can get
+ * another state here, so a caller with a batch need ask about those alone.
+ */
+enum rov_state rov_validate_blackhole(const struct rov_table *table, const struct rov_route *route);
 
 /* "valid", "not-found" or "invalid". */
 const char *rov_state_name(enum rov_state state);
@@ -136,6 +146,26 @@ enum rov_direction {
  */
 enum rov_path_state rov_verify_path(const struct rov_table *table, const uint32_t *path, size_t n,
                                     enum rov_direction direction);
+
+/* Two adjacent ASes of a path. The customer has an ASPA, which does not list the other. */
+struct rov_hop {
+    uint32_t customer;
+    uint32_t not_provider;
+};
+
+#define ROV_FAULTY_HOPS_MAX 2
+
+/*
+ * Explains an invalid path: writes the hops at fault, and returns how many. That is 0 if the path
+ * is empty or not invalid.
+ *
+ * The first is the hop nearest the origin at which a customer passed the route to an AS that is not
+ * its provider. Upstream, that alone makes the path invalid. Downstream there is a second: the hop
+ * nearest the neighbour at which a customer took the route from an AS that is not its provider.
+ * The route was leaked between the two, or one of the two ASPAs is incomplete.
+ */
+size_t rov_explain_path(const struct rov_table *table, const uint32_t *path, size_t n,
+                        enum rov_direction direction, struct rov_hop hops[ROV_FAULTY_HOPS_MAX]);
 
 /* "valid", "unknown" or "invalid". */
 const char *rov_path_state_name(enum rov_path_state state);

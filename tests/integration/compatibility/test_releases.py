@@ -6,10 +6,11 @@ from pathlib import Path
 
 import pytest
 
-from harness.project import rovplane
+from harness.project import BUILD, rovplane, run
 from harness.release_sample import SAVED, validate
 from testca import HOUR
 
+PROGRAMS = BUILD / "tests/unit/trie"
 RELEASES = sorted(Path(__file__).with_name("releases").glob("*.tar.xz"))
 
 
@@ -40,6 +41,15 @@ def test_the_table_gives_the_same_states(sample):
     routes = "".join(answer.rpartition(" ")[0] + "\n" for answer in answers)
     result = rovplane("check", "--table", sample / "table", input=routes)
     assert result.stdout.splitlines() == answers
+
+
+def test_the_table_gives_the_states_of_blackhole_routes(sample):
+    def states(prefix, origin):
+        return run(PROGRAMS / "blackhole-states", sample / "table", prefix, origin).stdout.split()
+
+    assert states("10.8.7.1/32", 64500) == ["invalid", "valid"]
+    assert states("10.8.7.1/32", 64501) == ["invalid", "invalid"]
+    assert states("192.0.2.1/32", 0) == ["invalid", "invalid"]
 
 
 def test_the_table_lists_every_vrp_with_its_trust_anchor_and_every_aspa(sample):

@@ -86,6 +86,20 @@ enum rov_state scan(const struct payloads *set, const struct rov_route *route, s
     return matched ? ROV_VALID : *covering ? ROV_INVALID : ROV_NOT_FOUND;
 }
 
+enum rov_state scan_blackhole(const struct payloads *set, const struct rov_route *route)
+{
+    struct prefix prefix = prefix_make(route->family, route->address, route->length);
+    enum rov_state state = ROV_NOT_FOUND;
+
+    for (size_t i = 0; i < set->vrp_count && state != ROV_VALID; i++) {
+        const struct vrp *vrp = &set->vrps[i];
+
+        if (prefix_covers(&vrp->prefix, &prefix))
+            state = vrp->asn == route->origin && vrp->asn != 0 ? ROV_VALID : ROV_INVALID;
+    }
+    return state;
+}
+
 void add_vrp(struct payloads *set, const char *prefix, unsigned max_length, uint32_t asn)
 {
     struct vrp vrp = {.max_length = max_length, .asn = asn};

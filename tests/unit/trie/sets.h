@@ -19,6 +19,9 @@ struct rov_route random_route(struct random *random, const struct payloads *set)
 /* RFC 6811 2, word for word. Counts the covering VRPs too. */
 enum rov_state scan(const struct payloads *set, const struct rov_route *route, size_t *covering);
 
+/* The same with maxLength ignored. */
+enum rov_state scan_blackhole(const struct payloads *set, const struct rov_route *route);
+
 void add_vrp(struct payloads *set, const char *prefix, unsigned max_length, uint32_t asn);
 struct rov_route route_of(const char *text, uint32_t origin);
 struct rov_table *compile_set(const struct payloads *set);

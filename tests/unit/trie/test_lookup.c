@@ -101,6 +101,60 @@ TEST(a_set_with_the_largest_roots_gives_the_states_of_a_scan)
     check_random_set(1, (struct shape){60000, 100000, 250}, totals);
 }
 
+TEST(blackhole_routes_have_the_states_of_a_scan_that_ignores_max_length)
+{
+    /* Many origins in few clusters make chains of lists; few origins make grants. */
+    static const struct shape shapes[] = {{3, 2, 2}, {40, 4, 2}, {40, 20, 5}, {1500, 2, 250}};
+    size_t totals[3] = {0}, changed = 0;
+
+    for (uint64_t seed = 0; seed < 80; seed++) {
+        struct random random = {seed};
+        struct payloads set = random_set(&random, shapes[seed % ARRAY_LEN(shapes)]);
+        struct rov_table *table = compile_set(&set);
+
+        for (int i = 0; i < 400; i++) {
+            struct rov_route route = random_route(&random, &set);
+            enum rov_state expected = scan_blackhole(&set, &route);
+
+            assert_int_equal(rov_validate_blackhole(table, &route), expected);
+            totals[expected]++;
+            changed += expected != rov_validate(table, &route);
+        }
+        rov_table_close(table);
+        payloads_free(&set);
+    }
+    assert_true(totals[ROV_NOT_FOUND] > 1000 && totals[ROV_INVALID] > 1000 && changed > 1000);
+}
+
+static enum rov_state blackhole(const struct rov_table *table, const char *prefix, uint32_t origin)
+{
+    struct rov_route route = route_of(prefix, origin);
+
+    return rov_validate_blackhole(table, &route);
+}
+
+TEST(a_blackhole_route_needs_a_covering_vrp_of_its_own_origin)
+{
+    struct payloads set = {0};
+
+    add_vrp(&set, "10.0.0.0/8", 8, 0);
+    add_vrp(&set, "10.1.0.0/24", 24, 1);
+    add_vrp(&set, "2001:db8::/32", 48, 1);
+
+    struct rov_table *table = compile_set(&set);
+
+    assert_int_equal(blackhole(table, "10.1.0.7/32", 1), ROV_VALID);
+    assert_int_equal(blackhole(table, "2001:db8::7/128", 1), ROV_VALID);
+    assert_int_equal(blackhole(table, "10.1.0.7/32", 2), ROV_INVALID);
+    assert_int_equal(blackhole(table, "10.1.0.0/23", 1), ROV_INVALID);
+    assert_int_equal(blackhole(table, "10.2.0.7/32", 0), ROV_INVALID);
+    assert_int_equal(blackhole(table, "11.0.0.7/32", 1), ROV_NOT_FOUND);
+    assert_int_equal(rov_validate_blackhole(table, &(struct rov_route){{10, 1}, 1, 4, 33}),
+                     ROV_NOT_FOUND);
+    rov_table_close(table);
+    payloads_free(&set);
+}
+
 TEST(an_empty_table_finds_nothing)
 {
     struct rov_table *table = compile_set(&(struct payloads){0});
@@ -259,6 +313,8 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(random_sets_give_the_states_of_a_scan),
         cmocka_unit_test(a_set_with_the_largest_roots_gives_the_states_of_a_scan),
+        cmocka_unit_test(blackhole_routes_have_the_states_of_a_scan_that_ignores_max_length),
+        cmocka_unit_test(a_blackhole_route_needs_a_covering_vrp_of_its_own_origin),
         cmocka_unit_test(an_empty_table_finds_nothing),
         cmocka_unit_test(a_route_that_cannot_exist_is_not_found),
         cmocka_unit_test(many_origins_over_many_prefixes_stay_small_and_right),

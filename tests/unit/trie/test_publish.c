@@ -1,4 +1,5 @@
 /* The table as a file: damage, generations, and readers in other processes. */
+#include "common/array.h"
 #include "common/buffer.h"
 #include "dataplane/trie/table.h"
 #include "dataplane/trie/watch.h"
@@ -124,6 +125,43 @@ TEST(a_reader_keeps_its_generation_and_learns_of_the_next)
     rov_table_close(copy);
 }
 
+TEST(a_copy_survives_each_stage_of_its_file_being_overwritten)
+{
+    struct rov_table *copy, *other;
+
+    publish(2);
+    assert_int_equal(rov_table_open_copy(TABLE, &other), 0);
+    publish(1);
+    assert_int_equal(rov_table_open_copy(TABLE, &copy), 0);
+
+    const size_t sizes[] = {0, 1, sizeof(struct table_header), other->size / 2, other->size};
+
+    for (size_t i = 0; i < ARRAY_LEN(sizes); i++) {
+        overwrite(other->image, sizes[i]);
+        assert_true(rov_table_superseded(copy));
+        assert_int_equal(holder(copy), 1);
+    }
+    overwrite(copy->image, copy->size);
+    assert_false(rov_table_superseded(copy));
+    rov_table_close(copy);
+    rov_table_close(other);
+}
+
+TEST(a_closed_or_refused_copy_leaves_no_descriptor_open)
+{
+    int lowest_free = dup(STDERR_FILENO);
+    struct rov_table *copy;
+
+    close(lowest_free);
+    publish(1);
+    assert_int_equal(rov_table_open_copy(TABLE, &copy), 0);
+    rov_table_close(copy);
+    overwrite("junk", 4);
+    assert_int_equal(rov_table_open_copy(TABLE, &copy), -EINVAL);
+    assert_int_equal(dup(STDERR_FILENO), lowest_free);
+    close(lowest_free);
+}
+
 TEST(the_next_writer_tells_the_readers_that_a_killed_one_missed)
 {
     publish(1);
@@ -180,6 +218,8 @@ static void use_in_place(const struct table_header *image, struct random *random
         for (size_t i = 0; (*engine)->supported() && i < 64; i++)
             assert_in_range(states[i], ROV_VALID, ROV_INVALID);
     }
+    for (size_t i = 0; i < 64; i++)
+        assert_in_range(rov_validate_blackhole(&table, &routes[i]), ROV_VALID, ROV_INVALID);
     if (rov_explain(&table, routes, reasons, 8))
         assert_true(strlen(reasons[0].vrp.trust_anchor) < image->size);
     assert_in_range(rov_verify_path(&table, (uint32_t[]){2, 1}, 2, ROV_UPSTREAM), 0, 2);
@@ -329,6 +369,8 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         IN_FOLDER(a_reader_keeps_its_generation_and_learns_of_the_next),
+        IN_FOLDER(a_copy_survives_each_stage_of_its_file_being_overwritten),
+        IN_FOLDER(a_closed_or_refused_copy_leaves_no_descriptor_open),
         IN_FOLDER(the_next_writer_tells_the_readers_that_a_killed_one_missed),
         IN_FOLDER(a_damaged_or_foreign_file_is_refused),
         cmocka_unit_test(an_image_with_a_forged_checksum_is_refused_or_safe_to_use),
