@@ -9,9 +9,9 @@ enum {
     FREE_STEPS_PER_TICK = 4,
 };
 
-struct stream {
-    TAILQ_ENTRY(stream) link;
-    struct stream *next_closed;
+struct tagged_session {
+    TAILQ_ENTRY(tagged_session) link;
+    struct tagged_session *next_closed;
     struct hook *hook;
     struct tagger *tagger;
     const struct tagger_status *status;
@@ -21,7 +21,7 @@ struct stream {
     bool malformed_reported, full_reported;
 };
 
-TAILQ_HEAD(stream_list, stream);
+TAILQ_HEAD(tagged_session_list, tagged_session);
 
 struct hook {
     struct wire *wire;
@@ -29,11 +29,11 @@ struct hook {
     struct hook_owner owner;
     const struct rov_table *table;
     bool table_expired;
-    struct stream_list open;
-    struct stream *closed; /* freed bit by bit, since a full table would stall transit */
+    struct tagged_session_list open;
+    struct tagged_session *closed; /* freed bit by bit, since a full table would stall transit */
 };
 
-static struct hook_session describe(const struct stream *stream)
+static struct hook_session describe(const struct tagged_session *stream)
 {
     return (struct hook_session){
         .flow = stream->flow,
@@ -52,14 +52,14 @@ static void report(const struct hook *hook, enum hook_event event, struct hook_s
 
 static bool wants_invalid_route(void *context)
 {
-    const struct hook_owner *owner = &((struct stream *)context)->hook->owner;
+    const struct hook_owner *owner = &((struct tagged_session *)context)->hook->owner;
 
     return owner->wants_invalid_route && owner->wants_invalid_route(owner->context);
 }
 
 static void invalid_route(void *context, const struct tagger_invalid_route *route)
 {
-    const struct stream *stream = context;
+    const struct tagged_session *stream = context;
     const struct hook_owner *owner = &stream->hook->owner;
 
     owner->invalid_route(owner->context, &stream->flow, stream->status->neighbour_as, route);
@@ -67,7 +67,7 @@ static void invalid_route(void *context, const struct tagger_invalid_route *rout
 
 static void malformed(void *context, const char *fault, struct bytes message)
 {
-    struct stream *stream = context;
+    struct tagged_session *stream = context;
 
     (void)message;
     if (!stream->malformed_reported)
@@ -95,7 +95,7 @@ static void bypassed(void *context, const struct flow *flow, enum bypass_reason 
 static void *open_stream(void *context, const struct flow *flow)
 {
     struct hook *hook = context;
-    struct stream *stream = malloc(sizeof(*stream));
+    struct tagged_session *stream = malloc(sizeof(*stream));
     struct tagger_hooks hooks = {
         .context = stream,
         .wants_invalid_route = wants_invalid_route,
@@ -109,7 +109,7 @@ static void *open_stream(void *context, const struct flow *flow)
         free(stream);
         return NULL;
     }
-    *stream = (struct stream){
+    *stream = (struct tagged_session){
         .hook = hook,
         .tagger = tagger,
         .status = tagger_status(tagger),
@@ -131,7 +131,7 @@ static enum tagger_side tagger_side_of(enum side side)
 static size_t feed(void *context, enum side from, struct bytes input, struct buffer *out,
                    size_t limit)
 {
-    struct stream *stream = context;
+    struct tagged_session *stream = context;
     size_t taken = tagger_feed(stream->tagger, tagger_side_of(from), input, out, limit);
 
     if (stream->status->dropped[TAGGER_DROP_ROUTE_LIMIT] && !stream->full_reported) {
@@ -143,7 +143,7 @@ static size_t feed(void *context, enum side from, struct bytes input, struct buf
 
 static bool inject(void *context, struct buffer *to_router, size_t limit)
 {
-    const struct stream *stream = context;
+    const struct tagged_session *stream = context;
 
     if (!tagger_retag_due(stream->tagger))
         return false;
@@ -153,14 +153,14 @@ static bool inject(void *context, struct buffer *to_router, size_t limit)
 
 static bool cut_off(void *context, enum side from)
 {
-    const struct stream *stream = context;
+    const struct tagged_session *stream = context;
 
     return tagger_cut_off(stream->tagger, tagger_side_of(from));
 }
 
 static void close_stream(void *context, enum splice_end end)
 {
-    struct stream *stream = context;
+    struct tagged_session *stream = context;
     struct hook *hook = stream->hook;
 
     report(hook, HOOK_CLOSED, describe(stream), splice_end_texts[end]);
@@ -172,7 +172,7 @@ static void close_stream(void *context, enum splice_end end)
 /* Takes one step with the first closed stream. */
 static void free_some(struct hook *hook)
 {
-    struct stream *stream = hook->closed;
+    struct tagged_session *stream = hook->closed;
 
     if (!tagger_free_step(stream->tagger))
         return;
@@ -222,7 +222,7 @@ void hook_tick(struct hook *hook)
 
 void hook_set_table(struct hook *hook, const struct rov_table *table, bool expired)
 {
-    struct stream *stream;
+    struct tagged_session *stream;
 
     if (!table)
         return;
@@ -235,7 +235,7 @@ void hook_set_table(struct hook *hook, const struct rov_table *table, bool expir
 
 void hook_list_sessions(const struct hook *hook, hook_session_visitor *visitor, void *context)
 {
-    const struct stream *stream;
+    const struct tagged_session *stream;
     const struct bypass *bypass;
     struct hook_session session;
 
@@ -252,7 +252,7 @@ void hook_list_sessions(const struct hook *hook, hook_session_visitor *visitor, 
 struct hook_totals hook_totals(const struct hook *hook)
 {
     struct hook_totals totals = {.untagged = splice_bypass_count(wire_splice(hook->wire))};
-    const struct stream *stream;
+    const struct tagged_session *stream;
 
     TAILQ_FOREACH(stream, &hook->open, link) {
         totals.tagged++;

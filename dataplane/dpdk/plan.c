@@ -21,7 +21,7 @@ enum {
 };
 
 /* One port of the pair. */
-struct view {
+struct port_view {
     const struct rte_eth_dev_info *port, *mate;
     const struct pair_facts *facts;
     const struct port_settings *settings;
@@ -33,7 +33,7 @@ static bool has_driver(const struct rte_eth_dev_info *port, const char *name)
 }
 
 /* Its buffers, with their headers, have to fit a page. */
-static bool pair_uses_xdp(const struct view *view)
+static bool pair_uses_xdp(const struct port_view *view)
 {
     return has_driver(view->port, "net_af_xdp") || has_driver(view->mate, "net_af_xdp");
 }
@@ -56,7 +56,7 @@ static bool chains_buffers(const struct rte_eth_dev_info *port)
     return has_driver(port, "net_memif") || has_driver(port, "net_e1000_em");
 }
 
-static uint32_t queues_wanted(const struct view *view)
+static uint32_t queues_wanted(const struct port_view *view)
 {
     const struct rte_eth_dev_info *port = view->port;
 
@@ -71,7 +71,8 @@ static uint32_t queues_wanted(const struct view *view)
     return (uint32_t)max_size(min_size(view->facts->lcores, most), 1);
 }
 
-static bool choose_queues(const struct view views[SIDES], uint16_t *queues, struct error *error)
+static bool choose_queues(const struct port_view views[SIDES], uint16_t *queues,
+                          struct error *error)
 {
     uint32_t first = queues_wanted(&views[0]), second = queues_wanted(&views[1]);
 
@@ -93,7 +94,7 @@ static bool choose_queues(const struct view views[SIDES], uint16_t *queues, stru
 }
 
 /* A frame beyond the mate's largest could stop its transmit queue, as it does on i40e. */
-static uint16_t choose_mtu(const struct view *view)
+static uint16_t choose_mtu(const struct port_view *view)
 {
     const struct rte_eth_dev_info *port = view->port;
     uint32_t most = port->max_mtu;
@@ -106,7 +107,7 @@ static uint16_t choose_mtu(const struct view *view)
     return (uint16_t)min_size(view->settings->mtu, min_size(most, view->mate->max_mtu));
 }
 
-static uint32_t choose_room(const struct view *view)
+static uint32_t choose_room(const struct port_view *view)
 {
     size_t frame = (size_t)choose_mtu(view) + FRAME_OVERHEAD;
 
@@ -119,7 +120,7 @@ static uint32_t choose_room(const struct view *view)
 }
 
 /* Without huge pages the EAL has 64 MB unless told otherwise, and the ports share out half. */
-static uint32_t choose_mbufs(const struct view *view, const struct pair_plan *plan)
+static uint32_t choose_mbufs(const struct port_view *view, const struct pair_plan *plan)
 {
     if (view->settings->mbufs)
         return view->settings->mbufs;
@@ -147,7 +148,7 @@ static uint16_t choose_descriptors(const struct pair_plan *plan)
     return descriptors;
 }
 
-static uint64_t choose_transmit_offloads(const struct view *view)
+static uint64_t choose_transmit_offloads(const struct port_view *view)
 {
     /* All that it sends has one pool and one owner, unless the mate lacks this too. */
     uint64_t wanted = view->mate->tx_offload_capa & RTE_ETH_TX_OFFLOAD_MBUF_FAST_FREE;
@@ -163,7 +164,7 @@ static uint64_t choose_transmit_offloads(const struct view *view)
  * No receive offload is asked for. With the one for checksums, virtio's host leaves them out, and
  * transit frames would be sent on without.
  */
-static struct port_plan plan_port(const struct view *view, uint16_t queues)
+static struct port_plan plan_port(const struct port_view *view, uint16_t queues)
 {
     const struct rte_eth_dev_info *port = view->port;
     struct port_plan plan = {
@@ -190,7 +191,7 @@ static struct port_plan plan_port(const struct view *view, uint16_t queues)
 bool plan_pair(const struct pair_facts *facts, const struct port_settings *settings,
                struct pair_plan *plan, struct error *error)
 {
-    const struct view views[SIDES] = {
+    const struct port_view views[SIDES] = {
         {&facts->ports[0], &facts->ports[1], facts, settings},
         {&facts->ports[1], &facts->ports[0], facts, settings},
     };

@@ -3,7 +3,7 @@
 #include "common/array.h"
 #include "common/prefix.h"
 #include "dataplane/dpdk/rss.h"
-#include "dataplane/splice/sift.h"
+#include "dataplane/splice/prefilter.h"
 
 #include <rte_cycles.h>
 #include <rte_mbuf.h>
@@ -66,7 +66,7 @@ static __rte_noinline bool examine(struct wire *wire, enum side from, struct rte
     const struct wire_siblings *siblings = &wire->settings.siblings;
     uint32_t size = RTE_MIN(rte_pktmbuf_pkt_len(mbuf), (uint32_t)FRAME_MAX);
     const void *data = rte_pktmbuf_read(mbuf, 0, size, wire->joined);
-    struct segment segment;
+    struct tcp_segment segment;
 
     if (!data || !segment_parse(bytes_of(data, size), from, wire->settings.tcp_port, &segment)) {
         wire->counters.transit++;
@@ -91,16 +91,17 @@ static __rte_noinline bool examine(struct wire *wire, enum side from, struct rte
 
 static __rte_always_inline bool may_be_ours(const struct rte_mbuf *mbuf, uint16_t port)
 {
-    return sift_frame(bytes_of(rte_pktmbuf_mtod(mbuf, void *), mbuf->data_len), port);
+    return prefilter_frame(bytes_of(rte_pktmbuf_mtod(mbuf, void *), mbuf->data_len), port);
 }
 
 /* Returns how many frames stay. */
-static uint16_t sift(struct wire *wire, enum side from, struct rte_mbuf **frames, uint16_t count)
+static uint16_t classify(struct wire *wire, enum side from, struct rte_mbuf **frames,
+                         uint16_t count)
 {
     const uint16_t port = wire->settings.tcp_port;
     unsigned kept = 0, examined = 0;
 
-    /* The usual burst is all transit, and ends here. */
+    /* Most bursts hold only transit frames, and need only this loop. */
     while (kept < count && likely(!may_be_ours(frames[kept], port)))
         kept++;
     for (unsigned i = kept; i < count; i++) {
@@ -122,7 +123,7 @@ static uint16_t read_inbox(struct wire *wire, enum side from, struct rte_mbuf **
     struct rte_ring *inbox = wire->settings.siblings.inboxes[wire->settings.siblings.own][from];
     unsigned count = rte_ring_sc_dequeue_burst(inbox, (void **)frames, room, NULL);
 
-    return count ? sift(wire, from, frames, (uint16_t)count) : 0;
+    return count ? classify(wire, from, frames, (uint16_t)count) : 0;
 }
 
 static void describe(struct rte_mbuf *mbuf, const struct frame *frame)
@@ -179,7 +180,7 @@ uint16_t wire_burst(struct wire *wire, enum side from, struct rte_mbuf **frames,
                     uint16_t capacity)
 {
     if (count)
-        count = sift(wire, from, frames, count);
+        count = classify(wire, from, frames, count);
     if (wire->settings.siblings.count > 1)
         count += read_inbox(wire, from, frames + count, capacity - count);
     if (!splice_active(wire->splice))

@@ -2,17 +2,19 @@
 
 #include <netinet/in.h>
 
-typedef uint64_t lanes __attribute__((vector_size(16)));
+typedef uint64_t word_pair __attribute__((vector_size(16)));
 
 enum {
-    STRIDE = 2 * sizeof(lanes)
+    STRIDE = 2 * sizeof(word_pair)
 };
 
-/* The sum of the 32-bit words. `whole` wraps, but less the high halves it is that of the low ones.
+/*
+ * Returns the sum of the 32-bit words. `whole` adds 64-bit words and may wrap. Subtracting the sum
+ * of their high halves from it leaves the exact sum of their low halves.
  */
 static uint64_t sum_strides(const uint8_t *data, size_t size)
 {
-    lanes first, second, whole = {0}, high = {0};
+    word_pair first, second, whole = {0}, high = {0};
 
     for (size_t at = 0; at < size; at += STRIDE) {
         memcpy(&first, data + at, sizeof(first));
@@ -20,7 +22,7 @@ static uint64_t sum_strides(const uint8_t *data, size_t size)
         whole += first + second;
         high += (first >> 32) + (second >> 32);
     }
-    lanes sums = whole - (high << 32) + high;
+    word_pair sums = whole - (high << 32) + high;
 
     return sums[0] + sums[1];
 }

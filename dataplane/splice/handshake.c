@@ -57,8 +57,11 @@ static bool is_unanswered(const struct handshake *handshake, enum side from)
     return handshake->syn[from].seen && !handshake->syn[other_side(from)].seen;
 }
 
-/* A stranger can make the router answer, but not call. Its answers outlast what it has ignored. */
-static int64_t worth(const struct handshake *handshake, int64_t now)
+/*
+ * The slot with the lowest rank is evicted. Anyone can send a SYN, so those that the router has not
+ * answered rank lowest. Only the router can open a connection of its own, so those rank highest.
+ */
+static int64_t retention_rank(const struct handshake *handshake, int64_t now)
 {
     int rank = handshake->syn[SIDE_ROUTER].seen || handshake->awaited_until;
 
@@ -75,7 +78,7 @@ struct handshake *handshakes_add(struct handshakes *handshakes, const struct flo
     struct handshake *least = bucket->slots;
 
     for (struct handshake *slot = least + 1; slot < bucket->slots + BUCKET_SLOTS; slot++)
-        if (worth(slot, now) < worth(least, now))
+        if (retention_rank(slot, now) < retention_rank(least, now))
             least = slot;
     *evicted += least->expires > now;
     for (enum side side = 0; side <= SIDE_ROUTER; side++)
@@ -105,19 +108,19 @@ void handshake_forget(struct handshake *handshake)
     handshake->expires = 0;
 }
 
-static bool acknowledges(const struct segment *segment, const struct syn *syn)
+static bool acknowledges(const struct tcp_segment *segment, const struct syn *syn)
 {
     return segment->flags & FLAG_ACK && syn->seen && segment->acknowledgement == syn->sequence + 1;
 }
 
 /* Our timestamps go on from the SYN's, and must not fall behind any that the other end saw. */
-static bool is_overtaken(const struct segment *segment, const struct syn *syn)
+static bool is_overtaken(const struct tcp_segment *segment, const struct syn *syn)
 {
     return syn->seen && syn->sequence == segment->sequence &&
            (int32_t)(segment->options.timestamp - syn->options.timestamp) < 0;
 }
 
-bool handshake_record(struct handshake *handshake, const struct segment *segment, int64_t now)
+bool handshake_record(struct handshake *handshake, const struct tcp_segment *segment, int64_t now)
 {
     struct syn *syn = &handshake->syn[segment->from];
     const struct syn *other = &handshake->syn[other_side(segment->from)];
@@ -134,7 +137,7 @@ bool handshake_record(struct handshake *handshake, const struct segment *segment
         .header_size = (uint8_t)segment->header.size,
         .window = segment->window,
         .sequence = segment->sequence,
-        .envelope = segment->envelope,
+        .lower = segment->lower,
         .options = segment->options,
         .time = now,
     };
@@ -148,7 +151,7 @@ bool handshake_has_both(const struct handshake *handshake)
     return handshake->syn[SIDE_NEIGHBOUR].seen && handshake->syn[SIDE_ROUTER].seen;
 }
 
-bool handshake_completed_by(const struct handshake *handshake, const struct segment *segment)
+bool handshake_completed_by(const struct handshake *handshake, const struct tcp_segment *segment)
 {
     uint32_t offset = segment->sequence - handshake->syn[segment->from].sequence - 1;
 
@@ -162,7 +165,7 @@ void handshake_replay(const struct handshake *handshake, const struct tcp_keys *
     tcp_auth_init(auth, keys);
     for (enum side side = 0; handshake && side <= SIDE_ROUTER; side++) {
         const struct syn *syn = &handshake->syn[side];
-        struct segment segment = {
+        struct tcp_segment segment = {
             .flow = handshake->flow,
             .from = side,
             .header = bytes_of(syn->header, syn->header_size),

@@ -12,15 +12,15 @@ struct syn {
     uint8_t header[TCP_HEADER_MAX];
     uint16_t window;
     uint32_t sequence;
-    struct envelope envelope;
+    struct lower_headers lower;
     struct tcp_options options;
     int64_t time;
 };
 
 struct handshake {
     struct flow flow;
-    enum bypass_reason reason; /* should the connection go on without a session */
-    bool passed_data;          /* on a SYN, so it must not become a session */
+    enum bypass_reason reason; /* to report, if the connection goes on without a session */
+    bool passed_data;          /* a SYN carried data, so it must not become a session */
     int64_t awaited_until;     /* 0 unless a SYN was answered that may have been evicted */
     bool barred[SIDES];        /* that side's SYN went another way, so nothing else may come here */
     int64_t expires;
@@ -56,12 +56,12 @@ bool handshake_awaits_syn(struct handshake *handshake, enum side from, int64_t n
 void handshake_forget(struct handshake *handshake);
 
 /* Records a SYN, unless it answers one that was not seen. False if it must not pass. */
-bool handshake_record(struct handshake *handshake, const struct segment *segment, int64_t now);
+bool handshake_record(struct handshake *handshake, const struct tcp_segment *segment, int64_t now);
 
 bool handshake_has_both(const struct handshake *handshake);
 
 /* Whether the segment, which is not a SYN, belongs to the connection that both SYNs opened. */
-bool handshake_completed_by(const struct handshake *handshake, const struct segment *segment);
+bool handshake_completed_by(const struct handshake *handshake, const struct tcp_segment *segment);
 
 /* Sets up `auth` as if it had accepted the SYNs. `handshake` may be NULL. */
 void handshake_replay(const struct handshake *handshake, const struct tcp_keys *keys,

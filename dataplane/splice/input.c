@@ -4,10 +4,10 @@
 #include <stdlib.h>
 
 /* A segment, with all that is known of its flow. */
-struct arrival {
+struct arriving_segment {
     struct splice *splice;
-    const struct segment *segment;
-    struct session *session;
+    const struct tcp_segment *segment;
+    struct splice_session *session;
     struct handshake *handshake;
     int64_t now;
 };
@@ -17,7 +17,7 @@ static void forget_bypass(struct splice *splice, const struct flow *flow)
     free(map_remove(&splice->bypasses, flow_bytes(flow)));
 }
 
-static void note_bypass(const struct arrival *arrival)
+static void record_bypass(const struct arriving_segment *arrival)
 {
     struct splice *splice = arrival->splice;
     const struct flow *flow = &arrival->segment->flow;
@@ -41,12 +41,12 @@ static void note_bypass(const struct arrival *arrival)
         free(bypass);
 }
 
-static enum splice_verdict leave_alone(const struct arrival *arrival)
+static enum splice_verdict pass_untouched(const struct arriving_segment *arrival)
 {
-    const struct segment *segment = arrival->segment;
+    const struct tcp_segment *segment = arrival->segment;
 
     if (segment->payload.size)
-        note_bypass(arrival);
+        record_bypass(arrival);
     if (segment->flags & (FLAG_FIN | FLAG_RST))
         forget_bypass(arrival->splice, &segment->flow);
     if (segment->payload.size && arrival->splice->shared.settings.drop_bypassed)
@@ -54,20 +54,20 @@ static enum splice_verdict leave_alone(const struct arrival *arrival)
     return SPLICE_FORWARD;
 }
 
-static struct splice_guard guard_of(const struct arrival *arrival)
+static struct splice_guard guard_of(const struct arriving_segment *arrival)
 {
     const struct splice_filter *filter = &arrival->splice->shared.filter;
 
     return filter->guard(filter->context, &arrival->segment->flow);
 }
 
-static bool ttl_is_low(const struct segment *segment, struct splice_guard guard)
+static bool ttl_is_low(const struct tcp_segment *segment, struct splice_guard guard)
 {
-    return segment->from == SIDE_NEIGHBOUR && segment->envelope.ttl < guard.min_ttl;
+    return segment->from == SIDE_NEIGHBOUR && segment->lower.ttl < guard.min_ttl;
 }
 
-/* Judges the signature by the handshake so far, and leaves that state in `auth`. */
-static enum tcp_auth_verdict verify_opening(const struct arrival *arrival,
+/* Verifies the signature by the handshake so far, and leaves that state in `auth`. */
+static enum tcp_auth_verdict verify_opening(const struct arriving_segment *arrival,
                                             struct splice_guard guard, struct tcp_auth *auth)
 {
     struct tcp_auth_engine *engine = arrival->splice->shared.engine;
@@ -77,7 +77,7 @@ static enum tcp_auth_verdict verify_opening(const struct arrival *arrival,
     return tcp_auth_verify(engine, auth, sender_on(arrival->segment->from), &signed_part);
 }
 
-static enum splice_verdict pass_to_session(const struct arrival *arrival)
+static enum splice_verdict pass_to_session(const struct arriving_segment *arrival)
 {
     splice_wake_session(arrival->splice, arrival->session);
     return session_input(arrival->session, arrival->segment, arrival->now);
@@ -87,9 +87,9 @@ static enum splice_verdict pass_to_session(const struct arrival *arrival)
  * An end that has lost a live connection opens it anew. Its SYN passes, and the session stays until
  * the other end agrees. If that one does not, a challenge makes the first reset the old connection.
  */
-static void meet_old_session(const struct arrival *arrival)
+static void check_old_session(const struct arriving_segment *arrival)
 {
-    const struct segment *segment = arrival->segment;
+    const struct tcp_segment *segment = arrival->segment;
     const struct syn *earlier = &arrival->handshake->syn[segment->from];
 
     if (arrival->session->state == SESSION_CLOSED) {
@@ -100,9 +100,9 @@ static void meet_old_session(const struct arrival *arrival)
     }
 }
 
-static bool may_answer_evicted_syn(const struct arrival *arrival)
+static bool may_answer_evicted_syn(const struct arriving_segment *arrival)
 {
-    const struct segment *segment = arrival->segment;
+    const struct tcp_segment *segment = arrival->segment;
     enum side caller = other_side(segment->from);
 
     return segment->flags & FLAG_ACK && !arrival->handshake->syn[caller].seen &&
@@ -110,12 +110,12 @@ static bool may_answer_evicted_syn(const struct arrival *arrival)
                                     arrival->now);
 }
 
-/* For a SYN that may pass. The ends may have a key that we lack, and it is for them to judge. */
-static enum splice_verdict note_syn(struct arrival *arrival, enum tcp_auth_verdict signature,
-                                    bool has_keys)
+/* For a SYN that may pass. The ends may have a key that we lack, so they check its signature. */
+static enum splice_verdict record_syn(struct arriving_segment *arrival,
+                                      enum tcp_auth_verdict signature, bool has_keys)
 {
     struct splice *splice = arrival->splice;
-    const struct segment *segment = arrival->segment;
+    const struct tcp_segment *segment = arrival->segment;
     /* Without keys, only the router's own SYN can show that the connection is a signed one. */
     bool counts = signature == TCP_AUTH_GOOD || (!has_keys && segment->from == SIDE_NEIGHBOUR);
 
@@ -123,7 +123,7 @@ static enum splice_verdict note_syn(struct arrival *arrival, enum tcp_auth_verdi
         arrival->handshake = handshakes_add(&splice->handshakes, &segment->flow, arrival->now,
                                             &splice->shared.counters.handshakes_evicted);
     if (arrival->session)
-        meet_old_session(arrival);
+        check_old_session(arrival);
     if (signature != TCP_AUTH_GOOD)
         arrival->handshake->reason =
             signature == TCP_AUTH_NO_KEY ? BYPASS_NO_KEY : BYPASS_WRONG_KEY;
@@ -132,19 +132,19 @@ static enum splice_verdict note_syn(struct arrival *arrival, enum tcp_auth_verdi
         return SPLICE_OUT_OF_WINDOW;
     if (counts && !handshake_record(arrival->handshake, segment, arrival->now))
         return SPLICE_OUT_OF_WINDOW;
-    return leave_alone(arrival);
+    return pass_untouched(arrival);
 }
 
-static bool may_be_spliced(const struct arrival *arrival, enum tcp_auth_verdict signature)
+static bool may_be_spliced(const struct arriving_segment *arrival, enum tcp_auth_verdict signature)
 {
     return signature == TCP_AUTH_GOOD ||
            (arrival->handshake && arrival->handshake->syn[SIDE_ROUTER].seen);
 }
 
-static enum splice_verdict input_syn(struct arrival *arrival)
+static enum splice_verdict input_syn(struct arriving_segment *arrival)
 {
-    const struct segment *segment = arrival->segment;
-    const struct session *session = arrival->session;
+    const struct tcp_segment *segment = arrival->segment;
+    const struct splice_session *session = arrival->session;
     bool is_live = session && session->state != SESSION_CLOSED;
     struct splice_guard guard = guard_of(arrival);
     struct tcp_auth auth;
@@ -165,13 +165,13 @@ static enum splice_verdict input_syn(struct arrival *arrival)
         return SPLICE_MALFORMED;
     if (signature != TCP_AUTH_GOOD && is_live)
         return SPLICE_BAD_SIGNATURE;
-    return note_syn(arrival, signature, has_keys);
+    return record_syn(arrival, signature, has_keys);
 }
 
 /* Only a closed session ever gives way. */
 static bool make_room(struct splice *splice)
 {
-    struct session *session;
+    struct splice_session *session;
 
     if (splice->sessions_by_flow.count < splice->shared.settings.max_sessions)
         return true;
@@ -185,14 +185,15 @@ static bool make_room(struct splice *splice)
 }
 
 /* Nothing has been changed yet, so the connection can go on without us. */
-static enum splice_verdict give_up(const struct arrival *arrival, enum bypass_reason reason)
+static enum splice_verdict bypass_connection(const struct arriving_segment *arrival,
+                                             enum bypass_reason reason)
 {
     memset(arrival->handshake->syn, 0, sizeof(arrival->handshake->syn));
     arrival->handshake->reason = reason;
-    return leave_alone(arrival);
+    return pass_untouched(arrival);
 }
 
-static enum splice_verdict open_session(struct arrival *arrival)
+static enum splice_verdict open_session(struct arriving_segment *arrival)
 {
     struct splice *splice = arrival->splice;
     struct splice_guard guard = guard_of(arrival);
@@ -206,14 +207,14 @@ static enum splice_verdict open_session(struct arrival *arrival)
         splice_remove_session(splice, arrival->session, END_REPLACED);
     forget_bypass(splice, &arrival->segment->flow);
     if (!make_room(splice))
-        return give_up(arrival, BYPASS_SESSION_LIMIT);
+        return bypass_connection(arrival, BYPASS_SESSION_LIMIT);
     arrival->session =
         session_create(&splice->shared, arrival->handshake, &auth, guard.min_ttl, arrival->now);
     if (!arrival->session)
-        return give_up(arrival, BYPASS_NO_MEMORY);
+        return bypass_connection(arrival, BYPASS_NO_MEMORY);
     if (!splice_add_session(splice, arrival->session)) {
         session_free(arrival->session, END_NO_MEMORY);
-        return give_up(arrival, BYPASS_NO_MEMORY);
+        return bypass_connection(arrival, BYPASS_NO_MEMORY);
     }
     handshake_forget(arrival->handshake);
     /* The other end still waits for this segment, the handshake's third. */
@@ -221,7 +222,7 @@ static enum splice_verdict open_session(struct arrival *arrival)
     return pass_to_session(arrival);
 }
 
-static enum splice_verdict damage_of(const struct segment *segment)
+static enum splice_verdict damage_of(const struct tcp_segment *segment)
 {
     if (segment->shape != SEGMENT_WHOLE)
         return segment->shape == SEGMENT_FRAGMENT ? SPLICE_FRAGMENT : SPLICE_MALFORMED;
@@ -229,15 +230,15 @@ static enum splice_verdict damage_of(const struct segment *segment)
 }
 
 /* A connection that opened in fragments would pass for one that we joined midway. */
-static bool may_hide_syn(const struct segment *segment)
+static bool may_hide_syn(const struct tcp_segment *segment)
 {
     return segment->shape == SEGMENT_FRAGMENT &&
            (segment->flags & FLAG_SYN || segment->payload.size == 0);
 }
 
-static enum splice_verdict decide(struct arrival *arrival)
+static enum splice_verdict decide(struct arriving_segment *arrival)
 {
-    const struct segment *segment = arrival->segment;
+    const struct tcp_segment *segment = arrival->segment;
     bool is_opening = arrival->handshake && handshake_has_both(arrival->handshake);
     enum splice_verdict damage = damage_of(segment);
 
@@ -256,12 +257,13 @@ static enum splice_verdict decide(struct arrival *arrival)
         return SPLICE_OUT_OF_WINDOW;
     if (arrival->handshake && arrival->handshake->barred[segment->from])
         return SPLICE_OUT_OF_WINDOW;
-    return leave_alone(arrival);
+    return pass_untouched(arrival);
 }
 
-enum splice_verdict splice_input(struct splice *splice, const struct segment *segment, int64_t now)
+enum splice_verdict splice_input(struct splice *splice, const struct tcp_segment *segment,
+                                 int64_t now)
 {
-    struct arrival arrival = {
+    struct arriving_segment arrival = {
         .splice = splice,
         .segment = segment,
         .session = map_get(&splice->sessions_by_flow, flow_bytes(&segment->flow)),

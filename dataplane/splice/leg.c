@@ -22,7 +22,7 @@ static int64_t announced_mss(const struct handshake *handshake, enum side side)
     return handshake->flow.family == FAMILY_IPV4 ? DEFAULT_MSS_IPV4 : DEFAULT_MSS_IPV6;
 }
 
-static void note_heard(struct leg *leg, int64_t now)
+static void record_heard(struct leg *leg, int64_t now)
 {
     leg->last_heard = now;
     leg->next_keepalive = now + KEEPALIVE_AFTER_MS;
@@ -46,7 +46,7 @@ bool leg_init(struct leg *leg, const struct handshake *handshake, enum side side
         .last_acknowledgement = start,
         .offered_end = start + ours->window,
     };
-    note_heard(leg, now);
+    record_heard(leg, now);
 
     /* The smaller MSS, since each end's speaks for the link on its side. */
     int64_t mss =
@@ -88,7 +88,7 @@ void leg_challenge(struct leg *leg, int64_t now)
         owe_acknowledgement(leg);
 }
 
-static enum splice_verdict input_when_dead(struct leg *leg, const struct segment *segment,
+static enum splice_verdict input_when_dead(struct leg *leg, const struct tcp_segment *segment,
                                            int64_t now)
 {
     if ((segment->flags & (FLAG_RST | FLAG_ACK)) == FLAG_ACK && may_challenge(leg, now)) {
@@ -113,15 +113,15 @@ static enum splice_verdict input_reset(struct leg *leg, int64_t start, int64_t n
     return SPLICE_OUT_OF_WINDOW;
 }
 
-static bool timestamp_is_old(const struct leg *leg, const struct segment *segment)
+static bool timestamp_is_old(const struct leg *leg, const struct tcp_segment *segment)
 {
     return leg->timestamps && segment->options.has_timestamps &&
            (int32_t)(segment->options.timestamp - leg->recent_timestamp) < 0;
 }
 
 /* RFC 9293 3.10.7.4 and RFC 7323 5.3 */
-static enum splice_verdict judge(const struct leg *leg, const struct segment *segment,
-                                 int64_t start)
+static enum splice_verdict check_acceptable(const struct leg *leg,
+                                            const struct tcp_segment *segment, int64_t start)
 {
     int64_t expected = receiver_acknowledgement(&leg->receiver);
     int64_t length = (int64_t)segment->payload.size + (segment->flags & FLAG_FIN ? 1 : 0);
@@ -136,7 +136,7 @@ static enum splice_verdict judge(const struct leg *leg, const struct segment *se
     return SPLICE_TAKEN;
 }
 
-static void input_data(struct leg *leg, const struct segment *segment, int64_t start)
+static void input_data(struct leg *leg, const struct tcp_segment *segment, int64_t start)
 {
     bool leaves_gap = start > leg->receiver.next;
 
@@ -147,7 +147,7 @@ static void input_data(struct leg *leg, const struct segment *segment, int64_t s
     owe_acknowledgement(leg);
 }
 
-enum splice_verdict leg_input(struct leg *leg, const struct segment *segment, int64_t now)
+enum splice_verdict leg_input(struct leg *leg, const struct tcp_segment *segment, int64_t now)
 {
     int64_t start = position_of(segment->sequence, leg->receiver.next);
     bool has_data = segment->payload.size || segment->flags & FLAG_FIN;
@@ -158,17 +158,17 @@ enum splice_verdict leg_input(struct leg *leg, const struct segment *segment, in
         return input_reset(leg, start, now);
     if (!(segment->flags & FLAG_ACK))
         return SPLICE_MALFORMED;
-    enum splice_verdict verdict = judge(leg, segment, start);
+    enum splice_verdict verdict = check_acceptable(leg, segment, start);
 
     if (verdict != SPLICE_TAKEN) {
-        /* Answering data cannot start a war of acknowledgements. */
+        /* Data is answered without a rate limit, since that cannot start an ACK storm. */
         if (verdict == SPLICE_DUPLICATE && has_data)
             owe_acknowledgement(leg);
         else
             leg_challenge(leg, now);
         return verdict;
     }
-    note_heard(leg, now);
+    record_heard(leg, now);
     if (segment->options.has_timestamps && start <= leg->last_acknowledgement)
         leg->recent_timestamp = segment->options.timestamp;
     sender_acknowledge(&leg->sender, segment, start, (int64_t)segment->window << leg->shift_in,
@@ -193,7 +193,7 @@ static bool window_has_opened(const struct leg *leg)
            offer >= lesser(leg->sender.mss, leg->receiver.capacity / 2);
 }
 
-static void write_header(struct leg *leg, int64_t now, struct segment *segment)
+static void write_header(struct leg *leg, int64_t now, struct tcp_segment *segment)
 {
     leg->last_acknowledgement = receiver_acknowledgement(&leg->receiver);
     leg->offered_end = leg->receiver.next + window_to_offer(leg);
@@ -205,7 +205,7 @@ static void write_header(struct leg *leg, int64_t now, struct segment *segment)
     segment->options.timestamp_echo = leg->recent_timestamp;
 }
 
-static bool output_data(struct leg *leg, size_t capacity, int64_t now, struct segment *segment,
+static bool output_data(struct leg *leg, size_t capacity, int64_t now, struct tcp_segment *segment,
                         bool *repeated)
 {
     struct transmission next;
@@ -222,7 +222,7 @@ static bool output_data(struct leg *leg, size_t capacity, int64_t now, struct se
     return true;
 }
 
-static bool output_acknowledgement(struct leg *leg, struct segment *segment)
+static bool output_acknowledgement(struct leg *leg, struct tcp_segment *segment)
 {
     if (leg->acknowledgements_due)
         leg->acknowledgements_due--;
@@ -234,7 +234,7 @@ static bool output_acknowledgement(struct leg *leg, struct segment *segment)
     return true;
 }
 
-static bool output_reset(struct leg *leg, struct segment *segment)
+static bool output_reset(struct leg *leg, struct tcp_segment *segment)
 {
     if (!leg->reset_due)
         return false;
@@ -244,7 +244,7 @@ static bool output_reset(struct leg *leg, struct segment *segment)
     return true;
 }
 
-bool leg_output(struct leg *leg, size_t capacity, int64_t now, struct segment *segment,
+bool leg_output(struct leg *leg, size_t capacity, int64_t now, struct tcp_segment *segment,
                 bool *repeated)
 {
     bool has_output = leg->dead ? output_reset(leg, segment)

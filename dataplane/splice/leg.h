@@ -38,13 +38,13 @@ bool leg_init(struct leg *leg, const struct handshake *handshake, enum side side
 void leg_release(struct leg *leg);
 
 /* Takes an authentic segment. Unless it is SPLICE_TAKEN, all it can cause is an answer. */
-enum splice_verdict leg_input(struct leg *leg, const struct segment *segment, int64_t now);
+enum splice_verdict leg_input(struct leg *leg, const struct tcp_segment *segment, int64_t now);
 
 /*
  * Fills in the TCP part of the next segment, with up to `capacity` bytes of payload. False if there
  * is none.
  */
-bool leg_output(struct leg *leg, size_t capacity, int64_t now, struct segment *segment,
+bool leg_output(struct leg *leg, size_t capacity, int64_t now, struct tcp_segment *segment,
                 bool *repeated);
 
 /* Tells the end where the connection stands, at a limited rate (RFC 5961 3.2, 7). */

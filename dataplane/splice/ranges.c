@@ -10,7 +10,7 @@ static void move_tail(struct ranges *ranges, unsigned from, unsigned to)
     ranges->count = ranges->count - from + to;
 }
 
-bool ranges_add(struct ranges *ranges, struct range range)
+bool ranges_add(struct ranges *ranges, struct sequence_range range)
 {
     unsigned first = 0;
 
@@ -40,14 +40,14 @@ int64_t ranges_advance(struct ranges *ranges, int64_t position)
     return position;
 }
 
-struct range ranges_gap(const struct ranges *ranges, int64_t position)
+struct sequence_range ranges_gap(const struct ranges *ranges, int64_t position)
 {
     for (unsigned i = 0; i < ranges->count; i++) {
         if (position < ranges->items[i].start)
-            return (struct range){position, ranges->items[i].start};
+            return (struct sequence_range){position, ranges->items[i].start};
         position = greater(position, ranges->items[i].end);
     }
-    return (struct range){position, INT64_MAX};
+    return (struct sequence_range){position, INT64_MAX};
 }
 
 int64_t ranges_total(const struct ranges *ranges)

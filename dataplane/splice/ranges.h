@@ -11,24 +11,24 @@ enum {
     RANGES_MAX = 64
 };
 
-struct range {
+struct sequence_range {
     int64_t start, end;
 };
 
 /* The parts of a stream that arrived beyond a gap: ascending and apart. Zeroed, it is empty. */
 struct ranges {
     unsigned count;
-    struct range items[RANGES_MAX];
+    struct sequence_range items[RANGES_MAX];
 };
 
 /* False, with no change, if that would make too many. */
-bool ranges_add(struct ranges *ranges, struct range range);
+bool ranges_add(struct ranges *ranges, struct sequence_range range);
 
 /* Forgets the ranges that start at or before `position`, and returns how far they reached. */
 int64_t ranges_advance(struct ranges *ranges, int64_t position);
 
 /* The first gap at or after `position`. The one after the last range ends at INT64_MAX. */
-struct range ranges_gap(const struct ranges *ranges, int64_t position);
+struct sequence_range ranges_gap(const struct ranges *ranges, int64_t position);
 
 int64_t ranges_total(const struct ranges *ranges);
 

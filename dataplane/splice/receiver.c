@@ -20,7 +20,7 @@ void receiver_release(struct receiver *receiver)
     receiver->ring = NULL;
 }
 
-static void copy_in(struct receiver *receiver, struct range range, const uint8_t *bytes)
+static void copy_in(struct receiver *receiver, struct sequence_range range, const uint8_t *bytes)
 {
     int64_t offset = range.start % receiver->capacity;
     int64_t size = range.end - range.start;
@@ -34,7 +34,7 @@ void receiver_store(struct receiver *receiver, int64_t start, struct bytes paylo
 {
     int64_t end = start + (int64_t)payload.size;
     int64_t limit = lesser(receiver->next + receiver_room(receiver), receiver->fin);
-    struct range fresh = {greater(start, receiver->next), lesser(end, limit)};
+    struct sequence_range fresh = {greater(start, receiver->next), lesser(end, limit)};
 
     if (fin && receiver->next <= end && end <= limit)
         receiver->fin = end;
@@ -69,7 +69,8 @@ void receiver_write_sack(const struct receiver *receiver, struct tcp_options *op
     while (first + 1 < ahead->count && ahead->items[first].end <= receiver->latest)
         first++;
     for (unsigned i = 0; i < ahead->count && i < TCP_SACK_BLOCKS_MAX; i++) {
-        const struct range *range = &ahead->items[(first + ahead->count - i) % ahead->count];
+        const struct sequence_range *range =
+            &ahead->items[(first + ahead->count - i) % ahead->count];
 
         options->sack[options->sack_count++] =
             (struct sack_block){(uint32_t)range->start, (uint32_t)range->end};

@@ -11,7 +11,7 @@ struct receiver {
     int64_t next;        /* the first byte that is missing */
     int64_t fin;         /* INT64_MAX until a FIN is seen */
     int64_t latest;      /* the start of what last arrived beyond a gap */
-    struct ranges ahead; /* what has */
+    struct ranges ahead; /* all that has arrived beyond gaps */
 };
 
 /* False when memory is short. */

@@ -10,8 +10,8 @@ enum {
     SEGMENT_HEADERS_MAX = LINK_HEADER_MAX + IPV6_HEADER_SIZE + TCP_HEADER_MAX,
 };
 
-/* What a segment written in an end's name takes over from that end's own frames. */
-struct envelope {
+/* The Ethernet and IP fields that a segment written in an end's name copies from its frames. */
+struct lower_headers {
     uint8_t link[LINK_HEADER_MAX];
     uint8_t link_size;
     uint8_t traffic_class;
@@ -41,11 +41,11 @@ enum segment_shape {
 };
 
 /* It borrows from its frame. Unless it is whole, members may be zero or cut short. */
-struct segment {
+struct tcp_segment {
     struct flow flow;
     enum side from;
     enum segment_shape shape;
-    struct envelope envelope;
+    struct lower_headers lower;
     uint32_t sequence, acknowledgement;
     uint16_t window;
     uint8_t flags;
@@ -53,16 +53,16 @@ struct segment {
     struct bytes ipv4_header; /* empty with IPv6 */
     struct bytes header;
     struct bytes payload;
-    bool
-        checksum_verified; /* for the caller to set, if the data is sound but has no TCP checksum */
+    /* The caller sets this if the data is known to be intact but has no TCP checksum. */
+    bool checksum_verified;
 };
 
 /* False unless the frame is TCP from or to `port`. */
-bool segment_parse(struct bytes frame, enum side from, uint16_t port, struct segment *segment);
+bool segment_parse(struct bytes frame, enum side from, uint16_t port, struct tcp_segment *segment);
 
-bool segment_checksums_hold(const struct segment *segment);
+bool segment_checksums_hold(const struct tcp_segment *segment);
 
-struct tcp_auth_segment segment_for_auth(const struct segment *segment);
+struct tcp_auth_segment segment_for_auth(const struct tcp_segment *segment);
 
 /* A frame to be written. The caller sets the first three members; the third may be cleared. */
 struct frame {
@@ -78,7 +78,7 @@ struct frame {
  * Writes a whole segment, which must fit, with its timestamps, as many SACK blocks as there is room
  * for, and a signature if `auth` has keys. False if it cannot be signed.
  */
-bool segment_write(const struct segment *segment, struct tcp_auth_engine *engine,
+bool segment_write(const struct tcp_segment *segment, struct tcp_auth_engine *engine,
                    struct tcp_auth *auth, struct frame *frame);
 
 /* The size of the options that segment_write() gives a segment without SACK blocks. */

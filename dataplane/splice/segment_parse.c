@@ -5,7 +5,7 @@
 #include "dataplane/splice/segment.h"
 
 /* Returns the type of what follows the tags. */
-static uint16_t parse_link(struct cursor *cursor, struct segment *segment)
+static uint16_t parse_link(struct cursor *cursor, struct tcp_segment *segment)
 {
     struct bytes frame = cursor_rest(cursor);
     unsigned vlans = 0;
@@ -26,13 +26,13 @@ static uint16_t parse_link(struct cursor *cursor, struct segment *segment)
     if (size > LINK_HEADER_MAX) {
         segment->shape = SEGMENT_MALFORMED;
     } else if (!cursor->overrun) {
-        memcpy(segment->envelope.link, frame.data, size);
-        segment->envelope.link_size = (uint8_t)size;
+        memcpy(segment->lower.link, frame.data, size);
+        segment->lower.link_size = (uint8_t)size;
     }
     return type;
 }
 
-static void parse_addresses(struct cursor *cursor, struct segment *segment, uint16_t family)
+static void parse_addresses(struct cursor *cursor, struct tcp_segment *segment, uint16_t family)
 {
     size_t size = family_bits(family) / 8;
 
@@ -42,7 +42,7 @@ static void parse_addresses(struct cursor *cursor, struct segment *segment, uint
 }
 
 /* Leaves out the frame's padding. */
-static void limit_to_payload(struct cursor *cursor, struct segment *segment, long size)
+static void limit_to_payload(struct cursor *cursor, struct tcp_segment *segment, long size)
 {
     if (size < TCP_PORTS_SIZE || (size_t)size > cursor->left)
         segment->shape = SEGMENT_MALFORMED;
@@ -51,17 +51,17 @@ static void limit_to_payload(struct cursor *cursor, struct segment *segment, lon
 }
 
 /* This and the next are true if a TCP header follows. */
-static bool parse_ipv4(struct cursor *cursor, struct segment *segment)
+static bool parse_ipv4(struct cursor *cursor, struct tcp_segment *segment)
 {
     const uint8_t *start = cursor->at;
     uint8_t version_and_size = cursor_u8(cursor);
     size_t header_size = (version_and_size & 0x0fu) * 4;
 
-    segment->envelope.traffic_class = cursor_u8(cursor);
+    segment->lower.traffic_class = cursor_u8(cursor);
     uint16_t total_size = cursor_be16(cursor);
     uint16_t fragment = (uint16_t)cursor_be32(cursor); /* after the identification */
 
-    segment->envelope.ttl = cursor_u8(cursor);
+    segment->lower.ttl = cursor_u8(cursor);
     uint8_t protocol = cursor_u8(cursor);
 
     cursor_be16(cursor); /* checksum */
@@ -78,7 +78,7 @@ static bool parse_ipv4(struct cursor *cursor, struct segment *segment)
 }
 
 /* RFC 8200 4. Returns the next header, or IPPROTO_NONE if this hop cannot see it. */
-static uint8_t parse_extension(struct cursor *cursor, struct segment *segment, uint8_t kind)
+static uint8_t parse_extension(struct cursor *cursor, struct tcp_segment *segment, uint8_t kind)
 {
     uint8_t next = cursor_u8(cursor);
     uint8_t extra_units = cursor_u8(cursor);
@@ -95,15 +95,15 @@ static uint8_t parse_extension(struct cursor *cursor, struct segment *segment, u
     return has_hops_left ? IPPROTO_NONE : next;
 }
 
-static bool parse_ipv6(struct cursor *cursor, struct segment *segment)
+static bool parse_ipv6(struct cursor *cursor, struct tcp_segment *segment)
 {
     uint32_t first_word = cursor_be32(cursor);
     uint16_t payload_size = cursor_be16(cursor);
     uint8_t next = cursor_u8(cursor);
 
-    segment->envelope.traffic_class = (uint8_t)(first_word >> 20);
-    segment->envelope.flow_label = first_word & IPV6_LABEL_MASK;
-    segment->envelope.ttl = cursor_u8(cursor);
+    segment->lower.traffic_class = (uint8_t)(first_word >> 20);
+    segment->lower.flow_label = first_word & IPV6_LABEL_MASK;
+    segment->lower.ttl = cursor_u8(cursor);
     parse_addresses(cursor, segment, FAMILY_IPV6);
     limit_to_payload(cursor, segment, payload_size);
     while (ipv6_is_extension(next) && !cursor->overrun)
@@ -148,7 +148,7 @@ static void parse_options(struct cursor cursor, struct tcp_options *options)
     }
 }
 
-static bool parse_tcp(struct cursor *cursor, uint16_t port, struct segment *segment)
+static bool parse_tcp(struct cursor *cursor, uint16_t port, struct tcp_segment *segment)
 {
     const uint8_t *start = cursor->at;
     uint16_t source = cursor_be16(cursor);
@@ -175,11 +175,11 @@ static bool parse_tcp(struct cursor *cursor, uint16_t port, struct segment *segm
     return true;
 }
 
-bool segment_parse(struct bytes frame, enum side from, uint16_t port, struct segment *segment)
+bool segment_parse(struct bytes frame, enum side from, uint16_t port, struct tcp_segment *segment)
 {
     struct cursor cursor = cursor_over(frame);
 
-    *segment = (struct segment){.from = from};
+    *segment = (struct tcp_segment){.from = from};
     uint16_t type = parse_link(&cursor, segment);
     bool is_tcp = (type == ETHERNET_IPV4 && parse_ipv4(&cursor, segment)) ||
                   (type == ETHERNET_IPV6 && parse_ipv6(&cursor, segment));
@@ -187,7 +187,7 @@ bool segment_parse(struct bytes frame, enum side from, uint16_t port, struct seg
     return is_tcp && parse_tcp(&cursor, port, segment);
 }
 
-bool segment_checksums_hold(const struct segment *segment)
+bool segment_checksums_hold(const struct tcp_segment *segment)
 {
     if (segment->ipv4_header.size &&
         checksum_fold(checksum_add(0, segment->ipv4_header)) != UINT16_MAX)
@@ -200,7 +200,7 @@ bool segment_checksums_hold(const struct segment *segment)
     return checksum_fold(checksum_add(sum, tcp)) == UINT16_MAX;
 }
 
-struct tcp_auth_segment segment_for_auth(const struct segment *segment)
+struct tcp_auth_segment segment_for_auth(const struct tcp_segment *segment)
 {
     return (struct tcp_auth_segment){
         .family = segment->flow.family,

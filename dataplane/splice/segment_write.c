@@ -43,7 +43,7 @@ size_t segment_options_size(bool has_timestamps, const struct tcp_auth *auth)
 }
 
 /* Returns the size of the whole header. */
-static size_t write_options(uint8_t *tcp, const struct segment *segment,
+static size_t write_options(uint8_t *tcp, const struct tcp_segment *segment,
                             const struct tcp_auth *auth)
 {
     const struct tcp_options *options = &segment->options;
@@ -65,7 +65,7 @@ static size_t write_options(uint8_t *tcp, const struct segment *segment,
     return (size_t)(at - tcp);
 }
 
-static void write_tcp(uint8_t *at, const struct segment *segment, size_t header_size)
+static void write_tcp(uint8_t *at, const struct tcp_segment *segment, size_t header_size)
 {
     at = put_be16(at, segment->flow.port[segment->from]);
     at = put_be16(at, segment->flow.port[other_side(segment->from)]);
@@ -76,7 +76,7 @@ static void write_tcp(uint8_t *at, const struct segment *segment, size_t header_
     put_be32(at, 0); /* checksum and urgent pointer */
 }
 
-static void write_addresses(uint8_t *at, const struct segment *segment)
+static void write_addresses(uint8_t *at, const struct tcp_segment *segment)
 {
     size_t size = family_bits(segment->flow.family) / 8;
 
@@ -85,29 +85,29 @@ static void write_addresses(uint8_t *at, const struct segment *segment)
 }
 
 /* The splice does not answer congestion marks, so its packets do not invite them. */
-static uint8_t class_without_ecn(const struct segment *segment)
+static uint8_t class_without_ecn(const struct tcp_segment *segment)
 {
-    return segment->envelope.traffic_class & (uint8_t)~IP_ECN_MASK;
+    return segment->lower.traffic_class & (uint8_t)~IP_ECN_MASK;
 }
 
-static void write_ipv4(uint8_t *ip, const struct segment *segment, size_t tcp_size)
+static void write_ipv4(uint8_t *ip, const struct tcp_segment *segment, size_t tcp_size)
 {
     uint8_t *at = put_pair(ip, IPV4_WITHOUT_OPTIONS, class_without_ecn(segment));
 
     at = put_be16(at, (uint16_t)(IPV4_HEADER_SIZE + tcp_size));
     at = put_be32(at, IPV4_DONT_FRAGMENT); /* so it needs no identification (RFC 6864 4.1) */
-    at = put_pair(at, segment->envelope.ttl, IPPROTO_TCP);
+    at = put_pair(at, segment->lower.ttl, IPPROTO_TCP);
     write_addresses(put_be16(at, 0), segment);
     put_be16(ip + IPV4_CHECKSUM_AT,
              (uint16_t)~checksum_fold(checksum_add(0, bytes_of(ip, IPV4_HEADER_SIZE))));
 }
 
-static void write_ipv6(uint8_t *at, const struct segment *segment, size_t tcp_size)
+static void write_ipv6(uint8_t *at, const struct tcp_segment *segment, size_t tcp_size)
 {
     at = put_be32(at, 6u << 28 | (uint32_t)class_without_ecn(segment) << 20 |
-                          segment->envelope.flow_label);
+                          segment->lower.flow_label);
     at = put_be16(at, (uint16_t)tcp_size);
-    write_addresses(put_pair(at, IPPROTO_TCP, segment->envelope.ttl), segment);
+    write_addresses(put_pair(at, IPPROTO_TCP, segment->lower.ttl), segment);
 }
 
 static uint16_t tcp_checksum(const struct flow *flow, struct bytes tcp, bool offloaded)
@@ -118,24 +118,24 @@ static uint16_t tcp_checksum(const struct flow *flow, struct bytes tcp, bool off
 }
 
 /* Some ports look for the TCP header themselves, and find none under other VLAN tags. */
-static bool any_port_can_parse(const struct envelope *envelope)
+static bool any_port_can_parse(const struct lower_headers *lower)
 {
-    return envelope->link_size == ETHERNET_HEADER_SIZE ||
-           (envelope->link_size == ETHERNET_HEADER_SIZE + VLAN_TAG_SIZE &&
-            load_be16(envelope->link + ETHERNET_ADDRESSES_SIZE) == ETHERNET_VLAN);
+    return lower->link_size == ETHERNET_HEADER_SIZE ||
+           (lower->link_size == ETHERNET_HEADER_SIZE + VLAN_TAG_SIZE &&
+            load_be16(lower->link + ETHERNET_ADDRESSES_SIZE) == ETHERNET_VLAN);
 }
 
-bool segment_write(const struct segment *segment, struct tcp_auth_engine *engine,
+bool segment_write(const struct tcp_segment *segment, struct tcp_auth_engine *engine,
                    struct tcp_auth *auth, struct frame *frame)
 {
     bool is_ipv4 = segment->flow.family == FAMILY_IPV4;
 
-    frame->offload_checksum &= any_port_can_parse(&segment->envelope);
+    frame->offload_checksum &= any_port_can_parse(&segment->lower);
     frame->family = (uint8_t)segment->flow.family;
-    frame->link_size = segment->envelope.link_size;
+    frame->link_size = segment->lower.link_size;
     frame->ip_size = is_ipv4 ? IPV4_HEADER_SIZE : IPV6_HEADER_SIZE;
 
-    uint8_t *ip = put_bytes(frame->data, segment->envelope.link, frame->link_size);
+    uint8_t *ip = put_bytes(frame->data, segment->lower.link, frame->link_size);
     uint8_t *tcp = ip + frame->ip_size;
     struct tcp_auth_segment to_sign = segment_for_auth(segment);
 

@@ -102,7 +102,7 @@ static void grow_congestion_window(struct sender *sender, int64_t delivered)
     sender->congestion_window = lesser(window, greater(sender->largest_window, sender->mss));
 }
 
-static void note_congestion(struct sender *sender)
+static void halve_threshold(struct sender *sender)
 {
     sender->slow_start_end = greater((sender->highest - sender->acknowledged) / 2, 2 * sender->mss);
     sender->recovery_end = sender->highest;
@@ -140,11 +140,11 @@ static void advance(struct sender *sender, int64_t acknowledged, int64_t now)
         sender->deadline = INT64_MAX;
 }
 
-static void note_sack(struct sender *sender, const struct tcp_options *options)
+static void record_sack(struct sender *sender, const struct tcp_options *options)
 {
     for (unsigned i = 0; i < options->sack_count; i++) {
-        struct range range = {position_of(options->sack[i].start, sender->acknowledged),
-                              position_of(options->sack[i].end, sender->acknowledged)};
+        struct sequence_range range = {position_of(options->sack[i].start, sender->acknowledged),
+                                       position_of(options->sack[i].end, sender->acknowledged)};
 
         if (sender->acknowledged < range.start && range.start < range.end &&
             range.end <= sender->highest)
@@ -174,7 +174,7 @@ static bool loss_is_evident(const struct sender *sender)
 static void repair_from_start(struct sender *sender)
 {
     if (!sender->recovering) {
-        note_congestion(sender);
+        halve_threshold(sender);
         sender->congestion_window = lesser(sender->congestion_window, sender->slow_start_end);
     }
     sender->recovering = true;
@@ -206,7 +206,7 @@ bool sender_expects(const struct sender *sender, uint32_t acknowledgement)
     return sender->acknowledged - sender->largest_window <= position && position <= sender->highest;
 }
 
-void sender_acknowledge(struct sender *sender, const struct segment *segment, int64_t position,
+void sender_acknowledge(struct sender *sender, const struct tcp_segment *segment, int64_t position,
                         int64_t window, int64_t now)
 {
     int64_t acknowledged = position_of(segment->acknowledgement, sender->acknowledged);
@@ -221,23 +221,23 @@ void sender_acknowledge(struct sender *sender, const struct segment *segment, in
         sender->duplicates++; /* RFC 5681 2 */
     if (advances || position >= sender->window_from)
         update_window(sender, position, window);
-    note_sack(sender, &segment->options);
+    record_sack(sender, &segment->options);
     consider_recovery(sender);
 }
 
 /* The next gap that is known to be lost: the first one, or one below something that arrived. */
-static struct range next_repair(const struct sender *sender)
+static struct sequence_range next_repair(const struct sender *sender)
 {
-    struct range gap =
+    struct sequence_range gap =
         ranges_gap(&sender->sacked, greater(sender->repair_from, sender->acknowledged));
 
     if (!sender->recovering || !sender->repairs_allowed ||
         (gap.end == INT64_MAX && gap.start != sender->acknowledged))
-        return (struct range){0, 0};
-    return (struct range){gap.start, lesser(gap.end, sender->highest)};
+        return (struct sequence_range){0, 0};
+    return (struct sequence_range){gap.start, lesser(gap.end, sender->highest)};
 }
 
-static struct range next_in_order(const struct sender *sender, int64_t mss)
+static struct sequence_range next_in_order(const struct sender *sender, int64_t mss)
 {
     int64_t end = queue_end(sender);
     int64_t limit = lesser(sender->window_end, sender->acknowledged + sender->congestion_window +
@@ -247,13 +247,13 @@ static struct range next_in_order(const struct sender *sender, int64_t mss)
 
     /* The acknowledgement of what is under way brings another chance (RFC 9293 3.8.6.2.1). */
     if (is_short && could_be_longer && sender->next > sender->acknowledged)
-        return (struct range){0, 0};
-    return (struct range){sender->next, limit < end ? limit : end + sender->closing};
+        return (struct sequence_range){0, 0};
+    return (struct sequence_range){sender->next, limit < end ? limit : end + sender->closing};
 }
 
 /* Fills one segment from the start of the range, and returns the position after it. */
-static int64_t transmit(struct sender *sender, struct range range, int64_t mss, int64_t now,
-                        struct transmission *out)
+static int64_t transmit(struct sender *sender, struct sequence_range range, int64_t mss,
+                        int64_t now, struct transmission *out)
 {
     int64_t data_end = lesser(lesser(range.end, range.start + mss), queue_end(sender));
 
@@ -280,7 +280,7 @@ static int64_t transmit(struct sender *sender, struct range range, int64_t mss, 
 bool sender_take(struct sender *sender, size_t capacity, int64_t now, struct transmission *out)
 {
     int64_t mss = lesser(sender->mss, (int64_t)capacity);
-    struct range range = next_repair(sender);
+    struct sequence_range range = next_repair(sender);
 
     if (range.start < range.end) {
         sender->repair_from = transmit(sender, range, mss, now, out);
@@ -315,7 +315,7 @@ static void time_out(struct sender *sender)
         sender->probe_due = true;
         return;
     }
-    note_congestion(sender);
+    halve_threshold(sender);
     if (sender->timeouts >= BLACK_HOLE_TIMEOUTS && sender_backlog(sender) > DEEP_BLACK_HOLE_MSS)
         sender->mss =
             lesser(sender->mss, sender->timeouts >= DEEP_BLACK_HOLE_TIMEOUTS ? DEEP_BLACK_HOLE_MSS

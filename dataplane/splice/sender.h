@@ -63,7 +63,7 @@ void sender_release(struct sender *sender);
 bool sender_expects(const struct sender *sender, uint32_t acknowledgement);
 
 /* Takes in such a segment, whose own position and scaled window are given. */
-void sender_acknowledge(struct sender *sender, const struct segment *segment, int64_t position,
+void sender_acknowledge(struct sender *sender, const struct tcp_segment *segment, int64_t position,
                         int64_t window, int64_t now);
 
 /* False if there is nothing to send now. Otherwise it counts as sent. */

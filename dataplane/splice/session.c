@@ -9,7 +9,7 @@ enum {
     LINGER_MS = 240 * 1000, /* twice the maximum segment lifetime */
 };
 
-static void release(struct session *session, enum splice_end end)
+static void release(struct splice_session *session, enum splice_end end)
 {
     if (session->stream)
         session->shared->filter.close(session->stream, end);
@@ -18,17 +18,18 @@ static void release(struct session *session, enum splice_end end)
     leg_release(&session->legs[SIDE_ROUTER]);
 }
 
-void session_free(struct session *session, enum splice_end end)
+void session_free(struct splice_session *session, enum splice_end end)
 {
     release(session, end);
     explicit_bzero(&session->auth, sizeof(session->auth));
     free(session);
 }
 
-struct session *session_create(struct session_shared *shared, const struct handshake *handshake,
-                               const struct tcp_auth *auth, uint8_t min_ttl, int64_t now)
+struct splice_session *session_create(struct splice_shared *shared,
+                                      const struct handshake *handshake,
+                                      const struct tcp_auth *auth, uint8_t min_ttl, int64_t now)
 {
-    struct session *session = calloc(1, sizeof(*session));
+    struct splice_session *session = calloc(1, sizeof(*session));
     bool ready = true;
 
     if (!session)
@@ -39,7 +40,7 @@ struct session *session_create(struct session_shared *shared, const struct hands
     session->min_ttl = min_ttl;
     session->auth = *auth;
     for (enum side side = 0; side <= SIDE_ROUTER; side++) {
-        session->envelopes[side] = handshake->syn[side].envelope;
+        session->lower[side] = handshake->syn[side].lower;
         ready &= leg_init(&session->legs[side], handshake, side, auth, shared->settings.buffer_size,
                           now);
     }
@@ -51,7 +52,7 @@ struct session *session_create(struct session_shared *shared, const struct hands
     return NULL;
 }
 
-void session_close(struct session *session, enum splice_end end, int64_t now)
+void session_close(struct splice_session *session, enum splice_end end, int64_t now)
 {
     if (session->state == SESSION_CLOSED)
         return;
@@ -62,7 +63,7 @@ void session_close(struct session *session, enum splice_end end, int64_t now)
     session->state_deadline = now + LINGER_MS;
 }
 
-void session_renew_guard(struct session *session)
+void session_renew_guard(struct splice_session *session)
 {
     const struct splice_filter *filter = &session->shared->filter;
     struct splice_guard guard = filter->guard(filter->context, &session->flow);
@@ -75,14 +76,14 @@ void session_renew_guard(struct session *session)
 }
 
 /* A last message, such as why the end gave up, often comes just before its reset. */
-static void begin_flush(struct session *session, enum side reset_by, int64_t now)
+static void begin_flush(struct splice_session *session, enum side reset_by, int64_t now)
 {
     session->state = SESSION_FLUSHING;
     session->state_deadline = now + FLUSH_MS;
     session->end = reset_by == SIDE_NEIGHBOUR ? END_RESET_BY_NEIGHBOUR : END_RESET_BY_ROUTER;
 }
 
-enum splice_verdict session_input(struct session *session, const struct segment *segment,
+enum splice_verdict session_input(struct splice_session *session, const struct tcp_segment *segment,
                                   int64_t now)
 {
     struct tcp_auth_engine *engine = session->shared->engine;
@@ -90,7 +91,7 @@ enum splice_verdict session_input(struct session *session, const struct segment 
     enum side from = segment->from;
     struct leg *leg = &session->legs[from];
 
-    if (from == SIDE_NEIGHBOUR && segment->envelope.ttl < session->min_ttl)
+    if (from == SIDE_NEIGHBOUR && segment->lower.ttl < session->min_ttl)
         return SPLICE_LOW_TTL;
     if (tcp_auth_verify(engine, &session->auth, sender_on(from), &signed_part) != TCP_AUTH_GOOD)
         return SPLICE_BAD_SIGNATURE;
@@ -103,14 +104,14 @@ enum splice_verdict session_input(struct session *session, const struct segment 
     if (verdict != SPLICE_TAKEN)
         return verdict;
     tcp_auth_accept(engine, &session->auth, sender_on(from), &signed_part);
-    session->envelopes[from] = segment->envelope;
+    session->lower[from] = segment->lower;
     if (leg->dead && session->state == SESSION_OPEN)
         begin_flush(session, from, now);
     return SPLICE_TAKEN;
 }
 
 /* Moves one step of one direction through the filter, if there is room after it. */
-static bool pump(struct session *session, enum side from, size_t *done)
+static bool filter_step(struct splice_session *session, enum side from, size_t *done)
 {
     const struct splice_filter *filter = &session->shared->filter;
     struct receiver *receiver = &session->legs[from].receiver;
@@ -145,15 +146,15 @@ static bool is_flushed(const struct leg *leg)
     return leg->dead || sender_backlog(&leg->sender) == 0;
 }
 
-bool session_work(struct session *session, int64_t now, size_t *done)
+bool session_work(struct splice_session *session, int64_t now, size_t *done)
 {
     struct leg *neighbour = &session->legs[SIDE_NEIGHBOUR], *router = &session->legs[SIDE_ROUTER];
 
     if (session->state == SESSION_CLOSED)
         return false;
-    bool more = pump(session, SIDE_ROUTER, done);
+    bool more = filter_step(session, SIDE_ROUTER, done);
 
-    more |= pump(session, SIDE_NEIGHBOUR, done);
+    more |= filter_step(session, SIDE_NEIGHBOUR, done);
     if (neighbour->sender.queue.failed || router->sender.queue.failed)
         session_close(session, END_NO_MEMORY, now);
     else if (leg_finished(neighbour) && leg_finished(router))
@@ -164,16 +165,16 @@ bool session_work(struct session *session, int64_t now, size_t *done)
     return more;
 }
 
-bool session_output(struct session *session, enum side to, int64_t now, struct frame *frame)
+bool session_output(struct splice_session *session, enum side to, int64_t now, struct frame *frame)
 {
     struct splice_counters *counters = &session->shared->counters;
-    struct segment segment = {.flow = session->flow, .from = other_side(to)};
+    struct tcp_segment segment = {.flow = session->flow, .from = other_side(to)};
     bool repeated = false;
 
     if (!leg_output(&session->legs[to], frame->capacity - SEGMENT_HEADERS_MAX, now, &segment,
                     &repeated))
         return false;
-    segment.envelope = session->envelopes[segment.from];
+    segment.lower = session->lower[segment.from];
     if (!segment_write(&segment, session->shared->engine, &session->auth, frame)) {
         counters->unsignable++;
         return false;
@@ -183,13 +184,13 @@ bool session_output(struct session *session, enum side to, int64_t now, struct f
     return true;
 }
 
-int64_t session_deadline(const struct session *session)
+int64_t session_deadline(const struct splice_session *session)
 {
     return lesser(session->state_deadline, lesser(leg_deadline(&session->legs[SIDE_NEIGHBOUR]),
                                                   leg_deadline(&session->legs[SIDE_ROUTER])));
 }
 
-bool session_tick(struct session *session, int64_t now)
+bool session_tick(struct splice_session *session, int64_t now)
 {
     if (now >= session->state_deadline) {
         if (session->state == SESSION_CLOSED)

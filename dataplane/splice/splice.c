@@ -6,8 +6,8 @@ enum {
     TICK_MS = 10,
     BYPASS_SWEEP_MS = 1000,
     BYPASS_LIFETIME_MS = 300 * 1000,
-    /* What a turn costs, in the coin of the bytes that it filters. */
-    TURN_COST = 128,
+    /* The fixed cost of serving a session, counted as that many filtered bytes. */
+    STEP_COST = 128,
 };
 
 const char *const splice_verdict_names[] = {
@@ -53,8 +53,8 @@ struct splice *splice_create(const struct splice_settings *settings,
     splice->shared.settings = *settings;
     splice->shared.filter = *filter;
     TAILQ_INIT(&splice->sessions);
-    for (enum turn turn = 0; turn < TURNS; turn++)
-        TAILQ_INIT(&splice->turns[turn]);
+    for (enum run_queue queue = 0; queue < RUN_QUEUES; queue++)
+        TAILQ_INIT(&splice->run_queues[queue]);
     splice->shared.engine = tcp_auth_engine_create();
     if (splice->shared.engine && handshakes_init(&splice->handshakes, settings->seed))
         return splice;
@@ -66,7 +66,8 @@ void splice_free(struct splice *splice)
 {
     if (!splice)
         return;
-    for (struct session *session = TAILQ_FIRST(&splice->sessions), *next; session; session = next) {
+    for (struct splice_session *session = TAILQ_FIRST(&splice->sessions), *next; session;
+         session = next) {
         next = TAILQ_NEXT(session, all);
         session_free(session, END_STOPPED);
     }
@@ -77,39 +78,39 @@ void splice_free(struct splice *splice)
     free(splice);
 }
 
-static void join(struct splice *splice, struct session *session, enum turn turn)
+static void enqueue(struct splice *splice, struct splice_session *session, enum run_queue queue)
 {
-    if (!session->waiting[turn])
-        TAILQ_INSERT_TAIL(&splice->turns[turn], session, turns[turn]);
-    session->waiting[turn] = true;
+    if (!session->queued[queue])
+        TAILQ_INSERT_TAIL(&splice->run_queues[queue], session, run_queues[queue]);
+    session->queued[queue] = true;
 }
 
-static void leave(struct splice *splice, struct session *session, enum turn turn)
+static void dequeue(struct splice *splice, struct splice_session *session, enum run_queue queue)
 {
-    if (session->waiting[turn])
-        TAILQ_REMOVE(&splice->turns[turn], session, turns[turn]);
-    session->waiting[turn] = false;
+    if (session->queued[queue])
+        TAILQ_REMOVE(&splice->run_queues[queue], session, run_queues[queue]);
+    session->queued[queue] = false;
 }
 
-/* Whatever it does in its turn may move its timers. */
-static struct session *take_turn(struct splice *splice, enum turn turn)
+/* Running a session may move its timers, so the next tick computes them again. */
+static struct splice_session *next_to_run(struct splice *splice, enum run_queue queue)
 {
-    struct session *session = TAILQ_FIRST(&splice->turns[turn]);
+    struct splice_session *session = TAILQ_FIRST(&splice->run_queues[queue]);
 
     if (session) {
-        leave(splice, session, turn);
+        dequeue(splice, session, queue);
         session->next_tick = 0;
     }
     return session;
 }
 
-void splice_wake_session(struct splice *splice, struct session *session)
+void splice_wake_session(struct splice *splice, struct splice_session *session)
 {
-    for (enum turn turn = 0; turn < TURNS; turn++)
-        join(splice, session, turn);
+    for (enum run_queue queue = 0; queue < RUN_QUEUES; queue++)
+        enqueue(splice, session, queue);
 }
 
-bool splice_add_session(struct splice *splice, struct session *session)
+bool splice_add_session(struct splice *splice, struct splice_session *session)
 {
     if (!map_put(&splice->sessions_by_flow, flow_bytes(&session->flow), session))
         return false;
@@ -117,16 +118,17 @@ bool splice_add_session(struct splice *splice, struct session *session)
     return true;
 }
 
-void splice_remove_session(struct splice *splice, struct session *session, enum splice_end end)
+void splice_remove_session(struct splice *splice, struct splice_session *session,
+                           enum splice_end end)
 {
-    for (enum turn turn = 0; turn < TURNS; turn++)
-        leave(splice, session, turn);
+    for (enum run_queue queue = 0; queue < RUN_QUEUES; queue++)
+        dequeue(splice, session, queue);
     TAILQ_REMOVE(&splice->sessions, session, all);
     map_remove(&splice->sessions_by_flow, flow_bytes(&session->flow));
     session_free(session, end);
 }
 
-static void tick_session(struct splice *splice, struct session *session, int64_t now)
+static void tick_session(struct splice *splice, struct splice_session *session, int64_t now)
 {
     session->next_tick = session_deadline(session);
     if (now < session->next_tick)
@@ -153,7 +155,8 @@ void splice_tick(struct splice *splice, int64_t now)
     if (now < splice->next_tick)
         return;
     splice->next_tick = now + TICK_MS;
-    for (struct session *session = TAILQ_FIRST(&splice->sessions), *next; session; session = next) {
+    for (struct splice_session *session = TAILQ_FIRST(&splice->sessions), *next; session;
+         session = next) {
         next = TAILQ_NEXT(session, all);
         if (now >= session->next_tick)
             tick_session(splice, session, now);
@@ -164,23 +167,23 @@ void splice_tick(struct splice *splice, int64_t now)
 
 bool splice_work(struct splice *splice, int64_t now)
 {
-    struct session *session;
+    struct splice_session *session;
 
-    for (size_t done = 0; done < SESSION_WORK_BYTES && (session = take_turn(splice, TURN_WORK));
-         done += TURN_COST) {
+    for (size_t done = 0; done < SESSION_WORK_BYTES && (session = next_to_run(splice, RUN_WORK));
+         done += STEP_COST) {
         if (session_work(session, now, &done))
-            join(splice, session, TURN_WORK);
-        join(splice, session, TURN_TO_NEIGHBOUR);
-        join(splice, session, TURN_TO_ROUTER);
+            enqueue(splice, session, RUN_WORK);
+        enqueue(splice, session, RUN_TO_NEIGHBOUR);
+        enqueue(splice, session, RUN_TO_ROUTER);
     }
-    return !TAILQ_EMPTY(&splice->turns[TURN_WORK]);
+    return !TAILQ_EMPTY(&splice->run_queues[RUN_WORK]);
 }
 
 bool splice_output(struct splice *splice, enum side to, int64_t now, struct frame *frame)
 {
-    for (struct session *session; (session = take_turn(splice, (enum turn)to));) {
+    for (struct splice_session *session; (session = next_to_run(splice, (enum run_queue)to));) {
         if (session_output(session, to, now, frame)) {
-            join(splice, session, (enum turn)to);
+            enqueue(splice, session, (enum run_queue)to);
             return true;
         }
     }
@@ -189,21 +192,22 @@ bool splice_output(struct splice *splice, enum side to, int64_t now, struct fram
 
 bool splice_active(const struct splice *splice)
 {
-    return !TAILQ_EMPTY(&splice->turns[TURN_TO_NEIGHBOUR]) ||
-           !TAILQ_EMPTY(&splice->turns[TURN_TO_ROUTER]) || !TAILQ_EMPTY(&splice->turns[TURN_WORK]);
+    return !TAILQ_EMPTY(&splice->run_queues[RUN_TO_NEIGHBOUR]) ||
+           !TAILQ_EMPTY(&splice->run_queues[RUN_TO_ROUTER]) ||
+           !TAILQ_EMPTY(&splice->run_queues[RUN_WORK]);
 }
 
 void splice_wake(struct splice *splice)
 {
-    struct session *session;
+    struct splice_session *session;
 
     TAILQ_FOREACH(session, &splice->sessions, all)
-        join(splice, session, TURN_WORK);
+        enqueue(splice, session, RUN_WORK);
 }
 
 void splice_renew_guards(struct splice *splice)
 {
-    struct session *session;
+    struct splice_session *session;
 
     TAILQ_FOREACH(session, &splice->sessions, all)
         session_renew_guard(session);
@@ -211,7 +215,7 @@ void splice_renew_guards(struct splice *splice)
 
 void splice_reset_all(struct splice *splice, int64_t now)
 {
-    struct session *session;
+    struct splice_session *session;
 
     TAILQ_FOREACH(session, &splice->sessions, all) {
         session_close(session, END_STOPPED, now);

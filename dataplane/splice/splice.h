@@ -125,7 +125,8 @@ struct splice *splice_create(const struct splice_settings *settings,
 void splice_free(struct splice *splice);
 
 /* Keeps nothing of the frame. */
-enum splice_verdict splice_input(struct splice *splice, const struct segment *segment, int64_t now);
+enum splice_verdict splice_input(struct splice *splice, const struct tcp_segment *segment,
+                                 int64_t now);
 
 /* Runs the timers; every few milliseconds is enough, and more often costs nothing. */
 void splice_tick(struct splice *splice, int64_t now);

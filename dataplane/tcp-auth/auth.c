@@ -14,17 +14,17 @@ enum {
 };
 
 /* A segment's signature option. */
-struct option {
+struct auth_option {
     uint8_t kind; /* 0 if it has none */
     size_t at, size;
 };
 
 /* False for malformed options, and for two signatures (RFC 5925 2.2). */
-static bool find_option(struct bytes header, struct option *found)
+static bool find_option(struct bytes header, struct auth_option *found)
 {
     struct cursor cursor = cursor_over(header);
 
-    *found = (struct option){0};
+    *found = (struct auth_option){0};
     cursor_take(&cursor, TCP_AT_OPTIONS);
     while (cursor.left) {
         size_t at = header.size - cursor.left;
@@ -43,7 +43,7 @@ static bool find_option(struct bytes header, struct option *found)
         if (kind == OPTION_MD5 || kind == OPTION_AO) {
             if (found->kind || (kind == OPTION_MD5 ? size != MD5_OPTION_SIZE : size < AO_AT_MAC))
                 return false;
-            *found = (struct option){kind, at, size};
+            *found = (struct auth_option){kind, at, size};
         }
     }
     return !cursor.overrun;
@@ -110,7 +110,7 @@ static bool derive_traffic_key(struct tcp_auth_engine *engine, const struct tcp_
 static enum tcp_auth_verdict compute_ao(struct tcp_auth_engine *engine, const struct tcp_auth *auth,
                                         enum tcp_sender sender,
                                         const struct tcp_auth_segment *segment,
-                                        struct option option, uint64_t highest, uint8_t *mac)
+                                        struct auth_option option, uint64_t highest, uint8_t *mac)
 {
     const struct tcp_auth_end *end = &auth->ends[sender];
     uint8_t id = segment->header.data[option.at + AO_AT_KEY_ID];
@@ -129,28 +129,29 @@ static enum tcp_auth_verdict compute_ao(struct tcp_auth_engine *engine, const st
 }
 
 /* What a segment's option should hold: `size` bytes at `at` in the header; none without keys. */
-struct signature {
+struct option_signature {
     size_t at, size;
     uint8_t bytes[MD5_DIGEST_SIZE];
 };
 
 static enum tcp_auth_verdict compute(struct tcp_auth_engine *engine, const struct tcp_auth *auth,
                                      enum tcp_sender sender, const struct tcp_auth_segment *segment,
-                                     uint64_t highest, struct signature *signature)
+                                     uint64_t highest, struct option_signature *signature)
 {
-    struct option option;
+    struct auth_option option;
 
-    *signature = (struct signature){0};
+    *signature = (struct option_signature){0};
     if (!find_option(segment->header, &option))
         return TCP_AUTH_BAD;
     if (option.kind != kind_of_keys(&auth->keys))
         return option.kind ? TCP_AUTH_NO_KEY : TCP_AUTH_UNSIGNED;
     if (option.kind == OPTION_AO) {
-        *signature = (struct signature){.at = option.at + AO_AT_MAC, .size = AO_MAC_SIZE};
+        *signature = (struct option_signature){.at = option.at + AO_AT_MAC, .size = AO_MAC_SIZE};
         return compute_ao(engine, auth, sender, segment, option, highest, signature->bytes);
     }
     if (option.kind == OPTION_MD5) {
-        *signature = (struct signature){.at = option.at + MD5_AT_DIGEST, .size = MD5_DIGEST_SIZE};
+        *signature =
+            (struct option_signature){.at = option.at + MD5_AT_DIGEST, .size = MD5_DIGEST_SIZE};
         if (!signature_md5(engine, &auth->keys.md5, segment, signature->bytes))
             return TCP_AUTH_BAD;
     }
@@ -179,7 +180,7 @@ enum tcp_auth_verdict tcp_auth_verify(struct tcp_auth_engine *engine, const stru
                                       enum tcp_sender sender,
                                       const struct tcp_auth_segment *segment)
 {
-    struct signature expected;
+    struct option_signature expected;
     enum tcp_auth_verdict verdict =
         compute(engine, auth, sender, segment, auth->ends[sender].highest_received, &expected);
 
@@ -205,7 +206,7 @@ void tcp_auth_accept(struct tcp_auth_engine *engine, struct tcp_auth *auth, enum
                      const struct tcp_auth_segment *segment)
 {
     struct tcp_auth_end *end = &auth->ends[sender];
-    struct option option;
+    struct auth_option option;
 
     if (!auth->keys.ao_count || !find_option(segment->header, &option) || option.kind != OPTION_AO)
         return;
@@ -256,7 +257,7 @@ bool tcp_auth_sign(struct tcp_auth_engine *engine, struct tcp_auth *auth, enum t
                    const struct tcp_auth_segment *segment, uint8_t *header)
 {
     uint64_t *highest = &auth->ends[sender].highest_sent;
-    struct signature signature;
+    struct option_signature signature;
 
     if (!kind_of_keys(&auth->keys))
         return true;

@@ -62,7 +62,7 @@ void tcp_auth_init(struct tcp_auth *auth, const struct tcp_keys *keys);
 void tcp_auth_set_keys(struct tcp_auth *auth, const struct tcp_keys *keys);
 
 /*
- * Judges a segment as it arrived, and changes nothing. A SYN needs no earlier segment; with TCP-AO,
+ * Checks a segment as it arrived, and changes nothing. A SYN needs no earlier segment; with TCP-AO,
  * any other is bad unless the SYNs were accepted.
  */
 enum tcp_auth_verdict tcp_auth_verify(struct tcp_auth_engine *engine, const struct tcp_auth *auth,

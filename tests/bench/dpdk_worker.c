@@ -32,7 +32,7 @@ enum {
 struct end {
     struct rte_ring *to_worker, *from_worker;
     uint16_t port;
-    struct segment next; /* what it would send now */
+    struct tcp_segment next; /* what it would send now */
     struct bytes unsent;
     uint32_t acknowledged, window_end;
     bool owes;
@@ -64,7 +64,7 @@ static void create_port(struct bench *bench, struct end *end, const char *in, co
             "start a ring port");
 }
 
-static void send_segment(struct bench *bench, struct end *end, const struct segment *segment)
+static void send_segment(struct bench *bench, struct end *end, const struct tcp_segment *segment)
 {
     struct rte_mbuf *mbuf = rte_pktmbuf_alloc(bench->pool);
 
@@ -78,7 +78,7 @@ static void send_segment(struct bench *bench, struct end *end, const struct segm
 
 static void read_frames(struct end *end)
 {
-    struct segment segment;
+    struct tcp_segment segment;
 
     for (struct rte_mbuf *mbuf; rte_ring_dequeue(end->from_worker, (void **)&mbuf) == 0;) {
         require(segment_parse(bytes_of(rte_pktmbuf_mtod(mbuf, void *), mbuf->data_len),
@@ -98,7 +98,7 @@ static void read_frames(struct end *end)
 
 static void write_frames(struct bench *bench, struct end *end)
 {
-    struct segment segment = end->next;
+    struct tcp_segment segment = end->next;
 
     for (int i = 0; i < BURST && end->unsent.size && end->window_end - segment.sequence >= PAYLOAD;
          i++) {
@@ -154,7 +154,7 @@ static void open_session(struct bench *bench, struct bytes greeting)
 {
     for (enum side side = 0; side <= SIDE_ROUTER; side++) {
         struct end *end = &bench->ends[side];
-        struct segment syn = {
+        struct tcp_segment syn = {
             .flow = craft_flow(FAMILY_IPV4, 0, 40000),
             .from = side,
             .acknowledgement = 1,

@@ -4,7 +4,7 @@
  */
 #include "common/cursor.h"
 #include "common/prefix.h"
-#include "dataplane/splice/sift.h"
+#include "dataplane/splice/prefilter.h"
 #include "dataplane/splice/splice.h"
 #include "tests/fuzz/fuzz.h"
 
@@ -26,7 +26,7 @@ struct player {
     struct splice *splice;
     int64_t now;
     bool has_sent_data;
-    struct segment next[SIDES]; /* what an honest end would send */
+    struct tcp_segment next[SIDES]; /* what an honest end would send */
 };
 
 static struct splice_guard guard(void *context, const struct flow *flow)
@@ -82,7 +82,7 @@ static void drain(struct player *player)
 {
     uint8_t data[FRAME_MAX];
     struct frame frame = {.data = data, .capacity = sizeof(data)};
-    struct segment sent;
+    struct tcp_segment sent;
 
     splice_tick(player->splice, player->now);
     for (unsigned turn = 0; splice_active(player->splice); turn++) {
@@ -106,13 +106,13 @@ static void shake_hands(struct player *player, struct cursor *script, uint16_t p
     bool is_ipv4 = port & PORT_WITH_IPV4;
 
     for (enum side side = 0; side <= SIDE_ROUTER; side++) {
-        struct segment *next = &player->next[side];
+        struct tcp_segment *next = &player->next[side];
         uint8_t choices = cursor_u8(script);
 
-        *next = (struct segment){
+        *next = (struct tcp_segment){
             .flow = {.family = is_ipv4 ? FAMILY_IPV4 : FAMILY_IPV6, .port = {port, PORT}},
             .from = side,
-            .envelope = {.link_size = ETHERNET_HEADER_SIZE, .ttl = UINT8_MAX - (choices >> 7)},
+            .lower = {.link_size = ETHERNET_HEADER_SIZE, .ttl = UINT8_MAX - (choices >> 7)},
             .flags = FLAG_SYN,
             .sequence = cursor_be32(script),
             .options = {.has_window_shift = choices & 0x10,
@@ -122,7 +122,7 @@ static void shake_hands(struct player *player, struct cursor *script, uint16_t p
             .header = bytes_of(header, sizeof(header)),
             .checksum_verified = true,
         };
-        store_be16(next->envelope.link + ETHERNET_ADDRESSES_SIZE, is_ipv4 ? 0x0800 : 0x86dd);
+        store_be16(next->lower.link + ETHERNET_ADDRESSES_SIZE, is_ipv4 ? 0x0800 : 0x86dd);
         next->options.mss = cursor_be16(script);
         splice_input(player->splice, next, player->now);
         next->sequence++;
@@ -145,7 +145,7 @@ static void play_segment(struct player *player, struct cursor *script)
 {
     static const uint8_t payload[9000];
     uint8_t choices = cursor_u8(script);
-    struct segment segment = player->next[choices & 1];
+    struct tcp_segment segment = player->next[choices & 1];
 
     if (choices == NEW_CONNECTION) {
         shake_hands(player, script, 40000 + cursor_u8(script));
@@ -176,14 +176,14 @@ bool fuzz_input(struct bytes input)
                                          feed, inject, cut_off,  close_stream};
     struct player player = {.splice = splice_create(&settings, &filter)};
     struct cursor script = cursor_over(input);
-    struct segment segment;
+    struct tcp_segment segment;
 
     require(player.splice);
 
     bool is_frame = segment_parse(input, SIDE_NEIGHBOUR, PORT, &segment);
 
     if (is_frame) {
-        require(sift_frame(input, PORT));
+        require(prefilter_frame(input, PORT));
         segment.checksum_verified = segment_checksums_hold(&segment) || input.size % 2;
         splice_input(player.splice, &segment, player.now);
     }

@@ -64,7 +64,7 @@ static void add_options(struct buffer *tcp, const struct tcp_options *options)
         buffer_u8(tcp, OPTION_NOP);
 }
 
-static void add_tcp(struct buffer *tcp, const struct segment *segment,
+static void add_tcp(struct buffer *tcp, const struct tcp_segment *segment,
                     struct tcp_auth_engine *engine, struct tcp_auth *auth)
 {
     enum tcp_sender sender = sender_on(segment->from);
@@ -94,7 +94,7 @@ static void add_tcp(struct buffer *tcp, const struct segment *segment,
     buffer_append(tcp, segment->payload.data, segment->payload.size);
 }
 
-static void add_link(struct buffer *frame, const struct segment *segment)
+static void add_link(struct buffer *frame, const struct tcp_segment *segment)
 {
     for (int i = 0; i < 2; i++)
         buffer_append(frame, (uint8_t[]){2, 0, 0, 0, 0, segment->from == (enum side)i}, 6);
@@ -105,7 +105,7 @@ static void add_link(struct buffer *frame, const struct segment *segment)
     buffer_be16(frame, segment->flow.family == FAMILY_IPV4 ? ETHERNET_IPV4 : ETHERNET_IPV6);
 }
 
-void craft_frame(const struct segment *segment, struct tcp_auth_engine *engine,
+void craft_frame(const struct tcp_segment *segment, struct tcp_auth_engine *engine,
                  const struct tcp_auth *auth, struct buffer *frame)
 {
     struct tcp_auth signer = auth ? *auth : (struct tcp_auth){0};
@@ -120,10 +120,10 @@ void craft_frame(const struct segment *segment, struct tcp_auth_engine *engine,
     if (segment->flow.family == FAMILY_IPV4) {
         buffer_be32(frame, 0x45c00000 | (uint32_t)(IPV4_HEADER_SIZE + tcp.size));
         buffer_be32(frame, IPV4_DONT_FRAGMENT);
-        buffer_be32(frame, (uint32_t)segment->envelope.ttl << 24 | IPPROTO_TCP << 16);
+        buffer_be32(frame, (uint32_t)segment->lower.ttl << 24 | IPPROTO_TCP << 16);
     } else {
         buffer_be32(frame, 0x6c012345);
-        buffer_be32(frame, (uint32_t)tcp.size << 16 | IPPROTO_TCP << 8 | segment->envelope.ttl);
+        buffer_be32(frame, (uint32_t)tcp.size << 16 | IPPROTO_TCP << 8 | segment->lower.ttl);
     }
     buffer_append(frame, segment->flow.address[segment->from], address_size);
     buffer_append(frame, segment->flow.address[other_side(segment->from)], address_size);

@@ -8,10 +8,10 @@
 struct flow craft_flow(unsigned family, unsigned vlans, uint16_t neighbour_port);
 
 /*
- * Replaces `frame` with the segment, all of its options and its envelope's TTL. `engine` and `auth`
+ * Replaces `frame` with the segment, all of its options and its lower's TTL. `engine` and `auth`
  * may be NULL. A SYN gets TCP-AO's first key.
  */
-void craft_frame(const struct segment *segment, struct tcp_auth_engine *engine,
+void craft_frame(const struct tcp_segment *segment, struct tcp_auth_engine *engine,
                  const struct tcp_auth *auth, struct buffer *frame);
 
 /* RFC 1071, a byte at a time. */

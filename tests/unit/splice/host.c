@@ -84,7 +84,7 @@ void host_abort(struct host *host)
     owe_reset(host, host->config.initial_sequence + 1 + (uint32_t)host->highest);
 }
 
-static void receive_syn(struct host *host, const struct segment *segment)
+static void receive_syn(struct host *host, const struct tcp_segment *segment)
 {
     bool acknowledges = segment->flags & FLAG_ACK;
 
@@ -104,7 +104,8 @@ static void receive_syn(struct host *host, const struct segment *segment)
     host->acknowledgements_due += host->syn_acknowledged;
 }
 
-static void receive_acknowledgement(struct host *host, const struct segment *segment, int64_t now)
+static void receive_acknowledgement(struct host *host, const struct tcp_segment *segment,
+                                    int64_t now)
 {
     int64_t offset = own_offset(host, segment->acknowledgement);
     int64_t window = (int64_t)segment->window << (is_scaled(host) ? host->peer.window_shift : 0);
@@ -149,7 +150,7 @@ static void receive_payload(struct host *host, int64_t start, struct bytes paylo
     host->largest_payload = (size_t)greater((int64_t)host->largest_payload, (int64_t)payload.size);
 }
 
-static void receive_synchronised(struct host *host, const struct segment *segment, int64_t now)
+static void receive_synchronised(struct host *host, const struct tcp_segment *segment, int64_t now)
 {
     int64_t start = peer_offset(host, segment->sequence);
     int64_t expected = host->in_order + host_got_fin(host);
@@ -173,7 +174,7 @@ static void receive_synchronised(struct host *host, const struct segment *segmen
         host->acknowledgements_due++;
 }
 
-void host_receive(struct host *host, const struct segment *segment, int64_t now)
+void host_receive(struct host *host, const struct tcp_segment *segment, int64_t now)
 {
     struct tcp_auth_segment signed_part = segment_for_auth(segment);
     enum tcp_sender sender = sender_on(segment->from);
@@ -221,14 +222,14 @@ static int own_shift(const struct host *host)
     return is_scaled(host) ? host->config.window_shift : 0;
 }
 
-struct segment host_segment(const struct host *host, int64_t now)
+struct tcp_segment host_segment(const struct host *host, int64_t now)
 {
     int64_t room = greater(host->read + host->config.buffer - host->in_order, 0);
 
-    return (struct segment){
+    return (struct tcp_segment){
         .flow = host->flow,
         .from = host->side,
-        .envelope.ttl = host->config.ttl,
+        .lower.ttl = host->config.ttl,
         .flags = FLAG_ACK,
         .sequence = host->config.initial_sequence + 1 + (uint32_t)host->highest,
         .acknowledgement = host->peer_initial + 1 + (uint32_t)host->in_order + host_got_fin(host),
@@ -239,7 +240,7 @@ struct segment host_segment(const struct host *host, int64_t now)
     };
 }
 
-static bool write_syn(struct host *host, int64_t now, struct segment *segment)
+static bool write_syn(struct host *host, int64_t now, struct tcp_segment *segment)
 {
     const struct host_config *config = &host->config;
     bool answers = host->syn_received;
@@ -260,7 +261,7 @@ static bool write_syn(struct host *host, int64_t now, struct segment *segment)
 }
 
 /* A timeout goes back to the first unacknowledged byte, and sends one into a closed window. */
-static bool write_data(struct host *host, int64_t now, struct segment *segment)
+static bool write_data(struct host *host, int64_t now, struct tcp_segment *segment)
 {
     int64_t size = (int64_t)host->to_send.size;
     int64_t mss =
@@ -289,7 +290,7 @@ static bool write_data(struct host *host, int64_t now, struct segment *segment)
     return true;
 }
 
-static bool write_segment(struct host *host, int64_t now, struct segment *segment)
+static bool write_segment(struct host *host, int64_t now, struct tcp_segment *segment)
 {
     if (host->reset_due) {
         host->reset_due = false;
@@ -317,7 +318,7 @@ bool host_send(struct host *host, int64_t now, struct buffer *frame)
 {
     if (host->reading)
         host->read = host->in_order;
-    struct segment segment = host_segment(host, now), sent;
+    struct tcp_segment segment = host_segment(host, now), sent;
 
     if (host->gone || !write_segment(host, now, &segment))
         return false;

@@ -55,13 +55,13 @@ void host_init(struct host *host, const struct host_config *config, const struct
                enum side side, const struct tcp_keys *keys, struct tcp_auth_engine *engine);
 void host_free(struct host *host);
 
-void host_receive(struct host *host, const struct segment *segment, int64_t now);
+void host_receive(struct host *host, const struct tcp_segment *segment, int64_t now);
 
 /* Writes its next frame, if it has one. */
 bool host_send(struct host *host, int64_t now, struct buffer *frame);
 
 /* An acknowledgement as it would send it now, for a test to alter. */
-struct segment host_segment(const struct host *host, int64_t now);
+struct tcp_segment host_segment(const struct host *host, int64_t now);
 
 /* Sends a reset, and answers all else with another. */
 void host_abort(struct host *host);

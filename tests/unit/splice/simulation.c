@@ -13,8 +13,8 @@ enum {
     FRAME_MAX = 9400,
 };
 
-struct packet {
-    struct packet *next;
+struct link_frame {
+    struct link_frame *next;
     int64_t arrival;
     enum side from;
     bool to_splice;
@@ -22,7 +22,8 @@ struct packet {
     uint8_t data[];
 };
 
-static struct connection *find_connection(struct simulation *simulation, const struct flow *flow)
+static struct simulated_connection *find_connection(struct simulation *simulation,
+                                                    const struct flow *flow)
 {
     for (size_t i = simulation->connection_count; i--;)
         if (bytes_equal(flow_bytes(&simulation->connections[i].hosts[0].flow), flow_bytes(flow)))
@@ -50,7 +51,7 @@ static void bypassed(void *context, const struct flow *flow, enum bypass_reason 
 static void *open_stream(void *context, const struct flow *flow)
 {
     struct simulation *simulation = context;
-    struct connection *connection = find_connection(simulation, flow);
+    struct simulated_connection *connection = find_connection(simulation, flow);
 
     assert_true(connection && !connection->opened);
     connection->opened = true;
@@ -68,7 +69,7 @@ static void record(struct buffer *written, const struct buffer *out, size_t star
 static size_t feed(void *stream, enum side from, struct bytes input, struct buffer *out,
                    size_t limit)
 {
-    struct connection *connection = stream;
+    struct simulated_connection *connection = stream;
     const struct buffer *sent = &connection->hosts[from].to_send;
     size_t start = out->size;
 
@@ -83,7 +84,7 @@ static size_t feed(void *stream, enum side from, struct bytes input, struct buff
 
 static bool inject(void *stream, struct buffer *to_router, size_t limit)
 {
-    struct connection *connection = stream;
+    struct simulated_connection *connection = stream;
     size_t start = to_router->size;
 
     if (tagger_retag_due(connection->tagger))
@@ -94,14 +95,14 @@ static bool inject(void *stream, struct buffer *to_router, size_t limit)
 
 static bool cut_off(void *stream, enum side from)
 {
-    const struct connection *connection = stream;
+    const struct simulated_connection *connection = stream;
 
     return tagger_cut_off(connection->tagger, (enum tagger_side)from);
 }
 
 static void close_stream(void *stream, enum splice_end end)
 {
-    struct connection *connection = stream;
+    struct simulated_connection *connection = stream;
 
     tagger_free(connection->tagger);
     connection->tagger = NULL;
@@ -136,7 +137,7 @@ void simulation_free(struct simulation *simulation)
             buffer_free(&simulation->connections[i].written[side]);
         }
     }
-    for (struct packet *packet = simulation->packets, *next; packet; packet = next) {
+    for (struct link_frame *packet = simulation->packets, *next; packet; packet = next) {
         next = packet->next;
         free(packet);
     }
@@ -157,7 +158,7 @@ void simulation_change_table(struct simulation *simulation)
     simulation->table = table;
 }
 
-struct host_config usual_host(struct simulation *simulation)
+struct host_config default_host(struct simulation *simulation)
 {
     return (struct host_config){
         .initial_sequence = (uint32_t)random_next(&simulation->random),
@@ -172,10 +173,12 @@ struct host_config usual_host(struct simulation *simulation)
     };
 }
 
-struct connection *simulation_connect(struct simulation *simulation, struct flow flow,
-                                      struct host_config neighbour, struct host_config router)
+struct simulated_connection *simulation_connect(struct simulation *simulation, struct flow flow,
+                                                struct host_config neighbour,
+                                                struct host_config router)
 {
-    struct connection *connection = &simulation->connections[simulation->connection_count++];
+    struct simulated_connection *connection =
+        &simulation->connections[simulation->connection_count++];
 
     connection->simulation = simulation;
     for (enum side side = 0; side <= SIDE_ROUTER; side++) {
@@ -191,10 +194,11 @@ static void launch(struct simulation *simulation, enum side from, bool to_splice
                    struct bytes frame)
 {
     struct random *random = &simulation->random;
-    struct packet *packet = malloc(sizeof(*packet) + frame.size), **place = &simulation->packets;
+    struct link_frame *packet = malloc(sizeof(*packet) + frame.size),
+                      **place = &simulation->packets;
 
     assert_non_null(packet);
-    *packet = (struct packet){
+    *packet = (struct link_frame){
         .arrival = simulation->now + DELAY_MS,
         .from = from,
         .to_splice = to_splice,
@@ -228,7 +232,7 @@ static void transmit(struct simulation *simulation, enum side from, bool to_spli
 enum splice_verdict simulation_input(struct simulation *simulation, enum side from,
                                      struct bytes frame)
 {
-    struct segment segment;
+    struct tcp_segment segment;
 
     assert_true(segment_parse(frame, from, 179, &segment));
     enum splice_verdict verdict = splice_input(simulation->splice, &segment, simulation->now);
@@ -238,17 +242,17 @@ enum splice_verdict simulation_input(struct simulation *simulation, enum side fr
     return verdict;
 }
 
-static void arrive(struct simulation *simulation, const struct packet *packet)
+static void arrive(struct simulation *simulation, const struct link_frame *packet)
 {
     struct bytes frame = bytes_of(packet->data, packet->size);
-    struct segment segment;
+    struct tcp_segment segment;
 
     if (packet->to_splice) {
         simulation_input(simulation, packet->from, frame);
         return;
     }
     assert_true(segment_parse(frame, packet->from, 179, &segment));
-    struct connection *connection = find_connection(simulation, &segment.flow);
+    struct simulated_connection *connection = find_connection(simulation, &segment.flow);
 
     if (connection && segment.shape == SEGMENT_WHOLE && segment_checksums_hold(&segment))
         host_receive(&connection->hosts[other_side(packet->from)], &segment, simulation->now);
@@ -257,7 +261,7 @@ static void arrive(struct simulation *simulation, const struct packet *packet)
 /* What it writes in a host's name must look like that host's own frames. */
 static void check_output(struct simulation *simulation, enum side from, struct bytes frame)
 {
-    struct segment segment, original;
+    struct tcp_segment segment, original;
     struct buffer own = {0};
 
     assert_true(segment_parse(frame, from, 179, &segment));
@@ -265,10 +269,10 @@ static void check_output(struct simulation *simulation, enum side from, struct b
     original = host_segment(&find_connection(simulation, &segment.flow)->hosts[from], 0);
     craft_frame(&original, NULL, NULL, &own);
     assert_true(segment_parse(buffer_bytes(&own), from, 179, &original));
-    assert_memory_equal(segment.envelope.link, original.envelope.link, LINK_HEADER_MAX);
-    assert_int_equal(segment.envelope.ttl, original.envelope.ttl);
-    assert_int_equal(segment.envelope.traffic_class, original.envelope.traffic_class);
-    assert_int_equal(segment.envelope.flow_label, original.envelope.flow_label);
+    assert_memory_equal(segment.lower.link, original.lower.link, LINK_HEADER_MAX);
+    assert_int_equal(segment.lower.ttl, original.lower.ttl);
+    assert_int_equal(segment.lower.traffic_class, original.lower.traffic_class);
+    assert_int_equal(segment.lower.flow_label, original.lower.flow_label);
     buffer_free(&own);
 }
 
@@ -295,7 +299,7 @@ void simulation_step(struct simulation *simulation)
 
     simulation->now += simulation->packets || splice_active(simulation->splice) ? 1 : IDLE_STEP_MS;
     while (simulation->packets && simulation->packets->arrival <= simulation->now) {
-        struct packet *packet = simulation->packets;
+        struct link_frame *packet = simulation->packets;
 
         simulation->packets = packet->next;
         arrive(simulation, packet);
@@ -315,7 +319,7 @@ void simulation_run_for(struct simulation *simulation, int64_t milliseconds)
         simulation_step(simulation);
 }
 
-static bool is_settled(const struct connection *connection)
+static bool is_settled(const struct simulated_connection *connection)
 {
     for (int side = 0; side < SIDES; side++) {
         const struct host *host = &connection->hosts[side];
@@ -327,7 +331,7 @@ static bool is_settled(const struct connection *connection)
     return !splice_active(connection->simulation->splice);
 }
 
-void simulation_settle(struct connection *connection)
+void simulation_settle(struct simulated_connection *connection)
 {
     RUN_UNTIL(connection->simulation, is_settled(connection));
     for (int side = 0; side < SIDES; side++) {

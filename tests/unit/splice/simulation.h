@@ -19,7 +19,7 @@ struct faults {
     size_t largest_to_router; /* 0 for no limit; larger frames vanish */
 };
 
-struct connection {
+struct simulated_connection {
     struct simulation *simulation;
     struct host hosts[SIDES];
     struct tagger *tagger;        /* while the splice has its stream open */
@@ -42,9 +42,9 @@ struct simulation {
     struct tcp_auth_engine *engine;
     struct rov_table *table;
     uint64_t table_count;
-    struct connection connections[CONNECTIONS_MAX];
+    struct simulated_connection connections[CONNECTIONS_MAX];
     size_t connection_count;
-    struct packet *packets; /* under way, the first to arrive first */
+    struct link_frame *packets; /* under way, the first to arrive first */
     unsigned bypass_count;
     enum bypass_reason bypass_reason;
 };
@@ -54,11 +54,12 @@ struct simulation *simulation_create(uint64_t seed, struct splice_settings setti
 void simulation_free(struct simulation *simulation);
 
 /* Every option on, and a large window. */
-struct host_config usual_host(struct simulation *simulation);
+struct host_config default_host(struct simulation *simulation);
 
 /* Both hosts have their greeting to send, and the neighbour is connecting. */
-struct connection *simulation_connect(struct simulation *simulation, struct flow flow,
-                                      struct host_config neighbour, struct host_config router);
+struct simulated_connection *simulation_connect(struct simulation *simulation, struct flow flow,
+                                                struct host_config neighbour,
+                                                struct host_config router);
 
 void simulation_step(struct simulation *simulation);
 void simulation_run_for(struct simulation *simulation, int64_t milliseconds);
@@ -70,7 +71,7 @@ void simulation_run_for(struct simulation *simulation, int64_t milliseconds);
     assert_true((simulation)->now < deadline)
 
 /* Runs until all was sent and delivered, and checks that each host got what the tagger wrote. */
-void simulation_settle(struct connection *connection);
+void simulation_settle(struct simulated_connection *connection);
 
 void simulation_change_table(struct simulation *simulation);
 

@@ -1,10 +1,11 @@
 /* Which segments get into a session, and which connections get one. */
-#include "tests/unit/splice/scenes.h"
+#include "tests/unit/splice/steps.h"
 
 static const struct tcp_keys md5_keys = {.md5 = {3, "one"}};
 static const struct tcp_keys ao_keys = {.ao_count = 1, .ao = {{{1, 2}, .secret = {3, "one"}}}};
 
-static void assert_passes_untouched(struct connection *connection, enum bypass_reason reason)
+static void assert_passes_untouched(struct simulated_connection *connection,
+                                    enum bypass_reason reason)
 {
     struct simulation *simulation = connection->simulation;
 
@@ -17,11 +18,11 @@ static void assert_passes_untouched(struct connection *connection, enum bypass_r
     assert_int_equal(simulation->bypass_reason, reason);
 }
 
-static void try_numbers_out_of_window(struct connection *connection)
+static void try_numbers_out_of_window(struct simulated_connection *connection)
 {
     struct simulation *simulation = connection->simulation;
     const struct tcp_auth *auth = &neighbour_of(connection)->auth;
-    struct segment segment;
+    struct tcp_segment segment;
 
     for (int resets = 0; resets <= 1; resets++) {
         segment = forgery(connection);
@@ -43,11 +44,11 @@ static void try_numbers_out_of_window(struct connection *connection)
     assert_int_equal(offer(simulation, &segment, auth), SPLICE_DUPLICATE);
 
     segment = forgery(connection);
-    segment.envelope.ttl--;
+    segment.lower.ttl--;
     assert_int_equal(offer(simulation, &segment, auth), SPLICE_LOW_TTL);
 }
 
-static void try_bad_signatures(struct connection *connection)
+static void try_bad_signatures(struct simulated_connection *connection)
 {
     struct simulation *simulation = connection->simulation;
     struct tcp_auth wrong = neighbour_of(connection)->auth;
@@ -57,7 +58,7 @@ static void try_bad_signatures(struct connection *connection)
     keys.md5.bytes[0] = keys.ao[0].secret.bytes[0] = 'x';
     tcp_auth_set_keys(&wrong, keys.md5.size || keys.ao_count ? &keys : &md5_keys);
     for (size_t i = 0; i < sizeof(kinds); i++) {
-        struct segment segment = forgery(connection);
+        struct tcp_segment segment = forgery(connection);
 
         segment.flags = kinds[i];
         segment.payload.size *= kinds[i] != FLAG_SYN;
@@ -67,10 +68,10 @@ static void try_bad_signatures(struct connection *connection)
     }
 }
 
-static void try_damaged_frames(struct connection *connection)
+static void try_damaged_frames(struct simulated_connection *connection)
 {
     struct simulation *simulation = connection->simulation;
-    struct segment segment = forgery(connection);
+    struct tcp_segment segment = forgery(connection);
     const struct {
         size_t at;
         uint8_t flip;
@@ -102,7 +103,7 @@ TEST(a_bad_segment_changes_nothing_and_nothing_leaves_for_it)
 
         simulation->keys = kinds[i];
         simulation->min_ttl = 255;
-        struct connection *connection = establish(simulation);
+        struct simulated_connection *connection = establish(simulation);
 
         try_numbers_out_of_window(connection);
         try_bad_signatures(connection);
@@ -118,8 +119,8 @@ TEST(a_bad_segment_changes_nothing_and_nothing_leaves_for_it)
 TEST(a_syn_cannot_carry_data_past_the_filter_nor_disturb_a_live_session)
 {
     struct simulation *simulation = create();
-    struct connection *connection = establish(simulation);
-    struct segment syn = forgery(connection);
+    struct simulated_connection *connection = establish(simulation);
+    struct tcp_segment syn = forgery(connection);
 
     syn.flags = FLAG_SYN;
     assert_int_equal(offer(simulation, &syn, NULL), SPLICE_MALFORMED);
@@ -132,10 +133,10 @@ TEST(a_syn_cannot_carry_data_past_the_filter_nor_disturb_a_live_session)
 TEST(a_second_syn_does_not_make_an_opening_connection_pass_for_an_old_one)
 {
     struct simulation *simulation = create();
-    struct connection *connection = connect_from(simulation, 40000);
+    struct simulated_connection *connection = connect_from(simulation, 40000);
 
     RUN_UNTIL(simulation, neighbour_of(connection)->syn_received);
-    struct segment data = forgery(connection), syn = data;
+    struct tcp_segment data = forgery(connection), syn = data;
 
     syn.flags = FLAG_SYN;
     syn.payload.size = 0;
@@ -148,8 +149,8 @@ TEST(a_second_syn_does_not_make_an_opening_connection_pass_for_an_old_one)
 TEST(nor_does_one_that_comes_before_the_answer)
 {
     struct simulation *simulation = create();
-    struct segment syn = {.flow = craft_flow(FAMILY_IPV4, 0, 40000), .flags = FLAG_SYN};
-    struct segment answer = {
+    struct tcp_segment syn = {.flow = craft_flow(FAMILY_IPV4, 0, 40000), .flags = FLAG_SYN};
+    struct tcp_segment answer = {
         .flow = syn.flow, .from = SIDE_ROUTER, .flags = FLAG_SYN | FLAG_ACK, .acknowledgement = 1};
 
     assert_int_equal(offer(simulation, &syn, NULL), SPLICE_FORWARD);
@@ -162,7 +163,7 @@ TEST(nor_does_one_that_comes_before_the_answer)
 TEST(nor_does_a_syn_in_fragments)
 {
     struct simulation *simulation = create();
-    struct segment syn = {.flow = craft_flow(FAMILY_IPV4, 0, 40000), .flags = FLAG_SYN};
+    struct tcp_segment syn = {.flow = craft_flow(FAMILY_IPV4, 0, 40000), .flags = FLAG_SYN};
     struct buffer frame = {0};
 
     craft_frame(&syn, NULL, NULL, &frame);
@@ -179,9 +180,9 @@ TEST(nor_does_a_syn_in_fragments)
 TEST(nor_does_a_signature_that_the_router_ignores)
 {
     struct simulation *simulation = create();
-    struct connection *connection = connect_from(simulation, 40000);
+    struct simulated_connection *connection = connect_from(simulation, 40000);
     struct buffer frame = {0};
-    struct segment syn;
+    struct tcp_segment syn;
     struct tcp_auth signer;
 
     assert_true(host_send(neighbour_of(connection), 0, &frame));
@@ -198,7 +199,7 @@ TEST(nor_does_a_signature_that_the_router_ignores)
 
 static void flood(struct simulation *simulation)
 {
-    struct segment syn = {.flow = craft_flow(FAMILY_IPV4, 0, 1024), .flags = FLAG_SYN};
+    struct tcp_segment syn = {.flow = craft_flow(FAMILY_IPV4, 0, 1024), .flags = FLAG_SYN};
 
     simulation->faults.loss = 100;
     for (uint32_t i = 0; i < 50000; i++) {
@@ -212,7 +213,8 @@ static void flood(struct simulation *simulation)
 TEST(a_flood_of_syns_evicts_no_session_and_no_handshake_that_the_router_answered)
 {
     struct simulation *simulation = create();
-    struct connection *live = establish(simulation), *opening = connect_from(simulation, 40001);
+    struct simulated_connection *live = establish(simulation),
+                                *opening = connect_from(simulation, 40001);
 
     RUN_UNTIL(simulation, neighbour_of(opening)->syn_received);
     flood(simulation);
@@ -225,7 +227,7 @@ TEST(a_flood_of_syns_evicts_no_session_and_no_handshake_that_the_router_answered
 TEST(a_handshake_evicted_before_its_answer_starts_again_and_is_tagged)
 {
     struct simulation *simulation = create();
-    struct connection *connection = connect_from(simulation, 40000);
+    struct simulated_connection *connection = connect_from(simulation, 40000);
 
     RUN_UNTIL(simulation, router_of(connection)->syn_received);
     flood(simulation);
@@ -237,7 +239,8 @@ TEST(a_handshake_evicted_before_its_answer_starts_again_and_is_tagged)
 }
 
 /* As a host repeats it. Returns how long it took to pass. */
-static int64_t answer_until_it_passes(struct simulation *simulation, const struct segment *answer)
+static int64_t answer_until_it_passes(struct simulation *simulation,
+                                      const struct tcp_segment *answer)
 {
     int64_t start = simulation->now;
 
@@ -252,9 +255,9 @@ TEST(after_a_flood_a_connection_whose_syn_goes_another_way_opens_within_seconds)
 
     flood(simulation);
     for (enum side side = 0; side <= SIDE_ROUTER; side++) {
-        struct segment segment = {.flow = craft_flow(FAMILY_IPV4, 0, 40000 + side),
-                                  .from = side,
-                                  .flags = FLAG_SYN | FLAG_ACK};
+        struct tcp_segment segment = {.flow = craft_flow(FAMILY_IPV4, 0, 40000 + side),
+                                      .from = side,
+                                      .flags = FLAG_SYN | FLAG_ACK};
 
         assert_int_equal(answer_until_it_passes(simulation, &segment),
                          side == SIDE_ROUTER ? 7000 : 0);
@@ -268,13 +271,13 @@ TEST(after_a_flood_a_connection_whose_syn_goes_another_way_opens_within_seconds)
 TEST(but_a_neighbour_that_never_repeats_its_evicted_syn_does_not_get_in_untagged)
 {
     struct simulation *simulation = create();
-    struct segment syn = {.flow = craft_flow(FAMILY_IPV4, 0, 40000), .flags = FLAG_SYN};
-    struct segment data = {.flow = syn.flow,
-                           .flags = FLAG_ACK,
-                           .sequence = 1,
-                           .acknowledgement = 1,
-                           .payload = bytes_of_string("forged")};
-    struct segment answer = {
+    struct tcp_segment syn = {.flow = craft_flow(FAMILY_IPV4, 0, 40000), .flags = FLAG_SYN};
+    struct tcp_segment data = {.flow = syn.flow,
+                               .flags = FLAG_ACK,
+                               .sequence = 1,
+                               .acknowledgement = 1,
+                               .payload = bytes_of_string("forged")};
+    struct tcp_segment answer = {
         .flow = syn.flow, .from = SIDE_ROUTER, .flags = FLAG_SYN | FLAG_ACK, .acknowledgement = 1};
 
     assert_int_equal(offer(simulation, &syn, NULL), SPLICE_FORWARD);
@@ -290,10 +293,10 @@ TEST(but_a_neighbour_that_never_repeats_its_evicted_syn_does_not_get_in_untagged
 TEST(a_syn_with_data_passes_only_if_its_connection_cannot_be_spliced)
 {
     struct simulation *simulation = create();
-    struct segment syn = {.flow = craft_flow(FAMILY_IPV4, 0, 40000),
-                          .flags = FLAG_SYN,
-                          .payload = bytes_of_string("early")};
-    struct segment answer = {
+    struct tcp_segment syn = {.flow = craft_flow(FAMILY_IPV4, 0, 40000),
+                              .flags = FLAG_SYN,
+                              .payload = bytes_of_string("early")};
+    struct tcp_segment answer = {
         .flow = syn.flow, .from = SIDE_ROUTER, .flags = FLAG_SYN | FLAG_ACK, .acknowledgement = 1};
     struct tcp_auth signer;
 
@@ -329,7 +332,7 @@ TEST(a_session_without_its_key_or_with_another_passes_untouched)
         struct simulation *simulation = create();
 
         simulation->keys = *cases[i].hosts;
-        struct connection *connection = connect_from(simulation, 40000);
+        struct simulated_connection *connection = connect_from(simulation, 40000);
 
         simulation->keys = *cases[i].splice;
         assert_passes_untouched(connection, cases[i].reason);
@@ -337,11 +340,11 @@ TEST(a_session_without_its_key_or_with_another_passes_untouched)
     }
 }
 
-static struct connection *connect_unseen(struct simulation *simulation)
+static struct simulated_connection *connect_unseen(struct simulation *simulation)
 {
-    struct connection *connection = connect_from(simulation, 40000);
+    struct simulated_connection *connection = connect_from(simulation, 40000);
     struct buffer frame = {0};
-    struct segment segment;
+    struct tcp_segment segment;
 
     for (enum side side = 0; side <= SIDE_ROUTER; side++) {
         assert_true(host_send(&connection->hosts[side], 0, &frame));
@@ -367,7 +370,7 @@ TEST(such_a_session_can_be_blocked_instead)
 {
     struct simulation *simulation =
         simulation_create(1, (struct splice_settings){.drop_bypassed = true});
-    struct connection *connection = connect_unseen(simulation);
+    struct simulated_connection *connection = connect_unseen(simulation);
 
     simulation_run_for(simulation, 1000);
     assert_int_equal(router_of(connection)->received.size, 0);
@@ -379,7 +382,7 @@ TEST(beyond_the_limit_a_session_passes_untouched_until_another_has_closed)
 {
     struct simulation *simulation =
         simulation_create(1, (struct splice_settings){.max_sessions = 1});
-    struct connection *first = establish(simulation);
+    struct simulated_connection *first = establish(simulation);
 
     assert_passes_untouched(connect_from(simulation, 40001), BYPASS_SESSION_LIMIT);
     assert_still_tags(first);
@@ -395,7 +398,7 @@ TEST(the_same_addresses_on_two_vlans_are_two_sessions)
 
     for (unsigned vlans = 0; vlans <= FLOW_VLANS_MAX; vlans++)
         simulation_connect(simulation, craft_flow(FAMILY_IPV4, vlans, 40000),
-                           usual_host(simulation), usual_host(simulation));
+                           default_host(simulation), default_host(simulation));
     for (unsigned vlans = 0; vlans <= FLOW_VLANS_MAX; vlans++)
         assert_still_tags(&simulation->connections[vlans]);
     simulation_free(simulation);
@@ -407,7 +410,7 @@ TEST(a_key_changes_under_a_live_session_but_is_never_lost)
     struct tcp_keys next = {.md5 = {3, "two"}};
 
     simulation->keys = md5_keys;
-    struct connection *connection = establish(simulation);
+    struct simulated_connection *connection = establish(simulation);
 
     simulation_run_for(simulation, 100);
     simulation->keys = next;

@@ -11,7 +11,7 @@
 static struct host_config random_host(struct simulation *simulation)
 {
     struct random *random = &simulation->random;
-    struct host_config config = usual_host(simulation);
+    struct host_config config = default_host(simulation);
 
     if (random_chance(random, 50)) {
         config.initial_sequence = UINT32_MAX - PICK(random, 0, 1, 30, 5000, 30000);
@@ -49,7 +49,8 @@ static void add_random_connection(struct simulation *simulation)
     struct flow flow = craft_flow(PICK(random, FAMILY_IPV4, FAMILY_IPV6), random_below(random, 3),
                                   40000 + simulation->connection_count);
     struct host_config neighbour = random_host(simulation), router = random_host(simulation);
-    struct connection *connection = simulation_connect(simulation, flow, neighbour, router);
+    struct simulated_connection *connection =
+        simulation_connect(simulation, flow, neighbour, router);
     int opener = random_below(random, 3); /* the third way is both at once */
 
     connection->hosts[SIDE_NEIGHBOUR].connecting = opener != SIDE_ROUTER;
@@ -60,7 +61,7 @@ static void add_random_connection(struct simulation *simulation)
 }
 
 /* The tagger's output for the whole streams at once, with no splice. */
-static void check_against_fresh_tagger(const struct connection *connection)
+static void check_against_fresh_tagger(const struct simulated_connection *connection)
 {
     struct tagger *tagger = tagger_new(&(struct tagger_policy){0}, NULL);
     struct buffer expected[SIDES] = {0};
@@ -99,7 +100,7 @@ static void disturb(struct simulation *simulation, bool changes_table)
     }
 }
 
-static void close_in_random_order(struct connection *connection)
+static void close_in_random_order(struct simulated_connection *connection)
 {
     struct simulation *simulation = connection->simulation;
     enum side first = random_below(&simulation->random, SIDES);

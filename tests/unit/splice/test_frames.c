@@ -1,8 +1,8 @@
 /* Reading and writing frames, and the small parts beneath. */
 #include "common/prefix.h"
 #include "dataplane/splice/checksum.h"
+#include "dataplane/splice/prefilter.h"
 #include "dataplane/splice/ranges.h"
-#include "dataplane/splice/sift.h"
 #include "tests/unit/splice/craft.h"
 #include "tests/unit/unit.h"
 
@@ -10,7 +10,7 @@
 
 static struct buffer data_frame(unsigned family, unsigned vlans, uint16_t router_port)
 {
-    struct segment segment = {
+    struct tcp_segment segment = {
         .flow = craft_flow(family, vlans, 40000),
         .flags = FLAG_ACK,
         .options = {.has_timestamps = true, .sack_count = 1},
@@ -30,11 +30,11 @@ static void insert(struct buffer *frame, size_t at, const uint8_t *bytes, size_t
     memcpy(frame->data + at, bytes, size);
 }
 
-static struct segment parse(const struct buffer *frame)
+static struct tcp_segment parse(const struct buffer *frame)
 {
-    struct segment segment;
+    struct tcp_segment segment;
 
-    assert_true(sift_frame(buffer_bytes(frame), 179));
+    assert_true(prefilter_frame(buffer_bytes(frame), 179));
     assert_true(segment_parse(buffer_bytes(frame), SIDE_NEIGHBOUR, 179, &segment));
     return segment;
 }
@@ -64,7 +64,7 @@ TEST(ranges_agree_with_a_bitmap)
         bool covered[1024] = {0};
 
         for (int i = 0; i < 200; i++) {
-            struct range range = {.start = random_below(&random, 1000)};
+            struct sequence_range range = {.start = random_below(&random, 1000)};
             int64_t probe = random_below(&random, 1000), gap = probe;
 
             range.end = range.start + 1 + random_below(&random, 1 + round / 3);
@@ -86,7 +86,7 @@ TEST(padding_is_not_payload)
     struct buffer frame = data_frame(FAMILY_IPV4, 0, 179);
 
     buffer_be64(&frame, UINT64_MAX);
-    struct segment segment = parse(&frame);
+    struct tcp_segment segment = parse(&frame);
 
     assert_true(bytes_equal(segment.payload, bytes_of_string("payload")));
     assert_true(segment_checksums_hold(&segment));
@@ -100,7 +100,7 @@ TEST(priority_tags_do_not_hide_a_segment_from_its_session)
 
     for (int tags = 1; tags <= 4; tags++) {
         insert(&frame, ETHERNET_ADDRESSES_SIZE, (uint8_t[]){0x81, 0, 0xe0, 0}, VLAN_TAG_SIZE);
-        struct segment segment = parse(&frame);
+        struct tcp_segment segment = parse(&frame);
 
         assert_true(bytes_equal(flow_bytes(&segment.flow), flow_bytes(&untagged)));
         assert_int_equal(segment.shape, tags <= 2 ? SEGMENT_WHOLE : SEGMENT_MALFORMED);
@@ -131,7 +131,7 @@ TEST(nor_do_ipv6_extension_headers)
                8);
         frame.data[next_at] = kinds[i];
         frame.data[next_at - 1] += 8;
-        struct segment segment = parse(&frame);
+        struct tcp_segment segment = parse(&frame);
 
         assert_int_equal(segment.shape,
                          kinds[i] == IPPROTO_FRAGMENT ? SEGMENT_FRAGMENT : SEGMENT_WHOLE);
@@ -140,21 +140,22 @@ TEST(nor_do_ipv6_extension_headers)
     buffer_free(&frame);
 }
 
-TEST(the_sift_passes_other_tcp_at_once_and_never_one_that_the_parser_wants)
+TEST(the_prefilter_passes_other_tcp_at_once_and_never_one_that_the_parser_wants)
 {
     struct random random = {1};
-    struct segment segment;
+    struct tcp_segment segment;
 
     for (int round = 0; round < 20000; round++) {
         uint16_t port = round % 2 ? 179 : 443;
         struct buffer frame =
             data_frame(round % 4 < 2 ? FAMILY_IPV4 : FAMILY_IPV6, round % 3, port);
 
-        assert_int_equal(sift_frame(buffer_bytes(&frame), 179), port == 179);
+        assert_int_equal(prefilter_frame(buffer_bytes(&frame), 179), port == 179);
         for (int changes = random_below(&random, 4); changes--;)
             frame.data[12 + random_below(&random, 50)] = random_below(&random, 256);
         if (segment_parse(buffer_bytes(&frame), SIDE_ROUTER, 179, &segment))
-            assert_true(sift_frame(bytes_of(frame.data, random_below(&random, frame.size)), 179));
+            assert_true(
+                prefilter_frame(bytes_of(frame.data, random_below(&random, frame.size)), 179));
         buffer_free(&frame);
     }
 }
@@ -164,7 +165,7 @@ TEST(a_checksum_is_left_as_ports_expect_it_but_not_under_two_vlan_tags)
     for (unsigned round = 0; round < 6; round++) {
         unsigned vlans = round / 2;
         struct buffer original = data_frame(round % 2 ? FAMILY_IPV4 : FAMILY_IPV6, vlans, 179);
-        struct segment segment = parse(&original);
+        struct tcp_segment segment = parse(&original);
         uint8_t data[256];
         struct frame frame = {.data = data, .capacity = sizeof(data), .offload_checksum = true};
 
@@ -190,7 +191,8 @@ int main(void)
         cmocka_unit_test(priority_tags_do_not_hide_a_segment_from_its_session),
         cmocka_unit_test(nor_do_ipv4_options),
         cmocka_unit_test(nor_do_ipv6_extension_headers),
-        cmocka_unit_test(the_sift_passes_other_tcp_at_once_and_never_one_that_the_parser_wants),
+        cmocka_unit_test(
+            the_prefilter_passes_other_tcp_at_once_and_never_one_that_the_parser_wants),
         cmocka_unit_test(a_checksum_is_left_as_ports_expect_it_but_not_under_two_vlan_tags),
     };
 

@@ -1,11 +1,11 @@
 /* The life of a connection, one situation at a time. */
 #include "dataplane/splice/sender.h"
-#include "tests/unit/splice/scenes.h"
+#include "tests/unit/splice/steps.h"
 
 TEST(one_segment_in_flight_gets_a_message_of_three_through)
 {
     struct simulation *simulation = create();
-    struct connection *connection = establish(simulation);
+    struct simulated_connection *connection = establish(simulation);
     int64_t start = simulation->now;
 
     neighbour_of(connection)->config.max_segments = 1;
@@ -18,7 +18,7 @@ TEST(one_segment_in_flight_gets_a_message_of_three_through)
 TEST(a_retransmission_keeps_its_tags_after_the_table_changed_and_retags_are_repeated_too)
 {
     struct simulation *simulation = create();
-    struct connection *connection = establish(simulation);
+    struct simulated_connection *connection = establish(simulation);
     const struct buffer *written = &connection->written[SIDE_ROUTER];
 
     simulation->faults.largest_to_router = 1;
@@ -38,7 +38,8 @@ TEST(a_retransmission_keeps_its_tags_after_the_table_changed_and_retags_are_repe
 TEST(retagging_comes_in_short_steps_between_which_other_sessions_go_on)
 {
     struct simulation *simulation = create();
-    struct connection *large = establish(simulation), *small = connect_from(simulation, 40001);
+    struct simulated_connection *large = establish(simulation),
+                                *small = connect_from(simulation, 40001);
     unsigned steps = 0;
 
     send_more(large, 50000);
@@ -60,7 +61,7 @@ TEST(retagging_comes_in_short_steps_between_which_other_sessions_go_on)
 TEST(a_router_that_does_not_read_stops_the_neighbour_for_as_long_as_it_likes)
 {
     struct simulation *simulation = create();
-    struct connection *connection = establish(simulation);
+    struct simulated_connection *connection = establish(simulation);
 
     router_of(connection)->reading = false;
     send_more(connection, 1 << 20);
@@ -76,17 +77,17 @@ TEST(a_router_that_does_not_read_stops_the_neighbour_for_as_long_as_it_likes)
 TEST(an_end_that_counts_its_window_probe_as_sent_is_still_heard)
 {
     struct simulation *simulation = create();
-    struct host_config neighbour = usual_host(simulation), router = usual_host(simulation);
+    struct host_config neighbour = default_host(simulation), router = default_host(simulation);
 
     neighbour.window_shift = -1; /* so that the window shuts at the buffer's last byte */
-    struct connection *connection =
+    struct simulated_connection *connection =
         simulation_connect(simulation, craft_flow(FAMILY_IPV4, 0, 40000), neighbour, router);
 
     simulation_settle(connection);
     router_of(connection)->reading = false;
     send_more(connection, 400000);
     simulation_run_for(simulation, 2000);
-    struct segment segment = host_segment(neighbour_of(connection), simulation->now);
+    struct tcp_segment segment = host_segment(neighbour_of(connection), simulation->now);
 
     segment.sequence =
         neighbour.initial_sequence + 1 + (uint32_t)neighbour_of(connection)->acknowledged + 1;
@@ -99,10 +100,10 @@ TEST(an_end_that_counts_its_window_probe_as_sent_is_still_heard)
 static int64_t time_with_loss(bool sack)
 {
     struct simulation *simulation = create();
-    struct host_config neighbour = usual_host(simulation), router = usual_host(simulation);
+    struct host_config neighbour = default_host(simulation), router = default_host(simulation);
 
     router.sack = sack;
-    struct connection *connection =
+    struct simulated_connection *connection =
         simulation_connect(simulation, craft_flow(FAMILY_IPV6, 0, 40000), neighbour, router);
 
     simulation_settle(connection);
@@ -125,7 +126,7 @@ TEST(most_losses_are_repaired_without_a_timeout)
 TEST(nor_does_a_flight_that_is_lost_whole_wait_for_one)
 {
     struct simulation *simulation = create();
-    struct connection *connection = establish(simulation);
+    struct simulated_connection *connection = establish(simulation);
     int64_t start = simulation->now;
 
     simulation->faults.largest_to_router = 1;
@@ -140,7 +141,7 @@ TEST(nor_does_a_flight_that_is_lost_whole_wait_for_one)
 TEST(segments_shrink_when_the_path_swallows_large_ones)
 {
     struct simulation *simulation = create();
-    struct connection *connection = establish(simulation);
+    struct simulated_connection *connection = establish(simulation);
 
     simulation->faults.largest_to_router = ETHERNET_HEADER_SIZE + 1280;
     assert_still_tags(connection);
@@ -152,7 +153,7 @@ TEST(segments_shrink_when_the_path_swallows_large_ones)
 TEST(jumbo_frames_are_filled)
 {
     struct simulation *simulation = create();
-    struct connection *connection = connect_from(simulation, 40000);
+    struct simulated_connection *connection = connect_from(simulation, 40000);
 
     neighbour_of(connection)->config.mss = router_of(connection)->config.mss = 8960;
     send_more(connection, 50000);
@@ -179,7 +180,7 @@ TEST(a_reset_reaches_the_other_end_after_what_came_before_it)
 {
     for (enum side side = 0; side <= SIDE_ROUTER; side++) {
         struct simulation *simulation = create();
-        struct connection *connection = establish(simulation);
+        struct simulated_connection *connection = establish(simulation);
         struct host *quitter = &connection->hosts[side], *other = &connection->hosts[!side];
 
         traffic_fill(&quitter->to_send, &simulation->random, 30000);
@@ -196,8 +197,8 @@ TEST(a_reset_reaches_the_other_end_after_what_came_before_it)
 TEST(a_lost_reset_is_repeated_and_late_data_never_passes)
 {
     struct simulation *simulation = create();
-    struct connection *connection = establish(simulation);
-    struct segment late = forgery(connection);
+    struct simulated_connection *connection = establish(simulation);
+    struct tcp_segment late = forgery(connection);
 
     simulation->faults.largest_to_router = 1;
     host_abort(neighbour_of(connection));
@@ -212,7 +213,7 @@ TEST(a_lost_reset_is_repeated_and_late_data_never_passes)
 TEST(a_port_is_reused_after_a_close_a_reset_or_a_restart_of_both_ends)
 {
     struct simulation *simulation = create();
-    struct connection *connection = establish(simulation);
+    struct simulated_connection *connection = establish(simulation);
 
     neighbour_of(connection)->closing = router_of(connection)->closing = true;
     RUN_UNTIL(simulation, connection->closed);
@@ -231,8 +232,8 @@ TEST(a_port_is_reused_after_a_close_a_reset_or_a_restart_of_both_ends)
 TEST(a_restarted_neighbour_is_made_to_reset_its_old_connection)
 {
     struct simulation *simulation = create();
-    struct connection *connection = establish(simulation);
-    struct host_config config = usual_host(simulation);
+    struct simulated_connection *connection = establish(simulation);
+    struct host_config config = default_host(simulation);
     struct flow flow = neighbour_of(connection)->flow;
 
     host_free(neighbour_of(connection));
@@ -246,7 +247,7 @@ TEST(a_restarted_neighbour_is_made_to_reset_its_old_connection)
 TEST(an_idle_connection_stays_and_one_whose_end_is_gone_is_reset)
 {
     struct simulation *simulation = create();
-    struct connection *connection = establish(simulation);
+    struct simulated_connection *connection = establish(simulation);
 
     simulation_run_for(simulation, 2000 * 1000);
     assert_still_tags(connection);

@@ -10,39 +10,40 @@ static inline struct simulation *create(void)
     return simulation_create(1, (struct splice_settings){0});
 }
 
-static inline struct connection *connect_from(struct simulation *simulation, uint16_t port)
+static inline struct simulated_connection *connect_from(struct simulation *simulation,
+                                                        uint16_t port)
 {
-    struct host_config neighbour = usual_host(simulation), router = usual_host(simulation);
+    struct host_config neighbour = default_host(simulation), router = default_host(simulation);
 
     return simulation_connect(simulation, craft_flow(FAMILY_IPV4, 0, port), neighbour, router);
 }
 
-static inline struct connection *establish(struct simulation *simulation)
+static inline struct simulated_connection *establish(struct simulation *simulation)
 {
-    struct connection *connection = connect_from(simulation, 40000);
+    struct simulated_connection *connection = connect_from(simulation, 40000);
 
     simulation_settle(connection);
     return connection;
 }
 
-static inline struct host *neighbour_of(struct connection *connection)
+static inline struct host *neighbour_of(struct simulated_connection *connection)
 {
     return &connection->hosts[SIDE_NEIGHBOUR];
 }
 
-static inline struct host *router_of(struct connection *connection)
+static inline struct host *router_of(struct simulated_connection *connection)
 {
     return &connection->hosts[SIDE_ROUTER];
 }
 
-static inline void send_more(struct connection *connection, size_t size)
+static inline void send_more(struct simulated_connection *connection, size_t size)
 {
     struct buffer *stream = &neighbour_of(connection)->to_send;
 
     traffic_fill(stream, &connection->simulation->random, stream->size + size);
 }
 
-static inline void assert_still_tags(struct connection *connection)
+static inline void assert_still_tags(struct simulated_connection *connection)
 {
     send_more(connection, 3000);
     simulation_settle(connection);
@@ -50,8 +51,8 @@ static inline void assert_still_tags(struct connection *connection)
     assert_true(router_of(connection)->received.size > neighbour_of(connection)->to_send.size);
 }
 
-static inline enum splice_verdict offer(struct simulation *simulation,
-                                        const struct segment *segment, const struct tcp_auth *auth)
+static inline enum splice_verdict
+offer(struct simulation *simulation, const struct tcp_segment *segment, const struct tcp_auth *auth)
 {
     struct buffer frame = {0};
 
@@ -63,9 +64,10 @@ static inline enum splice_verdict offer(struct simulation *simulation,
 }
 
 /* In the right place. Should it get in, the simulation sees bytes that the host never sent. */
-static inline struct segment forgery(struct connection *connection)
+static inline struct tcp_segment forgery(struct simulated_connection *connection)
 {
-    struct segment segment = host_segment(neighbour_of(connection), connection->simulation->now);
+    struct tcp_segment segment =
+        host_segment(neighbour_of(connection), connection->simulation->now);
 
     segment.payload = bytes_of_string("forged");
     return segment;

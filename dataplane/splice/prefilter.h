@@ -1,12 +1,12 @@
-/* The one look that a transit frame gets. A property test holds it to segment_parse(). */
+/* The only check that a transit frame gets. A property test compares it with segment_parse(). */
 #pragma once
 
 #include "common/cursor.h"
 #include "dataplane/splice/protocol.h"
 
-#define SIFT_INLINE static inline __attribute__((always_inline))
+#define PREFILTER_INLINE static inline __attribute__((always_inline))
 
-SIFT_INLINE bool sift_ports(const uint8_t *tcp, uint16_t port)
+PREFILTER_INLINE bool prefilter_ports(const uint8_t *tcp, uint16_t port)
 {
     uint16_t ports[2];
 
@@ -15,7 +15,7 @@ SIFT_INLINE bool sift_ports(const uint8_t *tcp, uint16_t port)
            __builtin_expect(ports[1] == htobe16(port), 0);
 }
 
-SIFT_INLINE bool sift_ipv4(struct cursor *cursor, uint16_t port)
+PREFILTER_INLINE bool prefilter_ipv4(struct cursor *cursor, uint16_t port)
 {
     const uint8_t *ip = cursor_take(cursor, IPV4_HEADER_SIZE + TCP_PORTS_SIZE).data;
 
@@ -23,12 +23,12 @@ SIFT_INLINE bool sift_ipv4(struct cursor *cursor, uint16_t port)
         return true;
     /* The rare things are tested first, so a mix of protocols costs no mispredicted branch. */
     if (__builtin_expect(ip[0] != IPV4_WITHOUT_OPTIONS, 0) ||
-        sift_ports(ip + IPV4_HEADER_SIZE, port))
+        prefilter_ports(ip + IPV4_HEADER_SIZE, port))
         return ip[IPV4_PROTOCOL_AT] == IPPROTO_TCP;
     return false;
 }
 
-SIFT_INLINE bool sift_ipv6(struct cursor *cursor, uint16_t port)
+PREFILTER_INLINE bool prefilter_ipv6(struct cursor *cursor, uint16_t port)
 {
     const uint8_t *ip = cursor_take(cursor, IPV6_HEADER_SIZE + TCP_PORTS_SIZE).data;
 
@@ -36,14 +36,14 @@ SIFT_INLINE bool sift_ipv6(struct cursor *cursor, uint16_t port)
         return true;
     if (ip[IPV6_NEXT_HEADER_AT] != IPPROTO_TCP)
         return ipv6_is_extension(ip[IPV6_NEXT_HEADER_AT]);
-    return sift_ports(ip + IPV6_HEADER_SIZE, port);
+    return prefilter_ports(ip + IPV6_HEADER_SIZE, port);
 }
 
 /*
  * False if the frame is certainly not TCP from or to `port`. `start` may be just the first part of
  * the frame.
  */
-SIFT_INLINE bool sift_frame(struct bytes start, uint16_t port)
+PREFILTER_INLINE bool prefilter_frame(struct bytes start, uint16_t port)
 {
     struct cursor cursor = cursor_over(start);
 
@@ -54,12 +54,12 @@ SIFT_INLINE bool sift_frame(struct bytes start, uint16_t port)
     uint16_t type = cursor_be16(&cursor);
 
     if (__builtin_expect(type == ETHERNET_IPV4, 1))
-        return sift_ipv4(&cursor, port);
+        return prefilter_ipv4(&cursor, port);
     if (type < ETHERNET_VLAN) /* the least of the types below */
         return false;
     while (ethernet_type_is_vlan(type))
         type = (uint16_t)cursor_be32(&cursor);
     if (type == ETHERNET_IPV4)
-        return sift_ipv4(&cursor, port);
-    return type == ETHERNET_IPV6 ? sift_ipv6(&cursor, port) : cursor.overrun;
+        return prefilter_ipv4(&cursor, port);
+    return type == ETHERNET_IPV6 ? prefilter_ipv6(&cursor, port) : cursor.overrun;
 }
