@@ -16,15 +16,26 @@ enum {
     REST_FACTOR = 50,
     REST_MAX_MS = 20, /* a step may only seem long because the thread was not running */
     FRAME_MAX = SEGMENT_HEADERS_MAX + UINT16_MAX,
+    UNSENT_MAX = 64,
+    /* TCP retransmits after this long, and a port without a link would keep the frames for ever. */
+    UNSENT_MS = 200,
+};
+
+/* Frames of the wire's TCP port that a full transmit ring refused, oldest first. */
+struct unsent_frames {
+    unsigned count;
+    int64_t refused_since; /* 0 once the port has taken all that it was offered */
+    struct rte_mbuf *frames[UNSENT_MAX];
 };
 
 struct wire {
     struct splice *splice;
     struct wire_settings settings;
     int64_t rest_until;
-    struct wire_counters counters; /* but the splice's */
-    struct rte_mbuf *spare;        /* for the next frame to be written */
-    uint8_t joined[FRAME_MAX];     /* a frame that came in several mbufs */
+    struct wire_counters counters;      /* but the splice's */
+    struct rte_mbuf *spare;             /* for the next frame to be written */
+    struct unsent_frames unsent[SIDES]; /* by the side that they came from */
+    uint8_t joined[FRAME_MAX];          /* a frame that came in several mbufs */
 };
 
 struct wire *wire_create(const struct wire_settings *settings, const struct splice_filter *filter)
@@ -47,6 +58,8 @@ void wire_free(struct wire *wire)
         return;
     splice_free(wire->splice);
     rte_pktmbuf_free(wire->spare);
+    for (int from = 0; from < SIDES; from++)
+        rte_pktmbuf_free_bulk(wire->unsent[from].frames, wire->unsent[from].count);
     free(wire);
 }
 
@@ -176,6 +189,29 @@ static void work(struct wire *wire)
     }
 }
 
+/* Puts what was refused, then what the splice has to send, in front of the `count` frames. */
+static __rte_noinline uint16_t add_own_frames(struct wire *wire, enum side from,
+                                              struct rte_mbuf **frames, uint16_t count,
+                                              uint16_t capacity)
+{
+    struct unsent_frames *own = &wire->unsent[from];
+    unsigned room = min_size(capacity - count, UNSENT_MAX);
+
+    if (splice_active(wire->splice))
+        work(wire);
+    if (own->count == 0)
+        own->refused_since = 0;
+    for (struct rte_mbuf *mbuf; own->count < room && (mbuf = write_frame(wire, other_side(from)));)
+        own->frames[own->count++] = mbuf;
+    unsigned added = min_size(own->count, room);
+
+    memmove(frames + added, frames, count * sizeof(void *));
+    memcpy(frames, own->frames, added * sizeof(void *));
+    own->count -= added;
+    memmove(own->frames, own->frames + added, own->count * sizeof(void *));
+    return (uint16_t)(count + added);
+}
+
 uint16_t wire_burst(struct wire *wire, enum side from, struct rte_mbuf **frames, uint16_t count,
                     uint16_t capacity)
 {
@@ -183,12 +219,31 @@ uint16_t wire_burst(struct wire *wire, enum side from, struct rte_mbuf **frames,
         count = classify(wire, from, frames, count);
     if (wire->settings.siblings.count > 1)
         count += read_inbox(wire, from, frames + count, capacity - count);
-    if (!splice_active(wire->splice))
+    if (!splice_active(wire->splice) && likely(!wire->unsent[from].refused_since))
         return count;
-    work(wire);
-    for (struct rte_mbuf *mbuf; count < capacity && (mbuf = write_frame(wire, other_side(from)));)
-        frames[count++] = mbuf;
-    return count;
+    return add_own_frames(wire, from, frames, count, capacity);
+}
+
+void wire_take_unsent(struct wire *wire, enum side from, struct rte_mbuf **frames, uint16_t count)
+{
+    struct unsent_frames *unsent = &wire->unsent[from];
+    int64_t now = wire->settings.clock->now;
+    bool is_stuck = unsent->refused_since && now - unsent->refused_since > UNSENT_MS;
+    unsigned kept = 0;
+
+    for (unsigned i = 0; i < count; i++) {
+        if (!is_stuck && unsent->count + kept < UNSENT_MAX &&
+            may_be_ours(frames[i], wire->settings.tcp_port))
+            frames[kept++] = frames[i];
+        else
+            rte_pktmbuf_free(frames[i]);
+    }
+    wire->counters.transmit_full += count - kept;
+    memmove(unsent->frames + kept, unsent->frames, unsent->count * sizeof(void *));
+    memcpy(unsent->frames, frames, kept * sizeof(void *));
+    unsent->count += kept;
+    if (kept && !unsent->refused_since)
+        unsent->refused_since = now;
 }
 
 struct splice *wire_splice(const struct wire *wire)

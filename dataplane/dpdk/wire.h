@@ -41,6 +41,7 @@ struct wire_counters {
     uint64_t handed_over;
     uint64_t inbox_full;
     uint64_t no_mbuf;
+    uint64_t transmit_full;
 };
 
 /* Copies both. NULL when memory is short. */
@@ -52,9 +53,18 @@ void wire_free(struct wire *wire);
 /*
  * Takes `count` frames from one side, and leaves in their place up to `capacity` for the other,
  * whose number it returns. Call it for both sides all the time, with no frames too.
+ *
+ * The splice's frames come first, so a transmit ring that fills takes them before any other. The
+ * frames that pass follow in their order.
  */
 uint16_t wire_burst(struct wire *wire, enum side from, struct rte_mbuf **frames, uint16_t count,
                     uint16_t capacity);
+
+/*
+ * Takes back the end of such a burst, for which the port had no room. Frames of the wire's TCP port
+ * lead the next bursts from that side, for a short while. The others are freed.
+ */
+void wire_take_unsent(struct wire *wire, enum side from, struct rte_mbuf **frames, uint16_t count);
 
 struct splice *wire_splice(const struct wire *wire);
 

@@ -25,10 +25,10 @@ static inline bool forward(struct lane *lane, enum side from)
     uint16_t sent = rte_eth_tx_burst(lane->ports[other_side(from)], lane->queue, frames, count);
 
     if (unlikely(sent < count)) {
-        lane->transmit_full += count - sent;
-        rte_pktmbuf_free_bulk(frames + sent, count - sent);
+        wire_take_unsent(lane->wire, from, frames + sent, count - sent);
+        lane->transmit_full = wire_counters(lane->wire).transmit_full;
     }
-    return true;
+    return sent != 0 || received != 0;
 }
 
 static bool poll_lanes(struct worker *worker)

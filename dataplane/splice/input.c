@@ -193,6 +193,21 @@ static enum splice_verdict bypass_connection(const struct arriving_segment *arri
     return pass_untouched(arrival);
 }
 
+/*
+ * Vendors' keychains sign with options of their own, which the splice could not write. Such an
+ * option is on every segment from the first. The router's SYN must have one too, so a neighbour
+ * cannot get round the filter by adding an option that the router ignores.
+ */
+static bool has_unknown_authentication(const struct arriving_segment *arrival,
+                                       const struct tcp_auth *auth)
+{
+    const struct syn *syns = arrival->handshake->syn;
+
+    return tcp_auth_option_size(auth) == 0 && arrival->segment->options.may_authenticate &&
+           syns[SIDE_NEIGHBOUR].options.may_authenticate &&
+           syns[SIDE_ROUTER].options.may_authenticate;
+}
+
 static enum splice_verdict open_session(struct arriving_segment *arrival)
 {
     struct splice *splice = arrival->splice;
@@ -206,6 +221,8 @@ static enum splice_verdict open_session(struct arriving_segment *arrival)
     if (arrival->session)
         splice_remove_session(splice, arrival->session, END_REPLACED);
     forget_bypass(splice, &arrival->segment->flow);
+    if (has_unknown_authentication(arrival, &auth))
+        return bypass_connection(arrival, BYPASS_NO_KEY);
     if (!make_room(splice))
         return bypass_connection(arrival, BYPASS_SESSION_LIMIT);
     arrival->session =
@@ -229,11 +246,14 @@ static enum splice_verdict damage_of(const struct tcp_segment *segment)
     return segment_checksums_hold(segment) ? SPLICE_TAKEN : SPLICE_BAD_CHECKSUM;
 }
 
-/* A connection that opened in fragments would pass for one that we joined midway. */
+/*
+ * The router may accept a SYN that the splice cannot read: one in fragments, or under a pile of
+ * priority tags. Its connection would then pass for one that was joined midway.
+ */
 static bool may_hide_syn(const struct tcp_segment *segment)
 {
-    return segment->shape == SEGMENT_FRAGMENT &&
-           (segment->flags & FLAG_SYN || segment->payload.size == 0);
+    return (segment->shape != SEGMENT_WHOLE && segment->flags & FLAG_SYN) ||
+           (segment->shape == SEGMENT_FRAGMENT && segment->payload.size == 0);
 }
 
 static enum splice_verdict decide(struct arriving_segment *arrival)

@@ -88,11 +88,11 @@ void leg_challenge(struct leg *leg, int64_t now)
         owe_acknowledgement(leg);
 }
 
-static enum splice_verdict input_when_dead(struct leg *leg, const struct tcp_segment *segment,
-                                           int64_t now)
+static enum splice_verdict input_after_reset(struct leg *leg, const struct tcp_segment *segment,
+                                             int64_t now)
 {
     if ((segment->flags & (FLAG_RST | FLAG_ACK)) == FLAG_ACK && may_challenge(leg, now)) {
-        leg->reset_due = true;
+        leg->state = LEG_RESET_DUE;
         leg->reset_sequence = segment->acknowledgement;
     }
     return SPLICE_CLOSED;
@@ -103,9 +103,15 @@ static enum splice_verdict input_reset(struct leg *leg, int64_t start, int64_t n
 {
     int64_t next = leg->receiver.next;
 
+    /*
+     * An end that has closed cleanly answers a repeated last acknowledgement with a reset. That
+     * must not cut short what the other end is still sending or being sent (RFC 1337 3).
+     */
+    if (leg_finished(leg))
+        return SPLICE_DUPLICATE;
     if (start == next || start == receiver_acknowledgement(&leg->receiver) ||
         start == leg->last_acknowledgement) {
-        leg->dead = true;
+        leg->state = LEG_RESET;
         return SPLICE_TAKEN;
     }
     if (next < start && start <= next + window(leg))
@@ -152,8 +158,8 @@ enum splice_verdict leg_input(struct leg *leg, const struct tcp_segment *segment
     int64_t start = position_of(segment->sequence, leg->receiver.next);
     bool has_data = segment->payload.size || segment->flags & FLAG_FIN;
 
-    if (leg->dead)
-        return input_when_dead(leg, segment, now);
+    if (leg->state != LEG_OPEN)
+        return input_after_reset(leg, segment, now);
     if (segment->flags & FLAG_RST)
         return input_reset(leg, start, now);
     if (!(segment->flags & FLAG_ACK))
@@ -176,6 +182,13 @@ enum splice_verdict leg_input(struct leg *leg, const struct tcp_segment *segment
     if (has_data)
         input_data(leg, segment, start);
     return SPLICE_TAKEN;
+}
+
+bool leg_acknowledges_unsent(const struct leg *leg, const struct tcp_segment *segment)
+{
+    return leg->state == LEG_OPEN && (segment->flags & (FLAG_ACK | FLAG_RST)) == FLAG_ACK &&
+           segment->sequence == (uint32_t)receiver_acknowledgement(&leg->receiver) &&
+           position_of(segment->acknowledgement, leg->sender.highest) > leg->sender.highest;
 }
 
 static int64_t window_to_offer(const struct leg *leg)
@@ -236,9 +249,9 @@ static bool output_acknowledgement(struct leg *leg, struct tcp_segment *segment)
 
 static bool output_reset(struct leg *leg, struct tcp_segment *segment)
 {
-    if (!leg->reset_due)
+    if (leg->state != LEG_RESET_DUE)
         return false;
-    leg->reset_due = false;
+    leg->state = LEG_RESET;
     segment->sequence = leg->reset_sequence;
     segment->flags = FLAG_RST;
     return true;
@@ -247,9 +260,9 @@ static bool output_reset(struct leg *leg, struct tcp_segment *segment)
 bool leg_output(struct leg *leg, size_t capacity, int64_t now, struct tcp_segment *segment,
                 bool *repeated)
 {
-    bool has_output = leg->dead ? output_reset(leg, segment)
-                                : output_data(leg, capacity, now, segment, repeated) ||
-                                      output_acknowledgement(leg, segment);
+    bool has_output = leg->state != LEG_OPEN ? output_reset(leg, segment)
+                                             : output_data(leg, capacity, now, segment, repeated) ||
+                                                   output_acknowledgement(leg, segment);
 
     if (has_output)
         write_header(leg, now, segment);
@@ -258,16 +271,15 @@ bool leg_output(struct leg *leg, size_t capacity, int64_t now, struct tcp_segmen
 
 void leg_reset(struct leg *leg)
 {
-    if (leg->dead || leg_finished(leg))
+    if (leg->state != LEG_OPEN || leg_finished(leg))
         return;
-    leg->dead = true;
-    leg->reset_due = true;
+    leg->state = LEG_RESET_DUE;
     leg->reset_sequence = (uint32_t)sender_position(&leg->sender);
 }
 
 int64_t leg_deadline(const struct leg *leg)
 {
-    if (leg->dead || leg_finished(leg))
+    if (leg->state != LEG_OPEN || leg_finished(leg))
         return INT64_MAX;
     return lesser(sender_deadline(&leg->sender), leg->next_keepalive);
 }

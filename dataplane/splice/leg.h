@@ -8,6 +8,12 @@
 #include "dataplane/splice/receiver.h"
 #include "dataplane/splice/sender.h"
 
+enum leg_state {
+    LEG_OPEN,      /* also once both FINs are acknowledged: see leg_finished() */
+    LEG_RESET_DUE, /* the next output is a reset with `reset_sequence` */
+    LEG_RESET,     /* by the end or by us; whatever else the end sends gets another reset */
+};
+
 struct leg {
     uint32_t initial_sequence; /* the end's */
     bool sack, timestamps;
@@ -22,8 +28,7 @@ struct leg {
     int64_t last_heard;
     int64_t next_keepalive;
 
-    bool dead; /* reset, by the end or by us */
-    bool reset_due;
+    enum leg_state state;
     uint32_t reset_sequence;
 
     struct receiver receiver;
@@ -34,7 +39,7 @@ struct leg {
 bool leg_init(struct leg *leg, const struct handshake *handshake, enum side side,
               const struct tcp_auth *auth, size_t buffer_size, int64_t now);
 
-/* Frees the buffers of a leg that is dead or finished. It still answers the end. */
+/* Frees the buffers of a leg that is reset or finished. It still answers the end. */
 void leg_release(struct leg *leg);
 
 /* Takes an authentic segment. Unless it is SPLICE_TAKEN, all it can cause is an answer. */
@@ -46,6 +51,9 @@ enum splice_verdict leg_input(struct leg *leg, const struct tcp_segment *segment
  */
 bool leg_output(struct leg *leg, size_t capacity, int64_t now, struct tcp_segment *segment,
                 bool *repeated);
+
+/* Whether a segment that is in its right place acknowledges bytes that this leg never sent. */
+bool leg_acknowledges_unsent(const struct leg *leg, const struct tcp_segment *segment);
 
 /* Tells the end where the connection stands, at a limited rate (RFC 5961 3.2, 7). */
 void leg_challenge(struct leg *leg, int64_t now);

@@ -54,6 +54,23 @@ enum tcp_option_kind {
     OPTION_SACK_PERMITTED = 4,
     OPTION_SACK = 5,
     OPTION_TIMESTAMPS = 8,
+    OPTION_QUICK_START = 27,  /* RFC 4782 */
+    OPTION_USER_TIMEOUT = 28, /* RFC 5482 */
+    OPTION_MULTIPATH = 30,    /* RFC 8684 */
+    OPTION_FAST_OPEN = 34,    /* RFC 7413 */
+    OPTION_ACCURATE_ECN_0 = 172,
+    OPTION_ACCURATE_ECN_1 = 174,
+    OPTION_EXPERIMENT_1 = 253, /* RFC 6994 */
+    OPTION_EXPERIMENT_2 = 254,
+};
+
+/* The first two bytes of an experimental option's value (RFC 6994 3). */
+enum tcp_experiment {
+    EXPERIMENT_ACCURATE_ECN_0 = 0xacc0,
+    EXPERIMENT_ACCURATE_ECN_1 = 0xacc1,
+    EXPERIMENT_ACCURATE_ECN = 0xacce,
+    EXPERIMENT_SHARED_MEMORY = 0xe2d4, /* RFC 7609 */
+    EXPERIMENT_FAST_OPEN = 0xf989,
 };
 
 static inline bool ethernet_type_is_vlan(uint16_t type)

@@ -30,6 +30,7 @@ struct tcp_options {
     bool sack_permitted;
     bool has_timestamps;
     uint32_t timestamp, timestamp_echo;
+    bool may_authenticate; /* it has an option that a connection may be unable to do without */
     uint8_t sack_count;
     struct sack_block sack[TCP_SACK_BLOCKS_MAX];
 };

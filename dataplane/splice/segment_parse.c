@@ -111,9 +111,35 @@ static bool parse_ipv6(struct cursor *cursor, struct tcp_segment *segment)
     return first_word >> 28 == 6 && next == IPPROTO_TCP && !cursor->overrun;
 }
 
+/* Whether the option is one that the splice writes, or one whose absence both ends put up with. */
+static bool is_replaceable(uint8_t kind, struct cursor value)
+{
+    switch (kind) {
+    case OPTION_MSS ... OPTION_TIMESTAMPS:
+    case OPTION_QUICK_START:
+    case OPTION_USER_TIMEOUT:
+    case OPTION_MULTIPATH:
+    case OPTION_FAST_OPEN:
+    case OPTION_ACCURATE_ECN_0:
+    case OPTION_ACCURATE_ECN_1:
+        return true;
+    case OPTION_EXPERIMENT_1:
+    case OPTION_EXPERIMENT_2: {
+        uint16_t experiment = cursor_be16(&value);
+
+        return experiment == EXPERIMENT_ACCURATE_ECN_0 || experiment == EXPERIMENT_ACCURATE_ECN_1 ||
+               experiment == EXPERIMENT_ACCURATE_ECN || experiment == EXPERIMENT_SHARED_MEMORY ||
+               experiment == EXPERIMENT_FAST_OPEN;
+    }
+    default:
+        return false;
+    }
+}
+
 /* An option of the wrong size is ignored, as hosts do. */
 static void parse_option(uint8_t kind, struct cursor value, struct tcp_options *options)
 {
+    options->may_authenticate |= !is_replaceable(kind, value);
     if (kind == OPTION_MSS && value.left == sizeof(uint16_t)) {
         options->mss = cursor_be16(&value);
     } else if (kind == OPTION_WINDOW_SCALE && value.left == sizeof(uint8_t)) {

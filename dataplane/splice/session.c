@@ -99,13 +99,16 @@ enum splice_verdict session_input(struct splice_session *session, const struct t
         leg_challenge(leg, now); /* our answer to it was lost */
         return SPLICE_DUPLICATE;
     }
+    /* They reached it by another VLAN, a tunnel or another link, and may have been routes. */
+    if (from == SIDE_ROUTER && leg_acknowledges_unsent(leg, segment))
+        session_close(session, END_EVADED, now);
     enum splice_verdict verdict = leg_input(leg, segment, now);
 
     if (verdict != SPLICE_TAKEN)
         return verdict;
     tcp_auth_accept(engine, &session->auth, sender_on(from), &signed_part);
     session->lower[from] = segment->lower;
-    if (leg->dead && session->state == SESSION_OPEN)
+    if (leg->state != LEG_OPEN && session->state == SESSION_OPEN)
         begin_flush(session, from, now);
     return SPLICE_TAKEN;
 }
@@ -121,7 +124,7 @@ static bool filter_step(struct splice_session *session, enum side from, size_t *
     /* An end that was cut off must still get to its FIN. */
     if (to->sender.closing)
         receiver_consume(receiver, (size_t)(receiver->next - receiver->consumed));
-    if (to->dead || to->sender.closing ||
+    if (to->state != LEG_OPEN || to->sender.closing ||
         sender_backlog(&to->sender) >= session->shared->settings.buffer_size)
         return false;
     struct bytes input = receiver_peek(receiver);
@@ -143,7 +146,7 @@ static bool filter_step(struct splice_session *session, enum side from, size_t *
 
 static bool is_flushed(const struct leg *leg)
 {
-    return leg->dead || sender_backlog(&leg->sender) == 0;
+    return leg->state != LEG_OPEN || sender_backlog(&leg->sender) == 0;
 }
 
 bool session_work(struct splice_session *session, int64_t now, size_t *done)

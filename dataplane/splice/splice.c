@@ -27,7 +27,7 @@ const char *const bypass_reason_names[] = {
 
 const char *const bypass_reason_texts[] = {
     [BYPASS_MIDWAY] = "its start was not seen; clear the session on the router",
-    [BYPASS_NO_KEY] = "it is signed, and the key is not configured",
+    [BYPASS_NO_KEY] = "it is signed, and the key is not configured or is of an unknown kind",
     [BYPASS_WRONG_KEY] = "it is not signed with the configured key",
     [BYPASS_SESSION_LIMIT] = "the limit on sessions is reached",
     [BYPASS_NO_MEMORY] = "out of memory",
@@ -41,6 +41,7 @@ const char *const splice_end_texts[] = {
     [END_REPLACED] = "replaced by a new connection",
     [END_NO_MEMORY] = "out of memory",
     [END_STOPPED] = "stopping",
+    [END_EVADED] = "the router acknowledged bytes that did not pass through the tagger",
 };
 
 struct splice *splice_create(const struct splice_settings *settings,

@@ -50,6 +50,7 @@ enum splice_end {
     END_REPLACED,
     END_NO_MEMORY,
     END_STOPPED,
+    END_EVADED,
 };
 extern const char *const splice_end_texts[];
 

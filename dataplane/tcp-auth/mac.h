@@ -1,4 +1,7 @@
-/* The two pseudorandom functions of RFC 5926, from ipsec-mb if it was found, or else OpenSSL. */
+/*
+ * The two pseudorandom functions of RFC 5926. They come from ipsec-mb if the build has it and the
+ * processor can run it, and otherwise from OpenSSL.
+ */
 #pragma once
 
 #include "common/bytes.h"

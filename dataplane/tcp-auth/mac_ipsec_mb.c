@@ -1,8 +1,7 @@
-#include "dataplane/tcp-auth/mac.h"
+#include "dataplane/tcp-auth/mac_ipsec_mb.h"
 
 #include <intel-ipsec-mb.h>
 #include <stdalign.h>
-#include <stdlib.h>
 
 enum {
     HMAC_INNER_PAD = 0x36,
@@ -10,31 +9,22 @@ enum {
     AES_128_ROUND_KEYS = 11
 };
 
-struct mac_library {
-    IMB_MGR *manager;
-};
-
-struct mac_library *mac_library_open(void)
+IMB_MGR *ipsec_mb_open(void)
 {
-    struct mac_library *library = malloc(sizeof(*library));
+    IMB_MGR *manager = alloc_mb_mgr(0);
 
-    if (!library)
+    if (!manager)
         return NULL;
-    library->manager = alloc_mb_mgr(0);
-    if (library->manager) {
-        init_mb_mgr_auto(library->manager, NULL);
-        if (imb_get_errno(library->manager) == 0)
-            return library;
-    }
-    mac_library_close(library);
+    init_mb_mgr_auto(manager, NULL);
+    if (imb_get_errno(manager) == 0)
+        return manager;
+    free_mb_mgr(manager);
     return NULL;
 }
 
-void mac_library_close(struct mac_library *library)
+void ipsec_mb_close(IMB_MGR *manager)
 {
-    if (library && library->manager)
-        free_mb_mgr(library->manager);
-    free(library);
+    free_mb_mgr(manager);
 }
 
 static IMB_JOB *begin_job(IMB_MGR *manager, IMB_HASH_ALG algorithm, struct bytes message,
@@ -79,10 +69,9 @@ static void hash_padded_key(IMB_MGR *manager, struct bytes key, uint8_t pad, uin
     IMB_SHA1_ONE_BLOCK(manager, block, state);
 }
 
-bool mac_hmac_sha1(struct mac_library *library, struct bytes key, struct bytes message,
-                   uint8_t mac[HMAC_SHA1_SIZE])
+bool ipsec_mb_hmac_sha1(IMB_MGR *manager, struct bytes key, struct bytes message,
+                        uint8_t mac[HMAC_SHA1_SIZE])
 {
-    IMB_MGR *manager = library->manager;
     alignas(16) uint8_t inner[HMAC_SHA1_SIZE];
     alignas(16) uint8_t outer[HMAC_SHA1_SIZE];
 
@@ -96,10 +85,9 @@ bool mac_hmac_sha1(struct mac_library *library, struct bytes key, struct bytes m
     return finish_job(manager);
 }
 
-bool mac_aes_cmac(struct mac_library *library, const uint8_t key[AES_CMAC_SIZE],
-                  struct bytes message, uint8_t mac[AES_CMAC_SIZE])
+bool ipsec_mb_aes_cmac(IMB_MGR *manager, const uint8_t key[AES_CMAC_SIZE], struct bytes message,
+                       uint8_t mac[AES_CMAC_SIZE])
 {
-    IMB_MGR *manager = library->manager;
     alignas(16) uint8_t encryption_keys[AES_128_ROUND_KEYS][AES_CMAC_SIZE];
     alignas(16) uint8_t decryption_keys[AES_128_ROUND_KEYS][AES_CMAC_SIZE];
     alignas(16) uint8_t subkeys[2][AES_CMAC_SIZE];

@@ -121,9 +121,7 @@ def test_a_bad_header_is_the_last_that_passes_and_its_direction_is_closed(root, 
         receiver.socket.close()
         sender.expect(bgp.NOTIFICATION)
         sender.socket.close()
-        # An end whose socket is gone answers any late segment with a reset.
-        wait_for(lambda: ended == sum(map(worker.process.log().count, (
-            "ended: closed by both ends", "ended: reset by the"))), "the end")
+        wait_for(lambda: worker.process.log().count("closed by both ends") == ended, "the end")
 
 
 def test_stopping_resets_tagged_sessions_so_that_they_need_not_time_out(root, lab, table):

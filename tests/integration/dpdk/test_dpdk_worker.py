@@ -7,7 +7,8 @@ import signal
 import pytest
 
 from harness import bgp, tcp
-from harness.dpdk import DpdkProgram, MemifPair, Worker, start_on_memif, tag_session
+from harness.dpdk import (NEIGHBOUR, ROUTER, DpdkProgram, MemifPair, Worker, start_on_memif,
+                          tag_session)
 from harness.dpdk_cases import CHANGED_TAGS, TAGS, UPDATE, publish, tags_in
 from harness.project import BUILD, ROOT, ROVPLANE_DPDK, SANITIZED, run, wait_for
 from harness.prometheus import metrics_of, status_of
@@ -59,6 +60,42 @@ def test_other_frames_cross_untouched_and_in_order(lab, table):
         wait_for(lambda: crossed.extend(way_out.receive()) or len(crossed) == len(frames), "them")
         assert crossed == frames
     assert status_of(worker.process.pid)["frames"]["transit"] == 2 * len(frames)
+
+
+class WithOption(MemifPair):
+    """Each end puts its option, if it has one, on every segment."""
+
+    options = {NEIGHBOUR: b"", ROUTER: b""}
+
+    def encode(self, segment):
+        segment.options += self.options[segment.source[0]]
+        return segment.frame()
+
+
+def option(kind, start=b""):
+    return bytes([kind, 16]) + start.ljust(14, b"\1")
+
+
+def test_authentication_of_an_unknown_kind_passes_untouched_and_is_reported(lab, table):
+    worker, pair = start_on_memif(lab, table, kind=WithOption)
+    for port, kinds in enumerate([(254, 254), (253, 254), (200, 200)], 40000):
+        pair.options = {NEIGHBOUR: option(kinds[0]), ROUTER: option(kinds[1])}
+        pair.new_ends(port)
+        pair.establish()
+        assert pair.deliver(UPDATE) == UPDATE
+    worker.process.wait_for_log("untagged: it is signed")
+    assert [session["reason"] for session in status_of(worker.process.pid)["sessions"]] == [
+        "no_key"] * 3
+
+
+def test_an_option_that_the_router_ignores_or_can_do_without_does_not_avoid_tagging(lab, table):
+    _, pair = start_on_memif(lab, table, kind=WithOption)
+    multipath, accurate_ecn = option(30), option(254, b"\xac\xc0")
+    for port, options in enumerate([(option(254), b""), (option(254), multipath),
+                                    (multipath, multipath), (accurate_ecn, accurate_ecn)], 40000):
+        pair.options = dict(zip((NEIGHBOUR, ROUTER), options))
+        pair.new_ends(port)
+        assert_tags(pair)
 
 
 def test_sessions_spread_over_workers_whichever_queue_their_frames_take(lab, table):

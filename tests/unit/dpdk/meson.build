@@ -1,6 +1,7 @@
 if dpdk.found()
-  foreach name : ['plan', 'rss']
+  foreach name : ['plan', 'rss', 'wire']
     test('dpdk-' + name, executable('test-dpdk-' + name, 'test_@0@.c'.format(name),
+                                    '../splice/craft.c',
                                     dependencies: [dataplane_dpdk, cmocka]))
   endforeach
 

@@ -424,6 +424,42 @@ TEST(a_key_changes_under_a_live_session_but_is_never_lost)
     simulation_free(simulation);
 }
 
+TEST(a_syn_under_a_pile_of_priority_tags_does_not_open_a_connection_unseen)
+{
+    struct simulation *simulation = create();
+    struct tcp_segment syn = {.flow = craft_flow(FAMILY_IPV4, 0, 40000), .flags = FLAG_SYN};
+    struct buffer plain = {0}, tagged = {0};
+
+    craft_frame(&syn, NULL, NULL, &plain);
+    buffer_append(&tagged, plain.data, ETHERNET_ADDRESSES_SIZE);
+    for (int tags = 0; tags <= FLOW_VLANS_MAX; tags++)
+        buffer_be32(&tagged, (uint32_t)ETHERNET_VLAN << 16);
+    buffer_append(&tagged, plain.data + ETHERNET_ADDRESSES_SIZE,
+                  plain.size - ETHERNET_ADDRESSES_SIZE);
+    assert_int_equal(simulation_input(simulation, SIDE_NEIGHBOUR, buffer_bytes(&tagged)),
+                     SPLICE_MALFORMED);
+    buffer_free(&plain);
+    buffer_free(&tagged);
+    simulation_free(simulation);
+}
+
+TEST(bytes_that_reach_the_router_by_another_way_end_the_session)
+{
+    struct simulation *simulation = create();
+    struct simulated_connection *connection = establish(simulation);
+    struct tcp_segment smuggled = forgery(connection);
+    struct buffer frame = {0};
+
+    craft_frame(&smuggled, NULL, NULL, &frame);
+    assert_true(segment_parse(buffer_bytes(&frame), SIDE_NEIGHBOUR, 179, &smuggled));
+    host_receive(router_of(connection), &smuggled, simulation->now);
+    buffer_free(&frame);
+    simulation_run_for(simulation, 100);
+    assert_true(router_of(connection)->was_reset && neighbour_of(connection)->was_reset);
+    assert_int_equal(connection->end, END_EVADED);
+    simulation_free(simulation);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -447,6 +483,8 @@ int main(void)
         cmocka_unit_test(beyond_the_limit_a_session_passes_untouched_until_another_has_closed),
         cmocka_unit_test(the_same_addresses_on_two_vlans_are_two_sessions),
         cmocka_unit_test(a_key_changes_under_a_live_session_but_is_never_lost),
+        cmocka_unit_test(a_syn_under_a_pile_of_priority_tags_does_not_open_a_connection_unseen),
+        cmocka_unit_test(bytes_that_reach_the_router_by_another_way_end_the_session),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -257,6 +257,25 @@ TEST(an_idle_connection_stays_and_one_whose_end_is_gone_is_reset)
     simulation_free(simulation);
 }
 
+TEST(a_reset_from_an_end_that_has_closed_cleanly_does_not_reach_the_other)
+{
+    struct simulation *simulation = create();
+    struct simulated_connection *connection = establish(simulation);
+    struct host *neighbour = neighbour_of(connection), *router = router_of(connection);
+
+    buffer_append(&neighbour->to_send, (uint8_t[BGP_HEADER_SIZE]){0}, BGP_HEADER_SIZE);
+    RUN_UNTIL(simulation, host_got_fin(router));
+    router->closing = true;
+    RUN_UNTIL(simulation, host_all_acknowledged(router));
+    host_abort(router); /* as a kernel answers a second acknowledgement of its FIN */
+    simulation_run_for(simulation, 100);
+    assert_false(neighbour->was_reset);
+    neighbour->closing = true;
+    RUN_UNTIL(simulation, connection->closed);
+    assert_int_equal(connection->end, END_CLOSED);
+    simulation_free(simulation);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -276,6 +295,7 @@ int main(void)
         cmocka_unit_test(a_port_is_reused_after_a_close_a_reset_or_a_restart_of_both_ends),
         cmocka_unit_test(a_restarted_neighbour_is_made_to_reset_its_old_connection),
         cmocka_unit_test(an_idle_connection_stays_and_one_whose_end_is_gone_is_reset),
+        cmocka_unit_test(a_reset_from_an_end_that_has_closed_cleanly_does_not_reach_the_other),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);

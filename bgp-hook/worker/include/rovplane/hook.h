@@ -68,8 +68,9 @@ void rov_hook_set_table(struct rov_hook *hook, const struct rov_table *table);
 
 /*
  * Takes the `count` frames that arrived from one side. Leaves in `frames`, which has room for
- * `capacity`, those to send to the other side, and returns their number: the frames that are not of
- * a tagged session, untouched and in order, then any that the hook wrote. It frees the rest.
+ * `capacity`, those to send to the other side, and returns their number: any frames that the hook
+ * wrote, then those that are not of a tagged session, untouched and in order. It frees the rest.
+ * So a transmit ring that fills drops the hook's frames last.
  *
  * Call it for both sides in every round of the poll loop, with a `count` of 0 too: that is when
  * retransmissions and re-tags leave. Keep `capacity` above `count`, such as twice the receive

@@ -1,10 +1,13 @@
 #include "dataplane/tcp-auth/mac.h"
 
+#include "dataplane/tcp-auth/mac_ipsec_mb.h"
+
 #include <openssl/core_names.h>
 #include <openssl/evp.h>
 #include <stdlib.h>
 
 struct mac_library {
+    struct IMB_MGR *ipsec_mb; /* NULL where OpenSSL does the work */
     EVP_MAC_CTX *hmac_sha1;
     EVP_MAC_CTX *aes_cmac;
 };
@@ -25,10 +28,15 @@ static EVP_MAC_CTX *make_context(const char *name, const char *parameter, const 
 
 struct mac_library *mac_library_open(void)
 {
-    struct mac_library *library = malloc(sizeof(*library));
+    struct mac_library *library = calloc(1, sizeof(*library));
 
     if (!library)
         return NULL;
+#if HAVE_IPSEC_MB
+    library->ipsec_mb = ipsec_mb_open();
+    if (library->ipsec_mb)
+        return library;
+#endif
     library->hmac_sha1 = make_context("HMAC", OSSL_MAC_PARAM_DIGEST, "SHA1");
     library->aes_cmac = make_context("CMAC", OSSL_MAC_PARAM_CIPHER, "AES-128-CBC");
     if (library->hmac_sha1 && library->aes_cmac)
@@ -41,6 +49,10 @@ void mac_library_close(struct mac_library *library)
 {
     if (!library)
         return;
+#if HAVE_IPSEC_MB
+    if (library->ipsec_mb)
+        ipsec_mb_close(library->ipsec_mb);
+#endif
     EVP_MAC_CTX_free(library->hmac_sha1);
     EVP_MAC_CTX_free(library->aes_cmac);
     free(library);
@@ -57,11 +69,19 @@ static bool compute(EVP_MAC_CTX *context, struct bytes key, struct bytes message
 bool mac_hmac_sha1(struct mac_library *library, struct bytes key, struct bytes message,
                    uint8_t mac[HMAC_SHA1_SIZE])
 {
+#if HAVE_IPSEC_MB
+    if (library->ipsec_mb)
+        return ipsec_mb_hmac_sha1(library->ipsec_mb, key, message, mac);
+#endif
     return compute(library->hmac_sha1, key, message, mac, HMAC_SHA1_SIZE);
 }
 
 bool mac_aes_cmac(struct mac_library *library, const uint8_t key[AES_CMAC_SIZE],
                   struct bytes message, uint8_t mac[AES_CMAC_SIZE])
 {
+#if HAVE_IPSEC_MB
+    if (library->ipsec_mb)
+        return ipsec_mb_aes_cmac(library->ipsec_mb, key, message, mac);
+#endif
     return compute(library->aes_cmac, bytes_of(key, AES_CMAC_SIZE), message, mac, AES_CMAC_SIZE);
 }
