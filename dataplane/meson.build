@@ -1,5 +1,6 @@
 dataplane_sources = []
 subdir('trie')
+subdir('kept')
 subdir('tcp-auth')
 subdir('splice')
 

@@ -8,7 +8,7 @@ bench_support = declare_dependency(
 
 # Each area names its cmocka programs in unit_tests, and builds its own drivers and benchmarks.
 unit_tests = {}
-foreach area : ['common', 'trie', 'formats', 'object', 'walk', 'fetch', 'tagger', 'proxy', 'splice',
+foreach area : ['common', 'trie', 'kept', 'formats', 'object', 'walk', 'fetch', 'tagger', 'proxy', 'splice',
                 'dpdk', 'ebpf', 'daemon', 'http', 'changes']
   subdir('unit' / area)
 endforeach

@@ -1,0 +1,52 @@
+/*
+ * The mapping behind one kept state, and the blocks that it is cut into. It grows at its end and
+ * never moves. Every page is allocated before use, so a full file system is an error and never a
+ * SIGBUS.
+ */
+#pragma once
+
+#include "dataplane/kept/format.h"
+
+enum {
+    KEPT_BLOCK_SIZES = 19, /* from KEPT_BLOCK_MIN to 1 GiB */
+};
+
+struct kept_memory {
+    uint8_t *base;                          /* NULL until it is first needed */
+    int fd;                                 /* -1 for private memory */
+    size_t size;                            /* of what is allocated */
+    size_t end;                             /* of the last block */
+    uint32_t free_blocks[KEPT_BLOCK_SIZES]; /* lists, through each block's first word */
+    size_t undo_capacity;
+    bool failed;
+};
+
+static inline bool kept_memory_is_private(const struct kept_memory *memory)
+{
+    return memory->fd < 0;
+}
+
+static inline struct kept_header *kept_memory_header(const struct kept_memory *memory)
+{
+    return (struct kept_header *)memory->base;
+}
+
+/* Maps a file of `size` bytes, or a new one with room for the header. Sets errno when false. */
+bool kept_memory_map(struct kept_memory *memory, size_t size);
+
+/* Takes a power of two, and gives the block's offset, or 0 when memory is short. */
+uint32_t kept_memory_allocate(struct kept_memory *memory, size_t size);
+
+/* Takes any multiple of KEPT_BLOCK_MIN. */
+void kept_memory_release(struct kept_memory *memory, size_t offset, size_t size);
+
+/* Notes what the byte holds now, for a successor to put back. False when memory is short. */
+bool kept_memory_save_byte(struct kept_memory *memory, uint32_t offset);
+
+/* Undoes the changes in place since the last commit. False if the notes are damaged. */
+bool kept_memory_roll_back(struct kept_memory *memory);
+
+/* Gives some of the memory back, and loses what it held. True when little is left. */
+bool kept_memory_shrink(struct kept_memory *memory);
+
+void kept_memory_close(struct kept_memory *memory);

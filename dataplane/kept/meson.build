@@ -1,0 +1,1 @@
+dataplane_sources += files('checksum.c', 'folder.c', 'log.c', 'memory.c', 'state.c')

@@ -1,0 +1,1 @@
+unit_tests += {'kept-state': files('test_state.c')}
