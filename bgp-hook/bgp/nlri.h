@@ -37,6 +37,11 @@ static inline uint8_t bgp_ip_version(enum bgp_family family)
     return family == BGP_IPV4_UNICAST ? FAMILY_IPV4 : FAMILY_IPV6;
 }
 
+static inline enum bgp_family bgp_family_of_ip(uint8_t version)
+{
+    return version == FAMILY_IPV4 ? BGP_IPV4_UNICAST : BGP_IPV6_UNICAST;
+}
+
 static inline size_t bgp_prefix_octets(size_t length)
 {
     return (length + 7) / 8;
@@ -49,7 +54,7 @@ static inline size_t bgp_nlri_entry_size(bool add_path, size_t length)
 
 /*
  * Takes what comes before the routes in MP_REACH_NLRI or MP_UNREACH_NLRI. The next hop is the
- * router's to judge: its sizes grow with each extension, as with RFC 8950.
+ * router's to check: its sizes grow with each extension, as with RFC 8950.
  */
 static inline enum bgp_family bgp_multiprotocol_head(struct cursor *value,
                                                      enum bgp_attribute_type type)

@@ -1,5 +1,8 @@
-#include "bgp-hook/tagger/session.h"
-#include "bgp-hook/tagger/usual_read.h"
+#include "bgp-hook/tagger/batch.h"
+
+#include "bgp-hook/tagger/fast_path_read.h"
+#include "bgp-hook/tagger/intake.h"
+#include "bgp-hook/tagger/validate.h"
 
 #include <stdlib.h>
 
@@ -29,7 +32,7 @@ static bool grow_batch(struct batch *batch, size_t count)
     free(batch->routes);
     batch->routes = routes;
     batch->path_ids = (uint32_t *)(routes + capacity);
-    batch->keys = (struct hashed_key *)(batch->path_ids + capacity);
+    batch->keys = (struct rib_key *)(batch->path_ids + capacity);
     batch->states = (uint8_t *)(batch->keys + capacity);
     batch->route_capacity = capacity;
     return true;
@@ -37,7 +40,7 @@ static bool grow_batch(struct batch *batch, size_t count)
 
 static inline bool reserve_routes(struct batch *batch, size_t more)
 {
-    size_t count = batch->route_count + more + max_size(USUAL_ROUTE_SLACK, STORE_LOOKAHEAD);
+    size_t count = batch->route_count + more + max_size(FAST_ROUTE_SLACK, RIB_LOOKAHEAD);
 
     return count <= batch->route_capacity || grow_batch(batch, count);
 }
@@ -64,7 +67,7 @@ __attribute__((noinline)) static bool add_parsed(struct tagger *tagger, struct b
     struct batch *batch = &tagger->batch;
     struct bgp_update *update = &batch->parsed[index];
 
-    batch->usual[index].route_count = 0;
+    batch->fast[index].route_count = 0;
     bgp_update_parse(message, neighbour_format(tagger), update);
     if (!reserve_routes(batch, usable_route_count(update)))
         return false;
@@ -76,18 +79,18 @@ __attribute__((noinline)) static bool add_parsed(struct tagger *tagger, struct b
     return true;
 }
 
-/* False if it is not usual. `following` is how many bytes of input come after it. */
-static inline bool add_usual(struct tagger *tagger, struct bytes message, size_t following,
-                             size_t index)
+/* False if it is not for the fast path. `following` is how many bytes of input come after it. */
+static inline bool add_fast(struct tagger *tagger, struct bytes message, size_t following,
+                            size_t index)
 {
     struct batch *batch = &tagger->batch;
-    struct usual_update *update = &batch->usual[index];
+    struct fast_update *update = &batch->fast[index];
 
-    if (following < USUAL_SLACK || !tagger->table || !usual_read(&tagger->usual, message, update) ||
+    if (following < FAST_SLACK || !tagger->table || !fast_read(&tagger->fast, message, update) ||
         !reserve_routes(batch, update->routes_size)) /* an entry has an octet at least */
         return false;
 
-    size_t count = usual_decode(update, batch->routes + batch->route_count);
+    size_t count = fast_decode(update, batch->routes + batch->route_count);
 
     update->route_count = (uint16_t)count;
     batch->route_count += count;
@@ -110,7 +113,7 @@ static size_t parse_batch(struct tagger *tagger, struct cursor input, size_t roo
 
         __builtin_prefetch(input.at + READ_AHEAD);
         __builtin_prefetch(input.at + READ_AHEAD + 64);
-        if (!add_usual(tagger, message, input.left, count) && !add_parsed(tagger, message, count)) {
+        if (!add_fast(tagger, message, input.left, count) && !add_parsed(tagger, message, count)) {
             tagger->out_of_memory = true;
             break;
         }
@@ -125,7 +128,7 @@ void read_batch(struct tagger *tagger, struct cursor input, size_t room)
     batch->route_count = 0;
     batch->update_count = parse_batch(tagger, input, room);
     if (!tagger->policy.stateless)
-        prepare_store(tagger);
+        prepare_rib(tagger);
     if (batch->route_count)
         validate_origins(tagger, batch->routes, batch->route_count, batch->states);
 }

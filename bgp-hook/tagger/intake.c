@@ -1,4 +1,6 @@
-#include "bgp-hook/tagger/session.h"
+#include "bgp-hook/tagger/intake.h"
+
+#include "bgp-hook/tagger/validate.h"
 
 /* NULL if all are 0. */
 static const uint32_t *path_ids_of(const struct tagger *tagger)
@@ -13,80 +15,75 @@ void report_invalid_routes(struct tagger *tagger, struct bytes attributes, struc
     const uint32_t *path_ids = path_ids_of(tagger);
 
     for (size_t i = span.first; i < span.first + span.count; i++) {
-        struct verdict verdict = {batch->states[i], path_state};
+        struct validity validity = {batch->states[i], path_state};
 
-        if (is_invalid(verdict))
+        if (is_invalid(validity))
             report_invalid(tagger, attributes, &batch->routes[i], path_ids ? path_ids[i] : 0,
-                           verdict, false);
+                           validity, false);
     }
 }
 
-/* The store's first cache misses then overlap with each other, and with the lookups. */
-void prepare_store(struct tagger *tagger)
+/* The RIB's first cache misses then overlap with each other, and with the lookups. */
+void prepare_rib(struct tagger *tagger)
 {
     struct batch *batch = &tagger->batch;
 
     for (size_t i = 0; i < batch->update_count; i++) {
-        const struct usual_update *usual = &batch->usual[i];
+        const struct fast_update *fast = &batch->fast[i];
 
-        store_prepare_attributes(&tagger->store, usual->route_count
-                                                     ? usual_attributes(usual)
-                                                     : batch->parsed[i].attributes.list);
+        rib_prepare_attributes(&tagger->rib, fast->route_count ? fast_attributes(fast)
+                                                               : batch->parsed[i].attributes.list);
     }
-    store_prepare_keys(&tagger->store, batch->routes, path_ids_of(tagger), batch->route_count,
-                       batch->keys);
+    rib_prepare_keys(&tagger->rib, batch->routes, path_ids_of(tagger), batch->route_count,
+                     batch->keys);
 }
 
 /* A route without room must not stay with the router either, where its tag would go stale. */
-static void refuse_route(struct tagger *tagger, const struct route_key *key, uint8_t *state)
+static void refuse_route(struct tagger *tagger, size_t index)
 {
-    store_remove(&tagger->store, key);
+    const uint32_t *path_ids = path_ids_of(tagger);
+
+    rib_remove(&tagger->rib, &tagger->batch.routes[index], path_ids ? path_ids[index] : 0);
     if (!is_observing(tagger)) {
-        *state = STATE_REFUSED;
+        tagger->batch.states[index] = STATE_REFUSED;
         tagger->status.dropped[TAGGER_DROP_ROUTE_LIMIT]++;
     }
 }
 
-bool remember_routes(struct tagger *tagger, struct bytes attributes, struct span span,
-                     uint8_t path_state)
+bool store_routes(struct tagger *tagger, struct bytes attributes, struct span span,
+                  uint8_t path_state)
 {
     const struct batch *batch = &tagger->batch;
     const struct rov_route *first = &batch->routes[span.first];
-    struct store *store = &tagger->store;
-    struct announcement announcement = {
-        .attributes = store_hold_attributes(store, attributes, first->origin),
-        .refresh = tagger->refreshes[family_of_version(first->family)].begun,
-        .path_state = path_state,
+    struct rib_announcement announcement = {
+        .attributes = attributes,
+        .origin = first->origin,
+        .family = bgp_family_of_ip(first->family),
+        .mark = mark_of((struct validity){0, path_state}),
     };
-    bool held = announcement.attributes != NO_RECORD, all = true;
+    bool all = true;
 
     for (size_t i = span.first, end = span.first + span.count; i < end; i++) {
-        if (held)
-            i += store_put(store, &announcement, &batch->keys[i], &batch->states[i], end - i);
+        i += rib_put(&tagger->rib, &announcement, &batch->keys[i], &batch->states[i], end - i);
         if (i < end) {
-            refuse_route(tagger, &batch->keys[i].key, &batch->states[i]);
+            refuse_route(tagger, i);
             all = false;
         }
     }
-    if (held)
-        store_release_attributes(store, announcement.attributes);
     return all;
 }
 
-void forget_routes(struct tagger *tagger, const struct bgp_nlri lists[BGP_PLACES])
+void remove_routes(struct tagger *tagger, const struct bgp_nlri lists[BGP_PLACES])
 {
     for (const struct bgp_nlri *nlri = lists; nlri < lists + BGP_PLACES; nlri++) {
         struct cursor list = cursor_over(nlri->list);
 
-        for (size_t i = 0; i < nlri->count && tagger->store.routes.count; i++) {
+        for (size_t i = 0; i < nlri->count && rib_route_count(&tagger->rib); i++) {
             struct bgp_nlri_entry entry = bgp_nlri_next(&list, nlri->add_path);
             struct rov_route route;
 
             bgp_nlri_route(entry.prefix, nlri->family, 0, &route);
-
-            struct route_key key = route_key_of(&route, entry.path_id);
-
-            store_remove(&tagger->store, &key);
+            rib_remove(&tagger->rib, &route, entry.path_id);
         }
     }
 }

@@ -1,4 +1,6 @@
+bgp_hook_sources += files('adj_rib_in.c', 'records.c')
+
 bgp_hook_sources += files(
-  'batch.c', 'intake.c', 'policy.c', 'records.c', 'retag.c', 'rewrite.c', 'store.c', 'stream.c', 'tagger.c',
-  'tags.c', 'updates.c', 'usual.c', 'usual_updates.c', 'verdict.c',
+  'batch.c', 'fast_path.c', 'fast_path_updates.c', 'intake.c', 'policy.c', 'retag.c', 'rewrite.c',
+  'send.c', 'session.c', 'stream.c', 'tagger.c', 'tags.c', 'updates.c', 'validate.c',
 )

@@ -1,4 +1,7 @@
-#include "bgp-hook/tagger/session.h"
+#include "bgp-hook/tagger/stream.h"
+
+#include "bgp-hook/tagger/retag.h"
+#include "bgp-hook/tagger/updates.h"
 
 static enum tagger_side other(enum tagger_side side)
 {
@@ -45,16 +48,14 @@ static void learn_refresh(struct tagger *tagger, struct bytes message)
         !tagger->streams[TAGGER_ROUTER].open.enhanced_refresh)
         return;
 
-    struct refresh *refresh = &tagger->refreshes[family];
+    /* The router ignores one that comes too early, so it keeps routes that need their tags. */
+    bool early =
+        !tagger->had_end_of_rib[family] && tagger->streams[TAGGER_NEIGHBOUR].open.graceful_restart;
 
-    if (subtype == BGP_REFRESH_BEGIN) {
-        /* The router ignores one that comes too early, so it keeps routes that need their tags. */
-        refresh->begun +=
-            refresh->had_end_of_rib || !tagger->streams[TAGGER_NEIGHBOUR].open.graceful_restart;
-    } else if (subtype == BGP_REFRESH_END && refresh->ended != refresh->begun) {
-        refresh->ended = refresh->begun;
+    if (subtype == BGP_REFRESH_BEGIN && !early)
+        rib_begin_refresh(&tagger->rib, family);
+    else if (subtype == BGP_REFRESH_END && rib_end_refresh(&tagger->rib, family))
         start_sweep(tagger);
-    }
 }
 
 static void learn(struct tagger *tagger, enum tagger_side from, struct bytes message)
@@ -78,7 +79,7 @@ static bool export_without_tags(struct tagger *tagger, struct bytes message, str
     struct bgp_update update;
     struct rewrite untagged = {
         .update = &update,
-        .remove = &tagger->book.own[TAGGER_ROUTER],
+        .remove = &tagger->tags.own[TAGGER_ROUTER],
         .size_limit = message.size,
     };
 
@@ -121,18 +122,13 @@ static void break_stream(struct tagger *tagger, enum tagger_side from, struct by
     tagger->closed = true;
 }
 
-bool tagger_blocked(const struct tagger *tagger, enum tagger_side from)
+bool stream_is_blocked(const struct tagger *tagger, enum tagger_side from)
 {
     bool needs_table = from == TAGGER_NEIGHBOUR && tagger->policy.stateless && !tagger->table &&
                        !is_observing(tagger);
 
     return tagger->streams[from].sent_update &&
            (!tagger->streams[other(from)].opened || needs_table);
-}
-
-bool tagger_cut_off(const struct tagger *tagger, enum tagger_side from)
-{
-    return tagger->streams[from].broken && !is_observing(tagger);
 }
 
 /* Whether the message that starts with this header can be read yet. */
@@ -145,7 +141,7 @@ static bool admit(struct tagger *tagger, enum tagger_side from, struct bytes hea
     if (!stream->opened)
         note_opened(tagger, from);
     stream->sent_update = true;
-    return !tagger_blocked(tagger, from);
+    return !stream_is_blocked(tagger, from);
 }
 
 /* Moves input to `held` until that has `size` bytes, and says whether it has. */
@@ -158,7 +154,7 @@ static bool hold(struct buffer *held, struct cursor *input, size_t size)
     return held->size >= size;
 }
 
-/* The slow way, for a message that is cut or that cannot be read. False if it must wait. */
+/* For a message that is cut or that cannot be read. False if it must wait. */
 static bool take_piece(struct tagger *tagger, enum tagger_side from, struct cursor *input,
                        struct buffer *out)
 {
@@ -187,9 +183,8 @@ static bool take_piece(struct tagger *tagger, enum tagger_side from, struct curs
     return true;
 }
 
-/* False if nothing more can be taken now. */
-static bool take_next(struct tagger *tagger, enum tagger_side from, struct cursor *input,
-                      struct buffer *out, size_t out_limit)
+bool stream_take(struct tagger *tagger, enum tagger_side from, struct cursor *input,
+                 struct buffer *out, size_t out_limit)
 {
     struct stream *stream = &tagger->streams[from];
 
@@ -209,22 +204,4 @@ static bool take_next(struct tagger *tagger, enum tagger_side from, struct curso
         return false;
     take_messages(tagger, from, input, size, out, out_limit);
     return true;
-}
-
-size_t tagger_feed(struct tagger *tagger, enum tagger_side from, struct bytes input,
-                   struct buffer *out, size_t out_limit)
-{
-    struct cursor cursor = cursor_over(input);
-
-    while (cursor.left && out->size < out_limit && !out->failed && !tagger->out_of_memory &&
-           take_next(tagger, from, &cursor, out, out_limit))
-        continue;
-    tagger->out_of_memory |= tagger->streams[from].held.failed;
-    finish_call(tagger, out);
-    return input.size - cursor.left;
-}
-
-size_t tagger_held(const struct tagger *tagger, enum tagger_side from)
-{
-    return tagger->streams[from].held.size;
 }

@@ -1,4 +1,8 @@
-#include "bgp-hook/tagger/session.h"
+#include "bgp-hook/tagger/tagger.h"
+
+#include "bgp-hook/tagger/batch.h"
+#include "bgp-hook/tagger/retag.h"
+#include "bgp-hook/tagger/stream.h"
 
 #include <stdlib.h>
 
@@ -17,8 +21,8 @@ struct tagger *tagger_new(const struct tagger_policy *policy, const struct tagge
     tagger->status.waiting_for_table = true;
     for (size_t side = 0; side < ARRAY_LEN(tagger->streams); side++)
         tagger->streams[side].accepted_size = BGP_MESSAGE_MAX;
-    tag_book_init(&tagger->book, policy, 0);
-    store_init(&tagger->store, tagger_max_routes(policy));
+    tag_rules_init(&tagger->tags, policy, 0);
+    rib_init(&tagger->rib, tagger_max_routes(policy));
     return tagger;
 }
 
@@ -26,7 +30,7 @@ bool tagger_free_step(struct tagger *tagger)
 {
     if (!tagger)
         return true;
-    if (!store_free_step(&tagger->store))
+    if (!rib_free_step(&tagger->rib))
         return false;
     for (size_t side = 0; side < ARRAY_LEN(tagger->streams); side++)
         buffer_free(&tagger->streams[side].held);
@@ -52,52 +56,9 @@ void tagger_set_table(struct tagger *tagger, const struct rov_table *table, bool
         return;
     tagger->table = table;
     tagger->table_generation = rov_table_generation(table);
-    tagger->table_serial++;
     tagger->status.table_expired = expired;
     tagger->status.waiting_for_table = false;
     start_sweep(tagger);
-}
-
-static enum tagger_role choose_role(const struct tagger *tagger)
-{
-    /* RFC 9234 4.2. */
-    static const struct {
-        enum tagger_role same, opposite;
-    } roles[] = {
-        [BGP_ROLE_PROVIDER] = {TAGGER_ROLE_PROVIDER, TAGGER_ROLE_CUSTOMER},
-        [BGP_ROLE_ROUTE_SERVER] = {TAGGER_ROLE_ROUTE_SERVER, TAGGER_ROLE_ROUTE_SERVER_CLIENT},
-        [BGP_ROLE_ROUTE_SERVER_CLIENT] = {TAGGER_ROLE_ROUTE_SERVER_CLIENT,
-                                          TAGGER_ROLE_ROUTE_SERVER},
-        [BGP_ROLE_CUSTOMER] = {TAGGER_ROLE_CUSTOMER, TAGGER_ROLE_PROVIDER},
-        [BGP_ROLE_PEER] = {TAGGER_ROLE_PEER, TAGGER_ROLE_PEER},
-    };
-    const struct bgp_open *router = &tagger->streams[TAGGER_ROUTER].open;
-    const struct bgp_open *neighbour = &tagger->streams[TAGGER_NEIGHBOUR].open;
-
-    if (tagger->policy.role != TAGGER_ROLE_AUTO)
-        return tagger->policy.role;
-    if (router->has_role)
-        return roles[router->role].same;
-    return neighbour->has_role ? roles[neighbour->role].opposite : TAGGER_ROLE_AUTO;
-}
-
-void settle_session(struct tagger *tagger)
-{
-    const struct tagger_policy *policy = &tagger->policy;
-    uint32_t local_as = policy->local_as ? policy->local_as : tagger->status.router_as;
-
-    /* A recording settles its session again for each message. */
-    if (local_as != tagger->local_as)
-        tag_book_init(&tagger->book, policy, local_as);
-    tagger->local_as = local_as;
-    tagger->role = choose_role(tagger);
-    tagger->status.verifies_paths = policy->aspa != TAGGER_ASPA_OFF &&
-                                    tagger->role != TAGGER_ROLE_AUTO &&
-                                    !neighbour_format(tagger)->internal;
-    if (is_observing(tagger) || tagger->status.verifies_paths)
-        tagger->usual = (struct usual_rules){0};
-    else
-        usual_rules_init(&tagger->usual, neighbour_format(tagger), &tagger->book);
 }
 
 void tagger_assume_session(struct tagger *tagger, const struct bgp_format *format,
@@ -121,27 +82,63 @@ void tagger_assume_session(struct tagger *tagger, const struct bgp_format *forma
 
 bool tagger_may_pass_unread(const struct tagger *tagger, struct bytes bytes)
 {
-    return is_observing(tagger) || !might_hold_tag(&tagger->book.own[TAGGER_NEIGHBOUR], bytes);
+    return is_observing(tagger) || !might_hold_tag(&tagger->tags.own[TAGGER_NEIGHBOUR], bytes);
 }
 
-void report_malformed(struct tagger *tagger, const char *fault, struct bytes message)
-{
-    tagger->status.malformed++;
-    if (tagger->hooks.malformed)
-        tagger->hooks.malformed(tagger->hooks.context, fault, message);
-}
-
-void finish_call(struct tagger *tagger, struct buffer *out)
+/* Ends each call that may have changed the RIB or run out of memory. */
+static void finish_call(struct tagger *tagger, struct buffer *out)
 {
     struct tagger_status *status = &tagger->status;
 
-    memcpy(status->routes, tagger->store.by_state, sizeof(status->routes));
-    status->routes_waiting = tagger->store.by_state[STATE_WAITING];
-    status->store_bytes = store_bytes(&tagger->store);
+    for (size_t state = 0; state < TAGGER_STATES; state++)
+        status->routes[state] = count_stored(tagger, (uint8_t)state);
+    status->routes_waiting = count_stored(tagger, STATE_WAITING);
+    status->store_bytes = rib_bytes(&tagger->rib);
     status->established = !tagger->closed && tagger->streams[TAGGER_NEIGHBOUR].kept_alive &&
                           tagger->streams[TAGGER_ROUTER].kept_alive;
     if (tagger->out_of_memory || tagger->nlri.failed || tagger->message.failed)
         out->failed = true;
+}
+
+size_t tagger_feed(struct tagger *tagger, enum tagger_side from, struct bytes input,
+                   struct buffer *out, size_t out_limit)
+{
+    struct cursor cursor = cursor_over(input);
+
+    while (cursor.left && out->size < out_limit && !out->failed && !tagger->out_of_memory &&
+           stream_take(tagger, from, &cursor, out, out_limit))
+        continue;
+    tagger->out_of_memory |= tagger->streams[from].held.failed;
+    finish_call(tagger, out);
+    return input.size - cursor.left;
+}
+
+size_t tagger_held(const struct tagger *tagger, enum tagger_side from)
+{
+    return tagger->streams[from].held.size;
+}
+
+bool tagger_blocked(const struct tagger *tagger, enum tagger_side from)
+{
+    return stream_is_blocked(tagger, from);
+}
+
+bool tagger_cut_off(const struct tagger *tagger, enum tagger_side from)
+{
+    return tagger->streams[from].broken && !is_observing(tagger);
+}
+
+bool tagger_retag_due(const struct tagger *tagger)
+{
+    return !tagger->closed && sweep_is_due(tagger);
+}
+
+void tagger_retag(struct tagger *tagger, size_t route_budget, struct buffer *out, size_t out_limit)
+{
+    if (!tagger_retag_due(tagger))
+        return;
+    continue_sweep(tagger, route_budget, out, out_limit);
+    finish_call(tagger, out);
 }
 
 const struct tagger_status *tagger_status(const struct tagger *tagger)

@@ -35,33 +35,35 @@ static void add_large(struct tags *tags, const uint8_t *community)
     tags->large_size += BGP_LARGE_COMMUNITY_SIZE;
 }
 
-static struct treatment choose_treatment(const struct tagger_policy *policy, struct verdict verdict,
-                                         large_tags origin_tags, large_tags path_tags)
+static struct treatment choose_treatment(const struct tagger_policy *policy,
+                                         struct validity validity, large_tags origin_tags,
+                                         large_tags path_tags)
 {
     struct treatment treatment = {0};
     struct tags *tags = &treatment.tags;
 
     if (policy->mode == TAGGER_MODE_OBSERVE)
         return treatment;
-    if (verdict.origin == ROV_INVALID && policy->invalid == TAGGER_INVALID_WITHDRAW)
+    if (validity.origin == ROV_INVALID && policy->invalid == TAGGER_INVALID_WITHDRAW)
         return (struct treatment){.withdraw = true, .reason = TAGGER_DROP_INVALID_ORIGIN};
-    if (verdict.path == ROV_PATH_INVALID && policy->aspa == TAGGER_ASPA_WITHDRAW)
+    if (validity.path == ROV_PATH_INVALID && policy->aspa == TAGGER_ASPA_WITHDRAW)
         return (struct treatment){.withdraw = true, .reason = TAGGER_DROP_INVALID_PATH};
 
     if (policy->mode == TAGGER_MODE_COMMUNITY) {
         tags->extended[0] = BGP_VALIDATION_STATE_TYPE;
         tags->extended[1] = BGP_VALIDATION_STATE_SUBTYPE;
-        tags->extended[BGP_EXTENDED_COMMUNITY_SIZE - 1] = verdict.origin;
+        tags->extended[BGP_EXTENDED_COMMUNITY_SIZE - 1] = validity.origin;
         tags->extended_size = BGP_EXTENDED_COMMUNITY_SIZE;
     } else {
-        add_large(tags, origin_tags[verdict.origin]);
+        add_large(tags, origin_tags[validity.origin]);
     }
-    if (policy->aspa == TAGGER_ASPA_TAG && verdict.path != PATH_UNCHECKED)
-        add_large(tags, path_tags[verdict.path]);
+    if (policy->aspa == TAGGER_ASPA_TAG && validity.path != PATH_UNCHECKED)
+        add_large(tags, path_tags[validity.path]);
     return treatment;
 }
 
-void tag_book_init(struct tag_book *book, const struct tagger_policy *policy, uint32_t local_as)
+void tag_rules_init(struct tag_rules *tag_rules, const struct tagger_policy *policy,
+                    uint32_t local_as)
 {
     large_tags origin_tags, path_tags;
 
@@ -69,20 +71,20 @@ void tag_book_init(struct tag_book *book, const struct tagger_policy *policy, ui
     encode_large(path_tags, policy->path_communities, DEFAULT_PATH_FUNCTION, local_as);
     for (unsigned origin = 0; origin < TAGGER_STATES; origin++)
         for (unsigned path = 0; path <= PATH_UNCHECKED; path++)
-            book->treatments[origin][path] = choose_treatment(
-                policy, (struct verdict){(uint8_t)origin, (uint8_t)path}, origin_tags, path_tags);
+            tag_rules->treatments[origin][path] = choose_treatment(
+                policy, (struct validity){(uint8_t)origin, (uint8_t)path}, origin_tags, path_tags);
 
-    memset(book->own, 0, sizeof(book->own));
+    memset(tag_rules->own, 0, sizeof(tag_rules->own));
     if (policy->mode == TAGGER_MODE_LARGE_COMMUNITY)
-        claim(&book->own[TAGGER_NEIGHBOUR], origin_tags);
+        claim(&tag_rules->own[TAGGER_NEIGHBOUR], origin_tags);
     if (policy->aspa == TAGGER_ASPA_TAG)
-        claim(&book->own[TAGGER_NEIGHBOUR], path_tags);
+        claim(&tag_rules->own[TAGGER_NEIGHBOUR], path_tags);
     /* The router's routes were tagged under other neighbours' policies. */
-    claim(&book->own[TAGGER_ROUTER], origin_tags);
-    claim(&book->own[TAGGER_ROUTER], path_tags);
+    claim(&tag_rules->own[TAGGER_ROUTER], origin_tags);
+    claim(&tag_rules->own[TAGGER_ROUTER], path_tags);
 }
 
-bool treatments_alike(const struct treatment *a, const struct treatment *b)
+bool treatments_equal(const struct treatment *a, const struct treatment *b)
 {
     return a->withdraw == b->withdraw && memcmp(&a->tags, &b->tags, sizeof(a->tags)) == 0;
 }

@@ -1,4 +1,5 @@
-/* A session's tags: what each verdict puts on a route, and which communities are ours to remove. */
+/* A session's tags: what each validity puts on a route, and which communities are ours to remove.
+ */
 #pragma once
 
 #include "bgp-hook/bgp/attribute.h"
@@ -17,7 +18,7 @@ enum {
     TAGS_SIZE_MAX = 2 * 4 + BGP_EXTENDED_COMMUNITY_SIZE + 2 * BGP_LARGE_COMMUNITY_SIZE
 };
 
-struct verdict {
+struct validity {
     uint8_t origin;
     uint8_t path;
 };
@@ -40,21 +41,22 @@ struct treatment {
     struct tags tags;
 };
 
-struct tag_book {
+struct tag_rules {
     struct treatment treatments[TAGGER_STATES][PATH_UNCHECKED + 1];
     struct own_tags own[2]; /* by the enum tagger_side that sent the route */
 };
 
-void tag_book_init(struct tag_book *book, const struct tagger_policy *policy, uint32_t local_as);
+void tag_rules_init(struct tag_rules *tag_rules, const struct tagger_policy *policy,
+                    uint32_t local_as);
 
-static inline const struct treatment *treatment_of(const struct tag_book *book,
-                                                   struct verdict verdict)
+static inline const struct treatment *treatment_of(const struct tag_rules *tag_rules,
+                                                   struct validity validity)
 {
-    return &book->treatments[verdict.origin][verdict.path];
+    return &tag_rules->treatments[validity.origin][validity.path];
 }
 
 /* Whether the router could not tell one from the other. */
-bool treatments_alike(const struct treatment *a, const struct treatment *b);
+bool treatments_equal(const struct treatment *a, const struct treatment *b);
 
 /* The size of a community in an attribute of this type, or 0 if no tag goes there. */
 static inline size_t tag_size_in(uint8_t type)

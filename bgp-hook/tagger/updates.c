@@ -1,12 +1,10 @@
-#include "bgp-hook/tagger/session.h"
+#include "bgp-hook/tagger/updates.h"
 
-static struct span span_of_place(const struct bgp_update *update, struct span all,
-                                 enum bgp_place place)
-{
-    size_t before = place == BGP_IN_FIELD ? 0 : update->announced[BGP_IN_FIELD].count;
-
-    return (struct span){all.first + before, update->announced[place].count};
-}
+#include "bgp-hook/tagger/batch.h"
+#include "bgp-hook/tagger/fast_path_updates.h"
+#include "bgp-hook/tagger/intake.h"
+#include "bgp-hook/tagger/send.h"
+#include "bgp-hook/tagger/validate.h"
 
 /* The attributes that the routes in this place would have in an UPDATE of their own. */
 static struct bytes attributes_without_routes(struct tagger *tagger,
@@ -53,129 +51,26 @@ static void count_routes(struct tagger *tagger, const struct bgp_update *update,
         report_invalid_routes(tagger, update->attributes.list, span, path_state);
 }
 
-static struct rewrite tagged(const struct tagger *tagger, const struct bgp_update *update,
-                             const struct treatment *treatment)
-{
-    return (struct rewrite){
-        .update = update,
-        .remove = &tagger->book.own[TAGGER_NEIGHBOUR],
-        .add = &treatment->tags,
-        .size_limit = bgp_size_limit(neighbour_format(tagger)),
-    };
-}
-
-void send_routes(struct tagger *tagger, const struct bgp_update *update, enum bgp_place place,
-                 const struct bgp_nlri *routes, struct verdict verdict, struct buffer *out)
-{
-    const struct treatment *treatment = treatment_of(&tagger->book, verdict);
-    struct rewrite rewrite = tagged(tagger, update, treatment);
-    uint64_t *dropped = tagger->status.dropped;
-
-    if (treatment->withdraw) {
-        dropped[treatment->reason] += routes->count;
-        write_withdrawals(routes, out);
-    } else {
-        dropped[TAGGER_DROP_TOO_LARGE] += rewrite_announce(&rewrite, place, routes, out);
-    }
-}
-
-/* A bit for each state among the routes. */
-static unsigned states_among(const struct batch *batch, struct span span)
-{
-    unsigned states = 0;
-
-    for (size_t i = span.first; i < span.first + span.count; i++)
-        states |= 1u << batch->states[i];
-    return states;
-}
-
-/* Those of the routes that have this state, until the next call. Each run of them is one copy. */
-static struct bgp_nlri gather(struct tagger *tagger, struct bgp_nlri routes, struct span span,
-                              uint8_t state)
-{
-    const struct batch *batch = &tagger->batch;
-    struct cursor list = cursor_over(routes.list);
-
-    tagger->nlri.size = 0;
-    routes.count = 0;
-    for (size_t i = span.first, end = span.first + span.count; i < end;) {
-        size_t skipped = 0, size = 0;
-
-        for (; i < end && batch->states[i] != state; i++)
-            skipped += bgp_nlri_entry_size(routes.add_path, batch->routes[i].length);
-        for (; i < end && batch->states[i] == state; i++, routes.count++)
-            size += bgp_nlri_entry_size(routes.add_path, batch->routes[i].length);
-        cursor_take(&list, skipped);
-
-        struct bytes run = cursor_take(&list, size);
-
-        buffer_append(&tagger->nlri, run.data, run.size);
-    }
-    routes.list = buffer_bytes(&tagger->nlri);
-    return routes;
-}
-
-static void send_by_state(struct tagger *tagger, const struct bgp_update *update,
-                          enum bgp_place place, struct span span, uint8_t path_state,
-                          struct buffer *out)
-{
-    unsigned states = states_among(&tagger->batch, span) & ~(1u << STATE_WAITING);
-
-    for (; states; states &= states - 1) {
-        uint8_t state = (uint8_t)__builtin_ctz(states);
-        struct bgp_nlri routes = gather(tagger, update->announced[place], span, state);
-
-        if (state == STATE_REFUSED)
-            write_withdrawals(&routes, out);
-        else
-            send_routes(tagger, update, place, &routes, (struct verdict){state, path_state}, out);
-    }
-}
-
-void send_split(struct tagger *tagger, const struct bgp_update *update, struct span span,
-                uint8_t path_state, struct buffer *out)
-{
-    /* Withdrawals go first: a route that is also announced stays (RFC 4271 4.3). */
-    rewrite_remainder(update, out);
-    for (enum bgp_place place = 0; place < BGP_PLACES; place++)
-        send_by_state(tagger, update, place, span_of_place(update, span, place), path_state, out);
-}
-
-/* For routes that all have this verdict. False if they cannot stay in one message. */
-static bool send_whole(struct tagger *tagger, const struct bgp_update *update,
-                       struct verdict verdict, struct buffer *out)
-{
-    const struct bgp_nlri *reach = &update->announced[BGP_IN_ATTRIBUTE];
-
-    if (verdict.origin == STATE_WAITING || (reach->family == BGP_OTHER_FAMILY && reach->list.size))
-        return false;
-
-    const struct treatment *treatment = treatment_of(&tagger->book, verdict);
-    struct rewrite rewrite = tagged(tagger, update, treatment);
-
-    return !treatment->withdraw && rewrite_whole(&rewrite, out);
-}
-
 static void take_announcement(struct tagger *tagger, const struct bgp_update *update,
                               struct span span, struct buffer *out)
 {
     uint8_t path_state = verify_path(tagger, &update->attributes);
-    struct verdict first = {tagger->batch.states[span.first], path_state};
+    struct validity first = {tagger->batch.states[span.first], path_state};
     uint64_t tally = tally_states(&tagger->batch, span);
     bool alike = tally_of(tally, first.origin) == span.count;
 
     count_routes(tagger, update, span, tally, path_state);
     for (enum bgp_place place = 0; !tagger->policy.stateless && place < BGP_PLACES; place++)
         if (update->announced[place].count)
-            alike &= remember_routes(tagger, attributes_without_routes(tagger, update, place),
-                                     span_of_place(update, span, place), path_state);
+            alike &= store_routes(tagger, attributes_without_routes(tagger, update, place),
+                                  span_of_place(update, span, place), path_state);
 
     if (is_observing(tagger)) {
         buffer_append(out, update->message.data, update->message.size);
         return;
     }
     tagger->status.tags_removed[TAGGER_NEIGHBOUR] +=
-        attributes_have_tag(&tagger->book.own[TAGGER_NEIGHBOUR], &update->attributes);
+        attributes_have_tag(&tagger->tags.own[TAGGER_NEIGHBOUR], &update->attributes);
     if (!alike || !send_whole(tagger, update, first, out))
         send_split(tagger, update, span, path_state, out);
 }
@@ -196,7 +91,7 @@ static void take_malformed(struct tagger *tagger, const struct bgp_update *updat
 {
     bool legible = update->fault.outcome == BGP_TREAT_AS_WITHDRAW;
 
-    forget_routes(tagger, update->announced);
+    remove_routes(tagger, update->announced);
     if (legible && !is_observing(tagger) && bgp_update_route_count(update))
         treat_as_withdraw(tagger, update, out);
     else if (!legible && !tagger_may_pass_unread(tagger, bgp_message_body(update->message)))
@@ -212,10 +107,9 @@ static void take_routeless(struct tagger *tagger, const struct bgp_update *updat
     enum bgp_family family = bgp_update_end_of_rib(update);
 
     if (family != BGP_OTHER_FAMILY)
-        tagger->refreshes[family].had_end_of_rib = true;
-    if (family != BGP_OTHER_FAMILY && tagger->store.by_state[STATE_WAITING] &&
-        !is_observing(tagger))
-        tagger->sweep.owes_end_of_rib[family] = true;
+        tagger->had_end_of_rib[family] = true;
+    if (family != BGP_OTHER_FAMILY && count_stored(tagger, STATE_WAITING) && !is_observing(tagger))
+        tagger->sweep.end_of_rib_pending[family] = true;
     else
         buffer_append(out, update->message.data, update->message.size);
 }
@@ -234,7 +128,7 @@ static void take_update(struct tagger *tagger, const struct bgp_update *update, 
     if (update->fault.outcome != BGP_SOUND)
         report_malformed(tagger, update->fault.text, update->message);
     if (withdrawn)
-        forget_routes(tagger, update->withdrawn);
+        remove_routes(tagger, update->withdrawn);
 
     if (!bgp_update_is_usable(update))
         take_malformed(tagger, update, out);
@@ -251,8 +145,8 @@ void tag_updates(struct tagger *tagger, struct cursor *input, struct buffer *out
 
     read_batch(tagger, *input, out_limit - out->size);
     while (done.updates < batch->update_count && out->size < out_limit && !out->failed) {
-        if (batch->usual[done.updates].route_count) {
-            take_usual_updates(tagger, &done, out, out_limit);
+        if (batch->fast[done.updates].route_count) {
+            take_fast_updates(tagger, &done, out, out_limit);
             continue;
         }
 

@@ -145,7 +145,7 @@ static void check_states(const uint8_t *peer_states, size_t count,
         errx(EXIT_FAILURE, "the tagger's states differ from RTRlib's");
 }
 
-/* A message that comes alone takes the plain way. */
+/* A message that comes alone takes the plain path. */
 static void check_output(const struct rov_table *table, struct bytes stream)
 {
     struct tagger *tuned = start(table, true), *plain = start(table, true);
@@ -158,7 +158,7 @@ static void check_output(const struct rov_table *table, struct bytes stream)
         tagger_feed(plain, TAGGER_NEIGHBOUR, cursor_take(&rest, bgp_whole_message(&rest, SIZE_MAX)),
                     &expected, SIZE_MAX);
     if (!bytes_equal(buffer_bytes(&got), buffer_bytes(&expected)))
-        errx(EXIT_FAILURE, "the tagger's output differs from that of its plain way");
+        errx(EXIT_FAILURE, "the tagger's output differs from that of its plain path");
     tagger_free(tuned);
     tagger_free(plain);
     buffer_free(&got);

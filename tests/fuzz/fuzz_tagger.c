@@ -2,7 +2,7 @@
  * The first octet chooses the session and its policy. The rest is messages, each a type, a
  * two-octet size and a body, for which headers are made. No route may leave without its one true
  * tag, also after a new table. Nor may it matter how the stream is cut: a message on its own takes
- * the plain way through the tagger, and one with more behind it may take the short one.
+ * the plain path through the tagger, and one with more behind it may take the fast path.
  */
 #include "bgp-hook/bgp/open.h"
 #include "bgp-hook/bgp/update.h"

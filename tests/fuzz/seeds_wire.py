@@ -165,18 +165,18 @@ def tagger() -> Seeds:
     for choice in (0x01, 0x09, 0x41, 0x81, 0x89, 0x00, 0x07, 0x16, 0x21, 0x91, 0xc8):
         form = {"four_octet": bool(choice & 1), "add_path": bool(choice & 6)}
         shape = {"four_octet": form["four_octet"], "path_id": 1 if form["add_path"] else None}
-        usual = [bgp.update(["10.0.0.0/24"], [64500, 64496], **shape),
-                 bgp.update(["2001:db8::/48"], [64497], attributes=bgp.tag("valid"), **shape),
-                 bgp.update(["10.0.1.0/24", "10.0.1.0/25"], [64496], **shape),
-                 bgp.update(withdraw=["10.0.0.0/24", "2001:db8::/48"], **shape)]
+        common = [bgp.update(["10.0.0.0/24"], [64500, 64496], **shape),
+                  bgp.update(["2001:db8::/48"], [64497], attributes=bgp.tag("valid"), **shape),
+                  bgp.update(["10.0.1.0/24", "10.0.1.0/25"], [64496], **shape),
+                  bgp.update(withdraw=["10.0.0.0/24", "2001:db8::/48"], **shape)]
         others = [bgp.open_message(64500, extended=True, role=3, **form),
                   bgp.message(bgp.ROUTE_REFRESH, octets("0001 01 01")),
                   bgp.message(bgp.ROUTE_REFRESH, octets("0001 02 01")), bgp.update()]
         nearly_full = bgp.update(["10.0.2.0/24"], [64496], **shape,
                                  attributes=bgp.attribute(0xc0, 200, bytes(4030)))
         odd = [[update] for update in short_updates(choice + 4, **form)[-4:]]
-        for more in (usual[1:], others, *odd, *[[nearly_full]] * (choice < 2)):
-            messages = [usual[0], *more]
+        for more in (common[1:], others, *odd, *[[nearly_full]] * (choice < 2)):
+            messages = [common[0], *more]
             yield bytes([choice]) + b"".join(
                 struct.pack("!BH", bgp.kind_of(whole), len(whole) - bgp.HEADER_SIZE)
                 + whole[bgp.HEADER_SIZE:] for whole in messages)

@@ -1,8 +1,8 @@
 unit_tests += {
   'tagger-model': files('test_model.c', 'messages.c'),
   'tagger-budgets': files('test_budgets.c', 'messages.c'),
-  'tagger-usual': files('test_usual.c', 'messages.c'),
-  'tagger-store': files('test_store.c'),
+  'tagger-fast-path': files('test_fast_path.c', 'messages.c'),
+  'adj-rib-in': files('test_adj_rib_in.c'),
 }
 
 executable('tagger-driver', 'driver.c', dependencies: ctrl)

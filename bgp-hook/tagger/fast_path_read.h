@@ -1,23 +1,24 @@
-/* Recognises the usual UPDATE, and decodes its routes. usual.h has the contract for bounds. */
+/* Recognises the fast path's UPDATEs, and decodes their routes. fast_path.h has the contract for
+ * bounds. */
 #pragma once
 
-#include "bgp-hook/tagger/usual.h"
+#include "bgp-hook/tagger/fast_path.h"
 
 #include <assert.h>
 
 /* What is left of a list of attributes. `at` never passes `end`. */
-struct usual_list {
+struct fast_list {
     const uint8_t *at, *end;
 };
 
 /* An attribute's first three octets, as they lie in memory. */
-USUAL_INLINE uint32_t header_of(uint32_t flags, uint32_t type, uint32_t length)
+FAST_INLINE uint32_t header_of(uint32_t flags, uint32_t type, uint32_t length)
 {
     return htobe32(flags << 24 | type << 16 | length << 8);
 }
 
 /* Whether the next attribute has this header, as far as the mask goes. */
-USUAL_INLINE bool starts_with(const struct usual_list *list, uint32_t header, uint32_t mask)
+FAST_INLINE bool starts_with(const struct fast_list *list, uint32_t header, uint32_t mask)
 {
     uint32_t next;
 
@@ -26,7 +27,7 @@ USUAL_INLINE bool starts_with(const struct usual_list *list, uint32_t header, ui
 }
 
 /* Skips the next attribute if it is a sound one of this type, whose size is fixed. */
-USUAL_INLINE bool skip_fixed(struct usual_list *list, enum bgp_attribute_type type)
+FAST_INLINE bool skip_fixed(struct fast_list *list, enum bgp_attribute_type type)
 {
     const uint32_t mask = header_of(ATTR_TRANSITIVE | ATTR_FLAG_EXTENDED_LENGTH, 0xff, 0xff);
     const struct bgp_rule *rule = &bgp_rules[type];
@@ -39,7 +40,7 @@ USUAL_INLINE bool skip_fixed(struct usual_list *list, enum bgp_attribute_type ty
 }
 
 /* The same for a type whose size varies. Gives the value, which is empty if it did not skip. */
-USUAL_INLINE struct bytes skip_variable(struct usual_list *list, enum bgp_attribute_type type)
+FAST_INLINE struct bytes skip_variable(struct fast_list *list, enum bgp_attribute_type type)
 {
     const struct bgp_rule *rule = &bgp_rules[type];
     struct bytes value = bytes_of(list->at + ATTR_HEADER_SIZE, list->at[2]);
@@ -58,13 +59,13 @@ USUAL_INLINE struct bytes skip_variable(struct usual_list *list, enum bgp_attrib
 /* Every 64-bit processor has vectors of this size. */
 typedef uint64_t halves __attribute__((vector_size(16)));
 
-USUAL_INLINE bool any_set(halves bits)
+FAST_INLINE bool any_set(halves bits)
 {
     return bits[0] | bits[1];
 }
 
 /* Looks at eight numbers at a time, so that nearly every path takes one round. */
-USUAL_INLINE bool has_as_zero(const uint8_t *numbers, int count)
+FAST_INLINE bool has_as_zero(const uint8_t *numbers, int count)
 {
     typedef int32_t lanes __attribute__((vector_size(16)));
     lanes zeros = {0}, low, high;
@@ -80,7 +81,7 @@ USUAL_INLINE bool has_as_zero(const uint8_t *numbers, int count)
 }
 
 /* The origin of a path that is one sequence without AS 0, or else 0. */
-USUAL_INLINE uint32_t usual_origin(struct bytes path)
+FAST_INLINE uint32_t fast_origin(struct bytes path)
 {
     uint8_t type = path.data[0], count = path.data[1];
 
@@ -93,13 +94,13 @@ USUAL_INLINE uint32_t usual_origin(struct bytes path)
 /*
  * Skips the attributes up to CLUSTER_LIST, which speakers send in order (RFC 4271 5) and mostly
  * alike, so a branch for each type is well predicted. False if a mandatory one is not there. One
- * that is unsound, repeated or out of order stays in the list, where usual_read_later() refuses it.
+ * that is unsound, repeated or out of order stays in the list, where fast_read_later() refuses it.
  */
-USUAL_INLINE bool skip_basic(struct usual_list *list, uint32_t *origin, bool *has_next_hop)
+FAST_INLINE bool skip_basic(struct fast_list *list, uint32_t *origin, bool *has_next_hop)
 {
     if (!skip_fixed(list, ATTR_ORIGIN) || list->at[-1] > BGP_ORIGIN_INCOMPLETE)
         return false;
-    *origin = usual_origin(skip_variable(list, ATTR_AS_PATH));
+    *origin = fast_origin(skip_variable(list, ATTR_AS_PATH));
     *has_next_hop = skip_fixed(list, ATTR_NEXT_HOP);
     skip_fixed(list, ATTR_MULTI_EXIT_DISC);
     skip_fixed(list, ATTR_LOCAL_PREF);
@@ -112,12 +113,12 @@ USUAL_INLINE bool skip_basic(struct usual_list *list, uint32_t *origin, bool *ha
 }
 
 /* Reads attributes of the types after CLUSTER_LIST, in any order. */
-bool usual_read_later(const struct usual_rules *rules, const uint8_t *at, const uint8_t *end,
-                      struct usual_update *update);
+bool fast_read_later(const struct fast_rules *rules, const uint8_t *at, const uint8_t *end,
+                     struct fast_update *update);
 
-/* Whether a well-framed UPDATE is usual, if its routes turn out to be sound. */
-USUAL_INLINE bool usual_read(const struct usual_rules *rules, struct bytes message,
-                             struct usual_update *update)
+/* Whether a well-framed UPDATE can take the fast path, if its routes turn out to be sound. */
+FAST_INLINE bool fast_read(const struct fast_rules *rules, struct bytes message,
+                           struct fast_update *update)
 {
     /* Both lengths as one number: any withdrawals make it too large for a message. */
     size_t attributes_size = load_be32(message.data + BGP_HEADER_SIZE);
@@ -127,9 +128,9 @@ USUAL_INLINE bool usual_read(const struct usual_rules *rules, struct bytes messa
     if (message.size > rules->size_limit || end > message.size)
         return false;
 
-    struct usual_list list = {message.data + BGP_UPDATE_MIN, message.data + end};
+    struct fast_list list = {message.data + BGP_UPDATE_MIN, message.data + end};
 
-    *update = (struct usual_update){
+    *update = (struct fast_update){
         .message = message,
         .attributes_size = (uint16_t)attributes_size,
         .routes_at = (uint16_t)end,
@@ -138,16 +139,16 @@ USUAL_INLINE bool usual_read(const struct usual_rules *rules, struct bytes messa
     };
     /* RFC 7606 5.1 puts MP_REACH_NLRI first. */
     if (skip_variable(&list, ATTR_MP_REACH_NLRI).size &&
-        !usual_read_later(rules, message.data + BGP_UPDATE_MIN, list.at, update))
+        !fast_read_later(rules, message.data + BGP_UPDATE_MIN, list.at, update))
         return false;
     if (!skip_basic(&list, &update->origin, &has_next_hop) ||
-        (list.at != list.end && !usual_read_later(rules, list.at, list.end, update)))
+        (list.at != list.end && !fast_read_later(rules, list.at, list.end, update)))
         return false;
     return update->routes_size && (has_next_hop || update->reach_at);
 }
 
 /* All of a route but its address, as it lies in memory: one store in place of three. */
-USUAL_INLINE uint64_t route_fields(uint32_t origin, uint8_t version, uint8_t length)
+FAST_INLINE uint64_t route_fields(uint32_t origin, uint8_t version, uint8_t length)
 {
     return htole64(le32toh(origin) | (uint64_t)version << 32 | (uint64_t)length << 40);
 }
@@ -156,8 +157,8 @@ static_assert(offsetof(struct rov_route, family) == 20 && sizeof(struct rov_rout
               "a route is an address and that word");
 
 /* The address keeps whatever follows it in the message, which a lookup ignores. */
-USUAL_INLINE void decode_route(const uint8_t *entry, uint32_t origin, uint8_t version,
-                               struct rov_route *route)
+FAST_INLINE void decode_route(const uint8_t *entry, uint32_t origin, uint8_t version,
+                              struct rov_route *route)
 {
     uint64_t fields = route_fields(origin, version, entry[0]);
 
@@ -169,7 +170,7 @@ USUAL_INLINE void decode_route(const uint8_t *entry, uint32_t origin, uint8_t ve
  * Whether the first `size` octets, 16 or fewer, are all entries of 17 to 24 bits. Such a length,
  * less 17, has no bit of 0xf8. The window slides so that it tests every fourth octet below `size`.
  */
-USUAL_INLINE bool are_four_octets_each(const uint8_t *entries, size_t size)
+FAST_INLINE bool are_four_octets_each(const uint8_t *entries, size_t size)
 {
     typedef uint8_t octets __attribute__((vector_size(16)));
     static const uint8_t window[2 * sizeof(octets)] = {
@@ -185,8 +186,8 @@ USUAL_INLINE bool are_four_octets_each(const uint8_t *entries, size_t size)
  * Finding each entry from the one before is a chain of loads. But nearly all IPv4 entries are four
  * octets long, so four are decoded on that guess, which is then checked.
  */
-USUAL_INLINE size_t decode_ipv4(const uint8_t *at, const uint8_t *end, uint32_t origin,
-                                struct rov_route *routes)
+FAST_INLINE size_t decode_ipv4(const uint8_t *at, const uint8_t *end, uint32_t origin,
+                               struct rov_route *routes)
 {
     size_t count = 0;
 
@@ -211,8 +212,8 @@ USUAL_INLINE size_t decode_ipv4(const uint8_t *at, const uint8_t *end, uint32_t 
     return at == end ? count : 0;
 }
 
-USUAL_INLINE size_t decode_ipv6(const uint8_t *at, const uint8_t *end, uint32_t origin,
-                                struct rov_route *routes)
+FAST_INLINE size_t decode_ipv6(const uint8_t *at, const uint8_t *end, uint32_t origin,
+                               struct rov_route *routes)
 {
     size_t count = 0;
 
@@ -221,8 +222,8 @@ USUAL_INLINE size_t decode_ipv6(const uint8_t *at, const uint8_t *end, uint32_t 
     return at == end ? count : 0;
 }
 
-/* Gives how many routes it has, or 0 if they are not sound. Writes up to USUAL_ROUTE_SLACK more. */
-USUAL_INLINE size_t usual_decode(const struct usual_update *update, struct rov_route *routes)
+/* Gives how many routes it has, or 0 if they are not sound. Writes up to FAST_ROUTE_SLACK more. */
+FAST_INLINE size_t fast_decode(const struct fast_update *update, struct rov_route *routes)
 {
     const uint8_t *at = update->message.data + update->routes_at, *end = at + update->routes_size;
 

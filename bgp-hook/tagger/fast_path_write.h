@@ -1,21 +1,21 @@
-/* Tags and splits the usual UPDATE. usual.h has the contract for bounds. */
+/* Tags and splits the fast path's UPDATEs. fast_path.h has the contract for bounds. */
 #pragma once
 
-#include "bgp-hook/tagger/usual.h"
+#include "bgp-hook/tagger/fast_path.h"
 
 #include <assert.h>
 
 enum {
     /* Enough for most messages' attributes, and for most lists of routes. */
-    LONG_COPY = USUAL_SLACK,
+    LONG_COPY = FAST_SLACK,
     SHORT_COPY = 32,
     COPY_STEP = 64,
 };
 
-static_assert(COPY_STEP <= (int)USUAL_SLACK, "a copy may overshoot by a step");
+static_assert(COPY_STEP <= (int)FAST_SLACK, "a copy may overshoot by a step");
 
 /* Copies at least `least` bytes, a constant, and then whole steps. Gives `to + size`. */
-USUAL_INLINE uint8_t *copy_over(uint8_t *to, const uint8_t *from, size_t size, size_t least)
+FAST_INLINE uint8_t *copy_over(uint8_t *to, const uint8_t *from, size_t size, size_t least)
 {
     memcpy(to, from, least);
     for (size_t done = least; done < size; done += COPY_STEP)
@@ -27,22 +27,22 @@ USUAL_INLINE uint8_t *copy_over(uint8_t *to, const uint8_t *from, size_t size, s
  * Changes the length of the attribute whose value starts here. A length of one octet must stay
  * one, and then the type before it is left as it is.
  */
-USUAL_INLINE void resize_attribute(uint8_t *value, ptrdiff_t change)
+FAST_INLINE void resize_attribute(uint8_t *value, ptrdiff_t change)
 {
     store_be16(value - 2, (uint16_t)(load_be16(value - 2) + change));
 }
 
 /* Writes the UPDATE with the tag for this state, and gives its size. */
-USUAL_INLINE size_t usual_write(const struct usual_rules *rules, const struct usual_update *update,
-                                size_t state, uint8_t *to)
+FAST_INLINE size_t fast_write(const struct fast_rules *rules, const struct fast_update *update,
+                              size_t state, uint8_t *to)
 {
-    struct usual_update old = *update;
+    struct fast_update old = *update;
     /* A tag that joins an attribute goes without its own header. */
     size_t skipped = old.communities_at ? ATTR_HEADER_SIZE : 0;
     size_t added = ATTR_HEADER_SIZE + rules->tag_size - skipped;
     uint8_t *at = copy_over(to, old.message.data, old.tag_at, LONG_COPY);
 
-    memcpy(at, rules->attributes[state] + skipped, USUAL_TAG_MAX);
+    memcpy(at, rules->attributes[state] + skipped, FAST_TAG_MAX);
     copy_over(at + added, old.message.data + old.tag_at, old.message.size - old.tag_at, SHORT_COPY);
     store_be16(to + BGP_LENGTH_OFFSET, (uint16_t)(old.message.size + added));
     store_be16(to + BGP_UPDATE_MIN - sizeof(uint16_t), (uint16_t)(old.attributes_size + added));
@@ -55,10 +55,10 @@ USUAL_INLINE size_t usual_write(const struct usual_rules *rules, const struct us
  * The UPDATE with some of its routes, or none. They are in their place in `to` and end at `end`,
  * and the rest of the message is built around them.
  */
-USUAL_INLINE struct usual_update usual_part(const struct usual_update *update, uint8_t *to,
-                                            uint8_t *end, size_t route_count)
+FAST_INLINE struct fast_update fast_part(const struct fast_update *update, uint8_t *to,
+                                         uint8_t *end, size_t route_count)
 {
-    struct usual_update part = *update;
+    struct fast_update part = *update;
     size_t old_end = (size_t)update->routes_at + update->routes_size;
     uint16_t lost = (uint16_t)(to + old_end - end);
 
@@ -79,8 +79,9 @@ USUAL_INLINE struct usual_update usual_part(const struct usual_update *update, u
 }
 
 /* `copied` is a constant, and no less than the longest entry. */
-USUAL_INLINE void deal_entries(struct bgp_nlri nlri, size_t copied, const struct rov_route *routes,
-                               const uint8_t *states, uint8_t *ends[TAGGER_STATES])
+FAST_INLINE void distribute_entries(struct bgp_nlri nlri, size_t copied,
+                                    const struct rov_route *routes, const uint8_t *states,
+                                    uint8_t *ends[TAGGER_STATES])
 {
     const uint8_t *entry = nlri.list.data;
 
@@ -94,12 +95,12 @@ USUAL_INLINE void deal_entries(struct bgp_nlri nlri, size_t copied, const struct
     }
 }
 
-/* Deals the entries of its routes out to a list for each state, and moves those lists' ends. */
-USUAL_INLINE void usual_deal(const struct usual_update *update, const struct rov_route *routes,
-                             const uint8_t *states, uint8_t *ends[TAGGER_STATES])
+/* Copies the entries of its routes to a list for each state, and moves those lists' ends. */
+FAST_INLINE void fast_distribute(const struct fast_update *update, const struct rov_route *routes,
+                                 const uint8_t *states, uint8_t *ends[TAGGER_STATES])
 {
     if (update->family == BGP_IPV4_UNICAST)
-        deal_entries(usual_routes(update), sizeof(uint64_t), routes, states, ends);
+        distribute_entries(fast_routes(update), sizeof(uint64_t), routes, states, ends);
     else
-        deal_entries(usual_routes(update), BGP_NLRI_ENTRY_MAX, routes, states, ends);
+        distribute_entries(fast_routes(update), BGP_NLRI_ENTRY_MAX, routes, states, ends);
 }

@@ -1,4 +1,4 @@
-#include "bgp-hook/tagger/session.h"
+#include "bgp-hook/tagger/validate.h"
 
 static bool table_is_void(const struct tagger *tagger)
 {
@@ -48,7 +48,7 @@ uint8_t verify_path(struct tagger *tagger, const struct bgp_attributes *attribut
 }
 
 void report_invalid(struct tagger *tagger, struct bytes attributes, const struct rov_route *route,
-                    uint32_t path_id, struct verdict verdict, bool retagged)
+                    uint32_t path_id, struct validity validity, bool retagged)
 {
     const struct tagger_hooks *hooks = &tagger->hooks;
 
@@ -66,10 +66,10 @@ void report_invalid(struct tagger *tagger, struct bytes attributes, const struct
         .path_id = path_id,
         .path = hops->numbers,
         .path_length = hops->count,
-        .state = verdict.origin,
-        .path_verified = verdict.path != PATH_UNCHECKED,
-        .path_state = verdict.path != PATH_UNCHECKED ? verdict.path : ROV_PATH_UNKNOWN,
-        .withdrawn = treatment_of(&tagger->book, verdict)->withdraw,
+        .state = validity.origin,
+        .path_verified = validity.path != PATH_UNCHECKED,
+        .path_state = validity.path != PATH_UNCHECKED ? validity.path : ROV_PATH_UNKNOWN,
+        .withdrawn = treatment_of(&tagger->tags, validity)->withdraw,
         .retagged = retagged,
     };
 

@@ -1,18 +1,18 @@
-#include "bgp-hook/tagger/usual_read.h"
+#include "bgp-hook/tagger/fast_path_read.h"
 
-void usual_rules_init(struct usual_rules *rules, const struct bgp_format *format,
-                      const struct tag_book *book)
+void fast_rules_init(struct fast_rules *rules, const struct bgp_format *format,
+                     const struct tag_rules *tag_rules)
 {
-    bool large = book->treatments[ROV_VALID][PATH_UNCHECKED].tags.large_size;
+    bool large = tag_rules->treatments[ROV_VALID][PATH_UNCHECKED].tags.large_size;
 
-    *rules = (struct usual_rules){.format = format, .own = &book->own[TAGGER_NEIGHBOUR]};
+    *rules = (struct fast_rules){.format = format, .own = &tag_rules->own[TAGGER_NEIGHBOUR]};
     if (!format->four_octet_as || bgp_has_add_path(format))
         return;
     rules->size_limit = bgp_size_limit(format) - TAGS_SIZE_MAX;
     rules->tag_type = large ? ATTR_LARGE_COMMUNITIES : ATTR_EXTENDED_COMMUNITIES;
     rules->tag_size = (uint8_t)tag_size_in(rules->tag_type);
     for (size_t state = 0; state < TAGGER_STATES; state++) {
-        const struct tags *tags = &book->treatments[state][PATH_UNCHECKED].tags;
+        const struct tags *tags = &tag_rules->treatments[state][PATH_UNCHECKED].tags;
         uint8_t *attribute = rules->attributes[state];
 
         memcpy(attribute, (uint8_t[]){ATTR_TRANSITIVE, rules->tag_type, rules->tag_size},
@@ -21,12 +21,12 @@ void usual_rules_init(struct usual_rules *rules, const struct bgp_format *format
     }
 }
 
-static uint16_t position_of(const struct usual_update *update, const uint8_t *byte)
+static uint16_t position_of(const struct fast_update *update, const uint8_t *byte)
 {
     return (uint16_t)(byte - update->message.data);
 }
 
-static bool read_reach(struct bytes value, struct usual_update *update)
+static bool read_reach(struct bytes value, struct fast_update *update)
 {
     struct cursor routes = cursor_over(value);
 
@@ -40,8 +40,8 @@ static bool read_reach(struct bytes value, struct usual_update *update)
 }
 
 /* The tag ends its attribute, or gets a new one before the first of a higher type. */
-static bool place_tag(const struct usual_rules *rules, const struct bgp_attribute *attribute,
-                      struct usual_update *update)
+static bool place_tag(const struct fast_rules *rules, const struct bgp_attribute *attribute,
+                      struct fast_update *update)
 {
     uint16_t start = position_of(update, attribute->whole.data);
 
@@ -55,8 +55,8 @@ static bool place_tag(const struct usual_rules *rules, const struct bgp_attribut
            attribute->value.size + rules->tag_size <= UINT8_MAX;
 }
 
-bool usual_read_later(const struct usual_rules *rules, const uint8_t *at, const uint8_t *end,
-                      struct usual_update *update)
+bool fast_read_later(const struct fast_rules *rules, const uint8_t *at, const uint8_t *end,
+                     struct fast_update *update)
 {
     uint64_t seen = 0;
 

@@ -1,8 +1,8 @@
-/* The short way for usual UPDATEs, held to the plain one on messages at and around its edges. */
+/* The fast path, held to the plain one on messages at and around its edges. */
 #include "tests/unit/unit.h"
 
+#include "bgp-hook/tagger/fast_path_read.h"
 #include "bgp-hook/tagger/session.h"
-#include "bgp-hook/tagger/usual_read.h"
 #include "common/clock.h"
 #include "dataplane/trie/compile.h"
 #include "tests/unit/tagger/messages.h"
@@ -207,13 +207,13 @@ static void feed(struct run *run, struct bytes stream, struct random random)
     }
 }
 
-static void count_usual(const struct usual_rules *rules, struct buffer *stream, size_t counts[2])
+static void count_fast(const struct fast_rules *rules, struct buffer *stream, size_t counts[2])
 {
-    struct usual_update update;
+    struct fast_update update;
 
-    assert_true(buffer_reserve(stream, USUAL_SLACK));
+    assert_true(buffer_reserve(stream, FAST_SLACK));
     for (struct cursor rest = cursor_over(buffer_bytes(stream)); rest.left;)
-        if (usual_read(rules, cursor_take(&rest, bgp_whole_message(&rest, SIZE_MAX)), &update))
+        if (fast_read(rules, cursor_take(&rest, bgp_whole_message(&rest, SIZE_MAX)), &update))
             counts[update.reach_at != 0]++;
 }
 
@@ -223,13 +223,13 @@ static void assert_runs_alike(const struct run runs[2])
 
     assert_true(bytes_equal(buffer_bytes(&runs[0].out), buffer_bytes(&runs[1].out)));
     assert_true(bytes_equal(buffer_bytes(&runs[0].reports), buffer_bytes(&runs[1].reports)));
-    assert_int_equal(runs[0].tagger->store.list_bytes, runs[1].tagger->store.list_bytes);
+    assert_int_equal(runs[0].tagger->rib.list_bytes, runs[1].tagger->rib.list_bytes);
     assert_memory_equal(status[0].routes, status[1].routes, sizeof(status->routes));
     assert_memory_equal(&status[0].updates, &status[1].updates,
                         sizeof(*status) - offsetof(struct tagger_status, updates));
 }
 
-static void run_session(struct maker *maker, struct rov_table *tables[2], size_t usual_counts[2])
+static void run_session(struct maker *maker, struct rov_table *tables[2], size_t fast_counts[2])
 {
     struct bgp_format format = {true, chance(maker, 50), chance(maker, 50), {false, false}};
     struct tagger_policy policy = {.mode = below(maker, 2),
@@ -248,13 +248,13 @@ static void run_session(struct maker *maker, struct rov_table *tables[2], size_t
         tagger_assume_session(run->tagger, &format, NEIGHBOUR_AS, ROUTER_AS);
         tagger_set_table(run->tagger, tables[0], false);
         if (run == runs)
-            run->tagger->usual = (struct usual_rules){0};
+            run->tagger->fast = (struct fast_rules){0};
         feed(run, buffer_bytes(&stream), maker->random);
         tagger_set_table(run->tagger, tables[1], false);
         tagger_retag(run->tagger, SIZE_MAX, &run->out, SIZE_MAX);
     }
     assert_runs_alike(runs);
-    count_usual(&runs[1].tagger->usual, &stream, usual_counts);
+    count_fast(&runs[1].tagger->fast, &stream, fast_counts);
     for (struct run *run = runs; run < runs + 2; run++) {
         tagger_free(run->tagger);
         buffer_free(&run->out);
@@ -263,16 +263,16 @@ static void run_session(struct maker *maker, struct rov_table *tables[2], size_t
     buffer_free(&stream);
 }
 
-TEST(the_short_way_writes_counts_reports_and_stores_what_the_plain_way_does)
+TEST(the_fast_path_writes_counts_reports_and_stores_what_the_plain_path_does)
 {
     struct rov_table *tables[] = {make_table(0), make_table(1)};
     struct maker maker = {.random = {8097}};
-    size_t usual_counts[2] = {0};
+    size_t fast_counts[2] = {0};
 
     for (size_t session = 0; session < SESSIONS; session++)
-        run_session(&maker, tables, usual_counts);
+        run_session(&maker, tables, fast_counts);
     for (size_t place = 0; place < BGP_PLACES; place++) {
-        assert_in_range(usual_counts[place], SESSIONS * UPDATES / 10, SESSIONS * UPDATES / 2);
+        assert_in_range(fast_counts[place], SESSIONS * UPDATES / 10, SESSIONS * UPDATES / 2);
         rov_table_close(tables[place]);
     }
     buffer_free(&maker.attributes);
@@ -282,7 +282,7 @@ TEST(the_short_way_writes_counts_reports_and_stores_what_the_plain_way_does)
 int main(void)
 {
     const struct CMUnitTest tests[] = {
-        cmocka_unit_test(the_short_way_writes_counts_reports_and_stores_what_the_plain_way_does),
+        cmocka_unit_test(the_fast_path_writes_counts_reports_and_stores_what_the_plain_path_does),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -1,6 +1,6 @@
 #include "tests/unit/unit.h"
 
-#include "bgp-hook/tagger/store.h"
+#include "bgp-hook/tagger/adj_rib_in.h"
 
 #include <stdlib.h>
 
@@ -12,35 +12,32 @@ static struct rov_route numbered_route(uint32_t number)
     return route;
 }
 
-static void put(struct store *store, uint32_t number, uint32_t list_number)
+static void put(struct adj_rib_in *rib, uint32_t number, uint32_t list_number)
 {
     struct rov_route route = numbered_route(number);
-    struct hashed_key keys[1 + STORE_LOOKAHEAD] = {0};
+    struct rib_key keys[1 + RIB_LOOKAHEAD] = {0};
     uint8_t list[70] = {0};
 
     store_be32(list, list_number);
 
-    struct announcement announcement = {
-        .attributes = store_hold_attributes(store, bytes_of(list, sizeof(list)), 0)};
+    struct rib_announcement announcement = {.attributes = bytes_of(list, sizeof(list))};
 
-    store_prepare_keys(store, &route, NULL, 1, keys);
-    assert_int_equal(store_put(store, &announcement, keys, (uint8_t[]){ROV_VALID}, 1), 1);
-    store_release_attributes(store, announcement.attributes);
+    rib_prepare_keys(rib, &route, NULL, 1, keys);
+    assert_int_equal(rib_put(rib, &announcement, keys, (uint8_t[]){ROV_VALID}, 1), 1);
 }
 
-static void drop(struct store *store, uint32_t number)
+static void drop(struct adj_rib_in *rib, uint32_t number)
 {
     struct rov_route route = numbered_route(number);
-    struct route_key key = route_key_of(&route, 0);
 
-    store_remove(store, &key);
+    rib_remove(rib, &route, 0);
 }
 
-static size_t free_store(struct store *store)
+static size_t free_rib(struct adj_rib_in *rib)
 {
     size_t steps = 1;
 
-    while (!store_free_step(store))
+    while (!rib_free_step(rib))
         steps++;
     return steps;
 }
@@ -51,11 +48,11 @@ TEST(churn_loses_no_route_and_takes_no_more_room)
         KEYS = 20000
     };
     struct random random = {4271};
-    struct store store = {0};
+    struct adj_rib_in rib = {0};
     bool *present = calloc(KEYS, sizeof(*present));
     size_t count = 0;
 
-    store_init(&store, KEYS);
+    rib_init(&rib, KEYS);
     for (size_t step = 0; step < 10 * (size_t)KEYS; step++) {
         uint32_t key = random_below(&random, KEYS);
 
@@ -63,31 +60,31 @@ TEST(churn_loses_no_route_and_takes_no_more_room)
         present[key] = random_chance(&random, 60);
         count += present[key];
         if (present[key])
-            put(&store, key, random_below(&random, 5000));
+            put(&rib, key, random_below(&random, 5000));
         else
-            drop(&store, key);
-        assert_int_equal(store.routes.count, count);
+            drop(&rib, key);
+        assert_int_equal(rib.routes.count, count);
     }
-    assert_true(store.routes.end <= KEYS && store.attributes.end <= 5000);
+    assert_true(rib.routes.end <= KEYS && rib.attributes.end <= 5000);
     for (uint32_t key = 0; key < KEYS; key++)
-        drop(&store, key);
-    assert_int_equal(store.routes.count + store.attributes.count + store.list_bytes, 0);
-    free_store(&store);
+        drop(&rib, key);
+    assert_int_equal(rib.routes.count + rib.attributes.count + rib.list_bytes, 0);
+    free_rib(&rib);
     free(present);
 }
 
-TEST(a_route_takes_under_100_bytes_and_the_store_is_freed_in_steps)
+TEST(a_route_takes_under_100_bytes_and_the_rib_is_freed_in_steps)
 {
     /* Just after the index has doubled, when it is emptiest. */
     const uint32_t routes = 220000;
-    struct store store = {0};
+    struct adj_rib_in rib = {0};
 
-    store_init(&store, routes);
+    rib_init(&rib, routes);
     for (uint32_t number = 0; number < routes; number++)
-        put(&store, number, number / 4);
-    assert_int_equal(store.attributes.count, routes / 4);
-    assert_in_range(store_bytes(&store) / routes, RECORD_SIZE, 100);
-    assert_true(free_store(&store) > routes / RECORDS_PER_CHUNK);
+        put(&rib, number, number / 4);
+    assert_int_equal(rib.attributes.count, routes / 4);
+    assert_in_range(rib_bytes(&rib) / routes, RECORD_SIZE, 100);
+    assert_true(free_rib(&rib) > routes / RECORDS_PER_CHUNK);
 }
 
 static bool is_same(const void *record, const void *key)
@@ -122,7 +119,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(churn_loses_no_route_and_takes_no_more_room),
-        cmocka_unit_test(a_route_takes_under_100_bytes_and_the_store_is_freed_in_steps),
+        cmocka_unit_test(a_route_takes_under_100_bytes_and_the_rib_is_freed_in_steps),
         cmocka_unit_test(records_of_one_hash_are_found_past_full_and_emptied_buckets),
     };
 

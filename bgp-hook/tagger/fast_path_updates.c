@@ -1,5 +1,8 @@
-#include "bgp-hook/tagger/session.h"
-#include "bgp-hook/tagger/usual_write.h"
+#include "bgp-hook/tagger/fast_path_updates.h"
+
+#include "bgp-hook/tagger/fast_path_write.h"
+#include "bgp-hook/tagger/intake.h"
+#include "bgp-hook/tagger/send.h"
 
 static_assert(ROV_VALID == 0 && ROV_NOT_FOUND == 1 && ROV_INVALID == 2, "each has its own bit");
 
@@ -7,7 +10,7 @@ static_assert(ROV_VALID == 0 && ROV_NOT_FOUND == 1 && ROV_INVALID == 2, "each ha
  * Counts eight states at a time, so it reads up to seven past the last. None may be waiting.
  * Dividing brings a state's bit to the bottom of each octet, and multiplying sums those in the top.
  */
-USUAL_INLINE void tally_states(const uint8_t *states, size_t count, size_t tally[TAGGER_STATES])
+FAST_INLINE void tally_states(const uint8_t *states, size_t count, size_t tally[TAGGER_STATES])
 {
     const uint64_t ones = UINT64_C(0x0101010101010101);
     size_t not_found = 0, invalid = 0;
@@ -29,18 +32,18 @@ static inline bool make_room(struct buffer *buffer, size_t size)
 }
 
 /* For routes that all have this state. */
-USUAL_INLINE void send_alike(struct tagger *tagger, const struct usual_update *update, size_t state,
-                             struct buffer *out)
+FAST_INLINE void send_alike(struct tagger *tagger, const struct fast_update *update, size_t state,
+                            struct buffer *out)
 {
-    const struct treatment *treatment = &tagger->book.treatments[state][PATH_UNCHECKED];
+    const struct treatment *treatment = &tagger->tags.treatments[state][PATH_UNCHECKED];
 
     if (treatment->withdraw) {
-        struct bgp_nlri routes = usual_routes(update);
+        struct bgp_nlri routes = fast_routes(update);
 
         tagger->status.dropped[treatment->reason] += routes.count;
         write_withdrawals(&routes, out);
-    } else if (make_room(out, update->message.size + TAGS_SIZE_MAX + USUAL_SLACK)) {
-        out->size += usual_write(&tagger->usual, update, state, out->data + out->size);
+    } else if (make_room(out, update->message.size + TAGS_SIZE_MAX + FAST_SLACK)) {
+        out->size += fast_write(&tagger->fast, update, state, out->data + out->size);
     }
 }
 
@@ -52,32 +55,33 @@ static uint8_t *scratch(struct tagger *tagger, size_t size)
 }
 
 /* For routes that differ in state: builds an UPDATE for each state's, and sends that. */
-static void send_parts(struct tagger *tagger, const struct usual_update *update, struct span span,
+static void send_parts(struct tagger *tagger, const struct fast_update *update, struct span span,
                        const size_t tally[TAGGER_STATES], struct buffer *out)
 {
-    size_t stride = update->message.size + USUAL_SLACK;
+    size_t stride = update->message.size + FAST_SLACK;
     uint8_t *parts = scratch(tagger, TAGGER_STATES * stride), *ends[TAGGER_STATES];
 
     if (!parts)
         return;
     for (size_t state = 0; state < TAGGER_STATES; state++)
         ends[state] = parts + state * stride + update->routes_at;
-    usual_deal(update, tagger->batch.routes + span.first, tagger->batch.states + span.first, ends);
+    fast_distribute(update, tagger->batch.routes + span.first, tagger->batch.states + span.first,
+                    ends);
     for (size_t state = 0; state < TAGGER_STATES; state++) {
         if (tally[state]) {
-            struct usual_update part =
-                usual_part(update, parts + state * stride, ends[state], tally[state]);
+            struct fast_update part =
+                fast_part(update, parts + state * stride, ends[state], tally[state]);
 
             send_alike(tagger, &part, state, out);
         }
     }
 }
 
-/* False if the UPDATE needs nothing more: one with a refused route is sent the plain way. */
-static bool remember(struct tagger *tagger, const struct usual_update *update, struct span span,
-                     struct buffer *out)
+/* False if the UPDATE needs nothing more: one with a refused route is sent the plain path. */
+static bool store_fast(struct tagger *tagger, const struct fast_update *update, struct span span,
+                       struct buffer *out)
 {
-    struct usual_update bare = *update;
+    struct fast_update bare = *update;
     struct bgp_update parsed;
 
     if (update->reach_at) {
@@ -85,17 +89,17 @@ static bool remember(struct tagger *tagger, const struct usual_update *update, s
 
         if (!to)
             return false;
-        bare = usual_part(update, to, to + update->routes_at, 0);
+        bare = fast_part(update, to, to + update->routes_at, 0);
     }
-    if (remember_routes(tagger, usual_attributes(&bare), span, PATH_UNCHECKED))
+    if (store_routes(tagger, fast_attributes(&bare), span, PATH_UNCHECKED))
         return true;
     bgp_update_parse(update->message, neighbour_format(tagger), &parsed);
     send_split(tagger, &parsed, span, PATH_UNCHECKED, out);
     return false;
 }
 
-USUAL_INLINE void take_usual(struct tagger *tagger, const struct usual_update *update,
-                             struct span span, struct buffer *out)
+FAST_INLINE void take_fast(struct tagger *tagger, const struct fast_update *update,
+                           struct span span, struct buffer *out)
 {
     const uint8_t *states = tagger->batch.states + span.first;
     size_t tally[TAGGER_STATES];
@@ -105,8 +109,8 @@ USUAL_INLINE void take_usual(struct tagger *tagger, const struct usual_update *u
     for (size_t state = 0; state < TAGGER_STATES; state++)
         tagger->status.announced[state] += tally[state];
     if (tagger->hooks.invalid_route && tally[ROV_INVALID])
-        report_invalid_routes(tagger, usual_attributes(update), span, PATH_UNCHECKED);
-    if (!tagger->policy.stateless && !remember(tagger, update, span, out))
+        report_invalid_routes(tagger, fast_attributes(update), span, PATH_UNCHECKED);
+    if (!tagger->policy.stateless && !store_fast(tagger, update, span, out))
         return;
     if (tally[states[0]] == span.count)
         send_alike(tagger, update, states[0], out);
@@ -114,19 +118,19 @@ USUAL_INLINE void take_usual(struct tagger *tagger, const struct usual_update *u
         send_parts(tagger, update, span, tally, out);
 }
 
-void take_usual_updates(struct tagger *tagger, struct progress *done, struct buffer *out,
-                        size_t out_limit)
+void take_fast_updates(struct tagger *tagger, struct progress *done, struct buffer *out,
+                       size_t out_limit)
 {
     const struct batch *batch = &tagger->batch;
     struct progress now = *done;
 
     do {
-        const struct usual_update *update = &batch->usual[now.updates++];
+        const struct fast_update *update = &batch->fast[now.updates++];
 
-        take_usual(tagger, update, (struct span){now.routes, update->route_count}, out);
+        take_fast(tagger, update, (struct span){now.routes, update->route_count}, out);
         now.routes += update->route_count;
         now.bytes += update->message.size;
-    } while (now.updates < batch->update_count && batch->usual[now.updates].route_count &&
+    } while (now.updates < batch->update_count && batch->fast[now.updates].route_count &&
              out->size < out_limit);
     tagger->status.updates += now.updates - done->updates;
     *done = now;

@@ -1,48 +1,48 @@
 /*
- * The short way for the usual UPDATE: it announces routes of one family, withdraws none, has no
- * fault and no tag, and its path is one sequence of four-octet numbers. Tagging it is one
+ * The fast path, for the commonest UPDATE: it announces routes of one family, withdraws none, has
+ * no fault and no tag, and its path is one sequence of four-octet numbers. Tagging it is one
  * insertion. This only ever recognises; all else is left to bgp_update_parse() and rewrite.c, and
- * a property test holds the two ways to the same output.
+ * a property test holds the two paths to the same output.
  *
- * An UPDATE goes through usual_read() and usual_decode(), is looked up with its batch, and leaves
- * by take_usual(), which calls usual_write() once for each state among its routes.
+ * An UPDATE goes through fast_read() and fast_decode(), is looked up with its batch, and leaves
+ * by take_fast(), which calls fast_write() once for each state among its routes.
  *
  * Bounds: loads and stores have fixed sizes, so that no branch depends on a length. None reaches
- * more than USUAL_SLACK bytes past a message or an output, and the values there decide nothing.
- * The tagger's callers owe no padding: add_usual() leaves the messages at the end of the input to
- * the plain way, and room is reserved before each write.
+ * more than FAST_SLACK bytes past a message or an output, and the values there decide nothing.
+ * The tagger's callers need not pad: add_fast() leaves the messages at the end of the input to
+ * the plain path, and room is reserved before each write.
  */
 #pragma once
 
 #include "bgp-hook/bgp/nlri.h"
 #include "bgp-hook/tagger/tags.h"
 
-#define USUAL_INLINE __attribute__((always_inline)) static inline
+#define FAST_INLINE __attribute__((always_inline)) static inline
 
 enum {
-    USUAL_SLACK = 96,
+    FAST_SLACK = 96,
     /* Routes are decoded, and their states counted, up to this many at a time. */
-    USUAL_ROUTE_SLACK = 8,
+    FAST_ROUTE_SLACK = 8,
     /* Holds an attribute with one community of either size. */
-    USUAL_TAG_MAX = 16,
+    FAST_TAG_MAX = 16,
 };
 
-/* What a session's format and policy settle. Zeroed, it makes no UPDATE usual. */
-struct usual_rules {
+/* What a session's format and policy settle. Zeroed, it sends every UPDATE down the plain path. */
+struct fast_rules {
     size_t size_limit; /* leaves room for the tag */
     const struct bgp_format *format;
     const struct own_tags *own;
     uint8_t tag_type, tag_size;
     /* By enum rov_state: a whole attribute that holds the tag alone, and padding. */
-    uint8_t attributes[TAGGER_STATES][ATTR_HEADER_SIZE + USUAL_TAG_MAX];
+    uint8_t attributes[TAGGER_STATES][ATTR_HEADER_SIZE + FAST_TAG_MAX];
 };
 
 /* Borrows both. For a session that tags, and does not verify paths. */
-void usual_rules_init(struct usual_rules *rules, const struct bgp_format *format,
-                      const struct tag_book *book);
+void fast_rules_init(struct fast_rules *rules, const struct bgp_format *format,
+                     const struct tag_rules *tag_rules);
 
 /* Positions count from the start of the message. */
-struct usual_update {
+struct fast_update {
     struct bytes message;
     uint32_t origin;
     uint16_t attributes_size;
@@ -53,12 +53,12 @@ struct usual_update {
     uint8_t family; /* an enum bgp_family */
 };
 
-static inline struct bytes usual_attributes(const struct usual_update *update)
+static inline struct bytes fast_attributes(const struct fast_update *update)
 {
     return bytes_of(update->message.data + BGP_UPDATE_MIN, update->attributes_size);
 }
 
-static inline struct bgp_nlri usual_routes(const struct usual_update *update)
+static inline struct bgp_nlri fast_routes(const struct fast_update *update)
 {
     return (struct bgp_nlri){
         .list = bytes_of(update->message.data + update->routes_at, update->routes_size),
