@@ -156,6 +156,21 @@ bool command_apply_flags(const struct option_group *groups, int argc, char **arg
     return take_all(groups, &arguments, error);
 }
 
+bool command_has_flag(int argc, char **argv, const char *key)
+{
+    for (int i = 1; i < argc; i++) {
+        const char *word = argv[i];
+
+        if (strcmp(key, "log-level") == 0 &&
+            (is_either(word, "-q", "--quiet") || is_either(word, "-v", "--verbose")))
+            return true;
+        if (text_starts_with(word, "--") && text_starts_with(word + 2, key) &&
+            strcspn(word + 2, "=") == strlen(key))
+            return true;
+    }
+    return false;
+}
+
 int command_failed(const struct error *error)
 {
     log_error("%s", error->text);

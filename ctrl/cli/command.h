@@ -48,6 +48,9 @@ int command_end(struct command_line *line);
 bool command_apply_flags(const struct option_group *groups, int argc, char **argv,
                          struct error *error);
 
+/* Whether the command line sets this key. -q and -v count as log-level. */
+bool command_has_flag(int argc, char **argv, const char *key);
+
 /* Each logs and returns the exit code. */
 int command_failed(const struct error *error);
 int command_misused(const struct command *command, const char *problem);

@@ -5,4 +5,5 @@ ctrl_sources += files(
   'option_values.c',
   'options.c',
   'suggestion.c',
+  'written_settings.c',
 )

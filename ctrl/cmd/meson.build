@@ -40,9 +40,9 @@ if have_ebpf
   commands += ['ebpf']
   ctrl_sources += files(
     'ebpf/command.c',
+    'ebpf/loader.c',
     'ebpf/on_change.c',
     'ebpf/report.c',
-    'ebpf/service.c',
   )
 endif
 

@@ -4,12 +4,10 @@
  */
 #include "common/file.h"
 #include "common/log.h"
-#include "common/process.h"
 #include "ctrl/daemon/publisher.h"
 #include "ctrl/daemon/table_lock.h"
 #include "ctrl/daemon/validating.h"
-#include "ctrl/service/loop.h"
-#include "ctrl/service/systemd.h"
+#include "ctrl/service/service.h"
 
 #include <libgen.h>
 #include <limits.h>
@@ -29,10 +27,9 @@ struct daemon {
     char **argv;
     struct daemon_config *config;
     int table_lock;
-    struct loop *loop;
+    struct service *service;
     struct rtr_server *rtr;
     struct daemon_state *state;
-    struct status_server *status;
     struct http_server **http; /* ends with NULL */
     struct publisher *publisher;
 };
@@ -67,40 +64,19 @@ static void set_log_level(const struct daemon_config *config)
         log_set_level(config->log_level - 1);
 }
 
-static bool needs_no_restart(const struct daemon_config *config, const struct daemon_config *old,
-                             struct error *error)
-{
-    static const char *const fixed[] = {"store=",
-                                        "http-listen=",
-                                        "http-timeout=",
-                                        "http-max-connections=",
-                                        "metrics-listen=",
-                                        "run-dir=",
-                                        NULL};
-
-    for (const char *const *name = fixed; *name; name++)
-        if (!daemon_config_agrees(config, old, *name))
-            return fail(error, "a change of %.*s needs a restart", (int)strlen(*name) - 1, *name);
-    return true;
-}
-
-static void reload(void *context)
+static bool reload(void *context, struct error *error)
 {
     struct daemon *daemon = context;
-    struct error error;
     struct daemon_config *config =
-        daemon_config_load(daemon->config->path, daemon->argc, daemon->argv, &error);
+        daemon_config_load(daemon->config->path, daemon->argc, daemon->argv, error);
     int lock = -1;
 
-    daemon_state_set_problem(daemon->state, PART_CONFIG, "");
-    if (!config || !needs_no_restart(config, daemon->config, &error) ||
-        !prepare_paths(config, &error) || !table_lock(config->table, &lock, &error) ||
-        !rtr_server_configure(daemon->rtr, &config->rtr, &error)) {
-        error_prefix(&error, "not reloaded, and the last good settings stay");
-        daemon_state_set_problem(daemon->state, PART_CONFIG, error.text);
+    if (!config || !daemon_config_needs_no_restart(daemon->config, config, error) ||
+        !prepare_paths(config, error) || !table_lock(config->table, &lock, error) ||
+        !rtr_server_configure(daemon->rtr, &config->rtr, error)) {
         daemon_config_release(config);
         table_unlock(lock, daemon->table_lock);
-        return;
+        return false;
     }
     table_unlock(daemon->table_lock, lock);
     daemon->table_lock = lock;
@@ -109,13 +85,24 @@ static void reload(void *context)
     set_log_level(config);
     daemon_state_set_config(daemon->state, config);
     publisher_reload(daemon->publisher);
-    log_info("reloaded the settings");
+    return true;
+}
+
+static void write_status(void *daemon, struct json *json)
+{
+    daemon_state_write_status(((struct daemon *)daemon)->state, json);
+}
+
+static void write_metrics(void *daemon, struct metrics *metrics)
+{
+    daemon_state_write_metrics(((struct daemon *)daemon)->state, metrics);
 }
 
 /* A default that is taken must not keep a second daemon from starting. */
 static bool start_http(struct daemon *daemon, struct error *error)
 {
-    const struct http_source source = daemon_state_http_source(daemon->state, daemon->status);
+    const struct http_source source =
+        daemon_state_http_source(daemon->state, service_status_server(daemon->service));
     struct endpoint_list list = daemon->config->http_listen;
     union endpoint fallback;
 
@@ -138,30 +125,29 @@ static bool start_http(struct daemon *daemon, struct error *error)
 
 static bool start(struct daemon *daemon, struct error *error)
 {
-    struct event_base *base = loop_base(daemon->loop);
+    const struct service_hooks hooks = {.command = "run",
+                                        .context = daemon,
+                                        .reload = reload,
+                                        .write_status = write_status,
+                                        .write_metrics = write_metrics};
     struct daemon_config *config = daemon->config;
 
-    descriptor_limit_raise();
     mallopt(M_MMAP_THRESHOLD, OWN_MAPPING_SIZE);
     if (!prepare_paths(config, error) || !table_lock(config->table, &daemon->table_lock, error))
         return false;
     history_recover(config->validator.settings.store);
-    daemon->rtr = rtr_server_create(base, error);
+    daemon->rtr = rtr_server_create(service_base(daemon->service), error);
     if (!daemon->rtr || !rtr_server_configure(daemon->rtr, &config->rtr, error))
         return false;
     daemon->state = daemon_state_create(config, daemon->rtr);
     if (!daemon->state)
         return fail_memory(error);
-
-    const struct status_source source = daemon_state_status_source(daemon->state);
-
-    daemon->status = status_server_start(base, &config->status, &source, error);
-    if (!daemon->status || !start_http(daemon, error))
+    if (!service_start(daemon->service, &hooks, &config->status, NULL, error) ||
+        !start_http(daemon, error))
         return false;
     /* Ready to be asked. The first validation may take longer than systemd would wait. */
-    service_notify("READY=1\nSTATUS=Waiting for the first data");
+    service_announce_ready(daemon->service, "Waiting for the first data");
     daemon->publisher = publisher_start(daemon->state, error);
-    loop_on_reload(daemon->loop, reload, daemon);
     return daemon->publisher;
 }
 
@@ -171,10 +157,9 @@ static void stop(struct daemon *daemon)
     for (size_t i = 0; daemon->http && daemon->http[i]; i++)
         http_server_close(daemon->http[i]);
     free(daemon->http);
-    status_server_stop(daemon->status);
     rtr_server_free(daemon->rtr);
     daemon_state_free(daemon->state);
-    loop_free(daemon->loop);
+    service_free(daemon->service);
     table_unlock(daemon->table_lock, -1);
     daemon_config_release(daemon->config);
 }
@@ -183,14 +168,12 @@ static int serve(const char *path, int argc, char **argv)
 {
     struct daemon daemon = {.argc = argc, .argv = argv, .table_lock = -1};
     struct error error;
-    bool good = (daemon.loop = loop_create(&error)) &&
+    bool good = (daemon.service = service_create(&error)) &&
                 (daemon.config = daemon_config_load(path, argc, argv, &error));
 
     if (good) {
         set_log_level(daemon.config);
-        log_set_timestamps(true);
-        good = start(&daemon, &error) && loop_run(daemon.loop, &error);
-        service_notify("STOPPING=1");
+        good = start(&daemon, &error) && service_run(daemon.service, &error);
     }
     stop(&daemon);
     return good ? EXIT_SUCCESS : command_failed(&error);

@@ -3,6 +3,7 @@
 #include "common/array.h"
 #include "common/text.h"
 #include "ctrl/cli/config.h"
+#include "ctrl/cli/written_settings.h"
 #include "ctrl/validator/fetch_options.h"
 
 struct file_reading {
@@ -111,40 +112,18 @@ void daemon_config_release(struct daemon_config *config)
     free(config);
 }
 
-static bool sets_log_level(const char *word)
-{
-    return !strcmp(word, "-q") || !strcmp(word, "--quiet") || !strcmp(word, "-v") ||
-           !strcmp(word, "--verbose");
-}
-
-static bool has_flag(const struct file_reading *reading, const char *name)
-{
-    for (int i = 1; i < reading->argc; i++) {
-        const char *word = reading->argv[i];
-
-        if (sets_log_level(word) && strcmp(name, "log-level") == 0)
-            return true;
-        if (text_starts_with(word, "--") && text_starts_with(word + 2, name) &&
-            strcspn(word + 2, "=") == strlen(name))
-            return true;
-    }
-    return false;
-}
-
 static bool take_entry(void *context, const struct config_entry *entry, struct error *error)
 {
     const struct file_reading *reading = context;
     const struct option_group *file_groups = reading->config->groups + 1;
-    char word[CONFIG_LINE_MAX + sizeof("--=")];
     void *field;
 
     if (!entry->key)
         return fail(error, "the daemon's settings have no [sections]");
-    if (has_flag(reading, entry->key))
+    if (command_has_flag(reading->argc, reading->argv, entry->key))
         return options_find(file_groups, entry->key, &field, error);
-    snprintf(word, sizeof(word), "--%s=%s", entry->key, entry->value);
     return options_set(file_groups, entry->key, entry->value, error) &&
-           option_string_list(&reading->config->words, word, error);
+           written_settings_add(&reading->config->words, entry->key, entry->value, error);
 }
 
 static bool set_options(struct daemon_config *config, const char *path, int argc, char **argv,
@@ -218,24 +197,24 @@ struct daemon_config *daemon_config_load(const char *path, int argc, char **argv
     return NULL;
 }
 
-/* The next of the words, from `*index`, that is a flag whose name starts so; or "". */
-static const char *next_flag(const struct string_list *words, const char *start, size_t *index)
-{
-    while (*index < words->count) {
-        const char *word = words->items[(*index)++];
-
-        if (text_starts_with(word, "--") && text_starts_with(word + 2, start))
-            return word;
-    }
-    return "";
-}
-
-/* A value that is a word of its own is from the command line, which does not change. */
 bool daemon_config_agrees(const struct daemon_config *a, const struct daemon_config *b,
                           const char *start)
 {
-    for (size_t i = 0, j = 0; i < a->words.count || j < b->words.count;)
-        if (strcmp(next_flag(&a->words, start, &i), next_flag(&b->words, start, &j)) != 0)
+    return written_settings_agree(&a->words, &b->words, start);
+}
+
+bool daemon_config_needs_no_restart(const struct daemon_config *running,
+                                    const struct daemon_config *wanted, struct error *error)
+{
+    static const char *const keys[] = {"store", "http-listen"};
+
+    for (size_t i = 0; i < ARRAY_LEN(keys); i++) {
+        const struct option_spec *spec =
+            options_find(running->groups, keys[i], &(void *){0}, error);
+
+        if (!restart_key_unchanged(spec, &running->words, &wanted->words, error))
             return false;
-    return true;
+    }
+    return restart_keys_unchanged(http_options, &running->words, &wanted->words, error) &&
+           restart_keys_unchanged(status_options, &running->words, &wanted->words, error);
 }

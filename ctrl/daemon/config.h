@@ -79,6 +79,10 @@ void daemon_config_release(struct daemon_config *config);
 bool daemon_config_agrees(const struct daemon_config *a, const struct daemon_config *b,
                           const char *start);
 
+/* Fails, naming the key, if the two differ in one that a reload cannot change. */
+bool daemon_config_needs_no_restart(const struct daemon_config *running,
+                                    const struct daemon_config *wanted, struct error *error);
+
 /* The moment as of which payloads are judged: --time, or else `wall_time`. */
 static inline int64_t daemon_config_now(const struct daemon_config *config, int64_t wall_time)
 {

@@ -114,7 +114,7 @@ static void announce(const struct publisher *publisher, const struct snapshot *s
                   publisher->set_expiry == SET_FLUSHED ? "was flushed" : "has expired");
     log_info("published serial %u: %zu VRPs, %zu router keys, %zu ASPAs", snapshot->serial,
              counts->vrps, counts->keys, counts->aspas);
-    service_notify("STATUS=Serving %zu VRPs", counts->vrps);
+    systemd_notify("STATUS=Serving %zu VRPs", counts->vrps);
 }
 
 static bool serve(struct publisher *publisher, struct snapshot *snapshot, int64_t wall_time,

@@ -134,12 +134,6 @@ static struct snapshot *take_snapshot(void *state)
     return daemon_state_snapshot(state);
 }
 
-struct status_source daemon_state_status_source(struct daemon_state *state)
-{
-    return (struct status_source){"run", daemon_state_write_status, daemon_state_write_metrics,
-                                  state};
-}
-
 struct http_source daemon_state_http_source(struct daemon_state *state,
                                             const struct status_server *status)
 {

@@ -17,7 +17,6 @@ enum part {
     PART_SOURCE,
     PART_STORE, /* or the history in it */
     PART_TABLE,
-    PART_CONFIG,
     PARTS
 };
 
@@ -64,12 +63,11 @@ void daemon_state_set_problem(struct daemon_state *state, enum part part, const 
 /* Why current data is not being served, or NULL. The caller has the lock. */
 const char *daemon_state_not_ready(const struct daemon_state *state);
 
-/* What `rovplane status` and the HTTP server read. The state must outlive their servers. */
-struct status_source daemon_state_status_source(struct daemon_state *state);
+/* What the HTTP server reads. The state must outlive it. */
 struct http_source daemon_state_http_source(struct daemon_state *state,
                                             const struct status_server *status);
 
-/* Their parts, whose context is the state. docs/http.md lists the members and the metrics. */
+/* The context is the state. docs/http.md lists the members and the metrics. */
 void daemon_state_write_status(void *context, struct json *json);
 void daemon_state_write_counts(void *context, struct json *json, const char *name);
 void daemon_state_write_metrics(void *context, struct metrics *metrics);

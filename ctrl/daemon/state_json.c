@@ -161,7 +161,6 @@ void daemon_state_write_status(void *context, struct json *json)
     write_text_or_null(json, "problem", state->problems[PART_SOURCE].text);
     write_text_or_null(json, "store_problem", state->problems[PART_STORE].text);
     write_text_or_null(json, "table_problem", state->problems[PART_TABLE].text);
-    write_text_or_null(json, "reload_problem", state->problems[PART_CONFIG].text);
     write_payloads(json, state->snapshot);
     status_write_table(json, state->config->table, state->snapshot ? state->snapshot->table : NULL,
                        clock_wall());

@@ -12,8 +12,6 @@ static void write_health(struct metrics *metrics, const struct daemon_state *sta
                   !state->problems[PART_STORE].text[0]);
     metrics_gauge(metrics, "table_ok", "Whether the table can be written.",
                   !state->problems[PART_TABLE].text[0]);
-    metrics_gauge(metrics, "reload_ok", "Whether the last reload, if any, succeeded.",
-                  !state->problems[PART_CONFIG].text[0]);
     metrics_counter(metrics, "validator_restarts_total",
                     "Times that the validating process ended unasked.",
                     (double)state->validator_restarts);

@@ -9,7 +9,7 @@
 #include <sys/un.h>
 #include <unistd.h>
 
-void service_notify(const char *format, ...)
+void systemd_notify(const char *format, ...)
 {
     const char *path = getenv("NOTIFY_SOCKET");
     struct sockaddr_un address = {.sun_family = AF_UNIX};

@@ -3,13 +3,14 @@
 #include "common/array.h"
 #include "common/text.h"
 #include "ctrl/cli/config.h"
+#include "ctrl/cli/written_settings.h"
 #include "ctrl/tagging/key_files.h"
 #include "ctrl/tagging/policy_options.h"
 
 #include <limits.h>
 
 enum {
-    GROUPS_MAX = 9
+    GROUPS_MAX = 12
 };
 
 /* Ends with a zeroed group. */
@@ -42,9 +43,13 @@ static const struct option_spec command_line_options[] = {
     {0},
 };
 
-static const struct option_spec process_options[] = {
+static const struct option_spec table_options[] = {
     {"table", "PATH", option_string, offsetof(struct inline_config, table),
      "the table to validate against", DEFAULT_TABLE},
+    {0},
+};
+
+static const struct option_spec process_options[] = {
     {"neighbour", "ADDRESS", option_string_list, offsetof(struct inline_config, listed),
      "a neighbour, or a prefix of them, with no settings of its own; may be repeated", NULL},
     {0},
@@ -88,8 +93,10 @@ static struct groups top_groups(struct inline_config *config, bool with_command_
     struct groups groups = {0};
 
     add_group(&groups, with_command_line ? command_line_options : NULL, config);
+    add_group(&groups, table_options, config);
     add_group(&groups, process_options, config);
     add_group(&groups, config->own.specs, config->own.settings);
+    add_group(&groups, config->fixed.specs, config->fixed.settings);
     add_neighbour_groups(&groups, config, &config->defaults);
     add_group(&groups, invalid_log_options, &config->invalid_log);
     add_group(&groups, status_options, &config->status);
@@ -144,11 +151,16 @@ static bool set_from_file(const struct inline_config *config, const struct group
     return options_set(groups->items, entry->key, path, error);
 }
 
-static bool read_top(void *config, const struct config_entry *entry, struct error *error)
+static bool read_top(void *context, const struct config_entry *entry, struct error *error)
 {
+    struct inline_config *config = context;
     struct groups groups = top_groups(config, false);
 
-    return !entry->key || *entry->section || set_from_file(config, &groups, entry, error);
+    if (!entry->key || *entry->section)
+        return true;
+    return set_from_file(config, &groups, entry, error) &&
+           (command_has_flag(config->argc, config->argv, entry->key) ||
+            written_settings_add(&config->written, entry->key, entry->value, error));
 }
 
 static bool read_section(void *context, const struct config_entry *entry, struct error *error)
@@ -208,7 +220,7 @@ static bool check_keys(const struct inline_config *config, struct error *error)
 }
 
 /* The flags have been read once, which named the file; they now go over what it says. */
-static bool read_file(struct inline_config *config, int argc, char **argv, struct error *error)
+static bool read_file(struct inline_config *config, struct error *error)
 {
     struct groups groups = top_groups(config, true);
 
@@ -217,13 +229,15 @@ static bool read_file(struct inline_config *config, int argc, char **argv, struc
             if (spec->parse == option_string_list)
                 string_list_free((void *)((char *)group->settings + spec->offset));
     return config_read(config->path, read_top, config, error) &&
-           command_apply_flags(groups.items, argc, argv, error) &&
+           command_apply_flags(groups.items, config->argc, config->argv, error) &&
            config_read(config->path, read_section, config, error);
 }
 
 static bool finish(struct inline_config *config, int argc, char **argv, struct error *error)
 {
-    return (!config->path || read_file(config, argc, argv, error)) && add_listed(config, error) &&
+    config->argc = argc;
+    config->argv = argv;
+    return (!config->path || read_file(config, error)) && add_listed(config, error) &&
            check_keys(config, error);
 }
 
@@ -251,11 +265,26 @@ bool inline_config_load(struct inline_config *config, int argc, char **argv, str
            finish(config, argc, argv, error);
 }
 
+bool inline_config_reload(struct inline_config *config, const struct inline_config *running,
+                          struct error *error)
+{
+    const struct option_spec *const fixed[] = {table_options, invalid_log_options, status_options,
+                                               config->fixed.specs};
+
+    if (!inline_config_load(config, running->argc, running->argv, error))
+        return false;
+    for (size_t i = 0; i < ARRAY_LEN(fixed); i++)
+        if (!restart_keys_unchanged(fixed[i], &running->written, &config->written, error))
+            return false;
+    return true;
+}
+
 void inline_config_free(struct inline_config *config)
 {
     struct groups groups = top_groups(config, true);
 
     options_free(groups.items);
+    string_list_free(&config->written);
     explicit_bzero(&config->defaults, sizeof(config->defaults));
     if (config->neighbours)
         explicit_bzero(config->neighbours, config->neighbour_count * sizeof(*config->neighbours));

@@ -35,9 +35,14 @@ struct neighbour {
 extern const struct option_spec tcp_ao_options[];
 
 struct inline_config {
-    /* The caller sets these two, and zeroes the rest. Either table may be NULL. */
+    /* The caller sets these three, and zeroes the rest. Any table may be NULL. */
     struct option_group own;                     /* the command's settings for the process */
-    const struct option_spec *neighbour_options; /* and its additions to a `struct neighbour` */
+    struct option_group fixed;                   /* more of them, which only a restart can change */
+    const struct option_spec *neighbour_options; /* its additions to a `struct neighbour` */
+
+    int argc;
+    char **argv;
+    struct string_list written; /* the top of the file, less what a flag overrides */
 
     char *path;
     bool check; /* the caller is to stop after loading, with inline_config_report_good() */
@@ -58,8 +63,12 @@ struct inline_config {
 bool inline_config_begin(struct inline_config *config, const struct command *command, int argc,
                          char **argv, int *status);
 
-/* For a reload: fills another config, with fresh `own` settings, from the same command line. */
+/* The same without help or logging. `argv` must outlive the config. */
 bool inline_config_load(struct inline_config *config, int argc, char **argv, struct error *error);
+
+/* Loads `config` as `running` was loaded. Fails, naming the key, if a change needs a restart. */
+bool inline_config_reload(struct inline_config *config, const struct inline_config *running,
+                          struct error *error);
 
 /* Frees the `own` settings too, and wipes the keys. */
 void inline_config_free(struct inline_config *config);

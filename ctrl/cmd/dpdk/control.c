@@ -5,55 +5,40 @@
 
 #include <sys/random.h>
 
-static void follow_table(struct control *control)
+static bool use_table(void *context, const struct rov_table *table, bool expired,
+                      struct error *error)
 {
-    struct rov_table *newer = table_watch_poll(&control->watch);
-    struct table_choice choice = {.table = newer ?: control->table};
+    const struct control *control = context;
 
-    if (!choice.table)
-        return;
-    choice.expired = clock_wall() >= rov_table_expires(choice.table);
-    if (!newer && choice.expired == control->table_expired)
-        return;
-    if (choice.expired)
-        log_warning("%s expired at %s", control->table_path,
-                    time_format(rov_table_expires(choice.table)).text);
-    workers_visit(control->workers, post_set_table, &choice);
-    control->table_expired = choice.expired;
-    if (newer) {
-        rov_table_close(control->table);
-        control->table = newer;
-    }
+    (void)error;
+    workers_visit(control->workers, post_set_table, &(struct table_choice){table, expired});
+    return true;
 }
 
 static void tick(void *context)
 {
     struct control *control = context;
 
-    follow_table(control);
     report_collect(control, false);
     invalid_log_flush(control->invalid_log, clock_wall(), clock_monotonic_ms());
 }
 
-static void reload(void *context)
+static bool reload(void *context, struct error *error)
 {
     struct control *control = context;
     struct dpdk_settings *settings = dpdk_settings_create();
-    struct error error;
 
     invalid_log_reopen(control->invalid_log);
-    control->reload_failed =
-        !(settings ? inline_config_load(&settings->config, control->argc, control->argv, &error)
-                   : fail_memory(&error));
-    if (!control->reload_failed) {
-        workers_visit(control->workers, post_set_settings, settings);
-        dpdk_settings_free(control->settings);
-        control->settings = settings;
-        log_info("reloaded: new keys apply now, and new policies to new sessions");
-    } else {
-        log_error("%s; the last good settings stay", error.text);
+    if (!settings)
+        return fail_memory(error);
+    if (!inline_config_reload(&settings->config, &control->settings->config, error)) {
         dpdk_settings_free(settings);
+        return false;
     }
+    workers_visit(control->workers, post_set_settings, settings);
+    dpdk_settings_free(control->settings);
+    control->settings = settings;
+    return true;
 }
 
 static bool start_workers(struct control *control, struct error *error)
@@ -77,19 +62,21 @@ static bool start_workers(struct control *control, struct error *error)
 static bool start(struct control *control, struct error *error)
 {
     const struct inline_config *config = &control->settings->config;
-    struct status_source source = report_source(control);
+    const struct service_hooks hooks = {
+        .command = "dpdk",
+        .context = control,
+        .reload = reload,
+        .use_table = use_table,
+        .tick = tick,
+        .write_status = report_write_status,
+        .write_metrics = report_write_metrics,
+    };
 
-    control->watch.path = control->table_path = strdup(config->table);
-    if (!control->table_path)
-        return fail_memory(error);
     telemetry_register();
-    loop_on_reload(control->loop, reload, control);
     return (control->invalid_log = invalid_log_open(&config->invalid_log, error)) &&
-           (control->status =
-                status_server_start(loop_base(control->loop), &config->status, &source, error)) &&
+           service_start(control->service, &hooks, &config->status, config->table, error) &&
            ports_start(&control->ports, &control->settings->ports, error) &&
-           start_workers(control, error) &&
-           loop_every(control->loop, TABLE_WATCH_INTERVAL_MS, tick, control, error);
+           start_workers(control, error);
 }
 
 struct control_thread {
@@ -103,9 +90,9 @@ static void *run_loop(void *argument)
     struct control_thread *thread = argument;
     struct control *control = thread->control;
 
-    follow_table(control);
+    service_poll_table(control->service);
     log_info("forwarding");
-    thread->ok = loop_run(control->loop, thread->error);
+    thread->ok = service_run(control->service, thread->error);
     report_collect(control, false);
     workers_stop(control->workers);
     return NULL;
@@ -127,7 +114,6 @@ static bool run(struct control *control, struct error *error)
 
 static void stop(struct control *control)
 {
-    status_server_stop(control->status);
     workers_free(control->workers);
     ports_stop(&control->ports);
     for (unsigned lane = 0; lane < control->lane_count; lane++)
@@ -135,8 +121,6 @@ static void stop(struct control *control)
     free(control->reports);
     session_history_free(&control->history);
     invalid_log_close(control->invalid_log);
-    rov_table_close(control->table);
-    free(control->table_path);
 }
 
 bool control_run(struct control *control, struct error *error)

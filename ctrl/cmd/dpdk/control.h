@@ -5,26 +5,17 @@
 #pragma once
 
 #include "ctrl/cmd/dpdk/queue_state.h"
-#include "ctrl/service/loop.h"
+#include "ctrl/service/service.h"
 #include "ctrl/tagging/sessions.h"
-#include "dataplane/trie/watch.h"
 
-/* main() sets the first four members, and zeroes the rest. */
+/* main() sets the first two members, and zeroes the rest. */
 struct control {
-    struct loop *loop;
+    struct service *service;
     struct dpdk_settings *settings; /* a reload replaces them */
-    int argc;
-    char **argv;
 
     struct ports ports;
     struct workers *workers;
     struct invalid_log *invalid_log;
-    struct status_server *status;
-    struct table_watch watch;
-    char *table_path;
-    struct rov_table *table;
-    bool table_expired;
-    bool reload_failed;
 
     struct post_report *reports; /* by lane */
     unsigned lane_count;

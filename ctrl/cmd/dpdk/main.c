@@ -1,5 +1,4 @@
 /* rovplane-dpdk: splits the command line between the EAL and us, and runs. */
-#include "common/log.h"
 #include "ctrl/cmd/dpdk/control.h"
 
 #include <rte_eal.h>
@@ -35,9 +34,8 @@ static int find_own_arguments(int argc, char **argv)
 
 static bool run(struct control *control, int eal_count, char **argv, struct error *error)
 {
-    log_set_timestamps(true);
-    control->loop = loop_create(error);
-    if (!control->loop)
+    control->service = service_create(error);
+    if (!control->service)
         return false;
     if (rte_eal_init(eal_count, argv) < 0)
         return fail(error,
@@ -54,10 +52,9 @@ int main(int argc, char **argv)
 {
     int own = find_own_arguments(argc, argv);
     char *no_arguments[] = {argv[0], NULL};
-    struct control control = {
-        .argc = own < argc ? argc - own : 1,
-        .argv = own < argc ? argv + own : no_arguments,
-    };
+    int own_count = own < argc ? argc - own : 1;
+    char **own_arguments = own < argc ? argv + own : no_arguments;
+    struct control control = {0};
     struct error error;
     int status;
 
@@ -68,13 +65,13 @@ int main(int argc, char **argv)
     }
     struct inline_config *config = &control.settings->config;
 
-    if (inline_config_begin(config, &command, control.argc, control.argv, &status)) {
+    if (inline_config_begin(config, &command, own_count, own_arguments, &status)) {
         if (config->check)
             status = inline_config_report_good(config);
         else if (!run(&control, own, argv, &error))
             status = command_failed(&error);
     }
-    loop_free(control.loop);
+    service_free(control.service);
     dpdk_settings_free(control.settings);
     return status;
 }

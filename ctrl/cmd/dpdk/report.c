@@ -164,14 +164,13 @@ static void write_figures(struct json *json, const char *name, const struct figu
     json_end_object(json);
 }
 
-static void write_status(void *context, struct json *json)
+void report_write_status(void *context, struct json *json)
 {
     struct control *control = context;
     size_t count;
     struct session_report *sessions = list_sessions(control, &count);
     struct summary summary = summarise(control->reports, control->lane_count);
 
-    status_write_table(json, control->table_path, control->table, clock_wall());
     json_begin_array(json, "ports");
     for (unsigned i = 0; i < control->ports.pair_count * SIDES; i++)
         write_port(json, control, i);
@@ -214,16 +213,13 @@ static void write_samples(struct metrics *metrics, const char *label, const stru
         metrics_sample(metrics, (double)figures[i].value, label, figures[i].name, NULL);
 }
 
-static void write_metrics(void *context, struct metrics *metrics)
+void report_write_metrics(void *context, struct metrics *metrics)
 {
     struct control *control = context;
     size_t count;
     struct session_report *sessions = list_sessions(control, &count);
     struct summary summary = summarise(control->reports, control->lane_count);
 
-    metrics_write_table(metrics, control->table);
-    metrics_gauge(metrics, "reload_ok", "Whether the last reload, if any, succeeded.",
-                  !control->reload_failed);
     write_port_metrics(metrics, control);
     metrics_family(metrics, "dpdk_frames_total", METRIC_COUNTER,
                    "Frames by what the workers did with them.");
@@ -236,9 +232,4 @@ static void write_metrics(void *context, struct metrics *metrics)
     sessions_write_metrics(metrics, &control->history, sessions, count);
     invalid_log_write_metrics(control->invalid_log, metrics);
     free(sessions);
-}
-
-struct status_source report_source(struct control *control)
-{
-    return (struct status_source){"dpdk", write_status, write_metrics, control};
 }

@@ -6,4 +6,6 @@
 /* Visits the lanes, and logs their events. */
 void report_collect(struct control *control, bool with_sessions);
 
-struct status_source report_source(struct control *control);
+/* The context is a `struct control`. */
+void report_write_status(void *context, struct json *json);
+void report_write_metrics(void *context, struct metrics *metrics);

@@ -87,7 +87,7 @@ struct dpdk_settings *dpdk_settings_create(void)
     struct dpdk_settings *settings = calloc(1, sizeof(*settings));
 
     if (settings) {
-        settings->config.own = (struct option_group){dpdk_options, settings};
+        settings->config.fixed = (struct option_group){dpdk_options, settings};
         settings->config.neighbour_options = tcp_ao_options;
     }
     return settings;

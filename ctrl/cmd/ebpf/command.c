@@ -1,10 +1,10 @@
 #include "ctrl/cli/command.h"
 #include "common/array.h"
 #include "common/text.h"
-#include "ctrl/cmd/ebpf/service.h"
+#include "ctrl/cmd/ebpf/loader.h"
 #include "ctrl/tagging/policy_options.h"
 
-#define FIELD(name) offsetof(struct service_settings, name)
+#define FIELD(name) offsetof(struct loader_settings, name)
 
 enum {
     MAX_SESSIONS_LIMIT = HOOK_SOCKETS_MAX,
@@ -81,7 +81,7 @@ static struct option_spec borrow(const struct option_spec *specs, const char *na
     return spec;
 }
 
-static int serve(const struct service_settings *settings)
+static int serve(const struct loader_settings *settings)
 {
     if (!settings->cgroup && settings->interfaces.count == 0)
         return command_misused(&command_ebpf, "give --cgroup, --xdp or both");
@@ -89,7 +89,7 @@ static int serve(const struct service_settings *settings)
         return command_misused(
             &command_ebpf,
             "--on-change and --tag-ebgp are for the socket hook, so give --cgroup too");
-    return service_run(settings);
+    return loader_run(settings);
 }
 
 static int run(int argc, char **argv)
@@ -108,7 +108,7 @@ static int run(int argc, char **argv)
         borrow(invalid_log_options, "invalid-log-rate", "100000"),
         {0},
     };
-    struct service_settings settings = {0};
+    struct loader_settings settings = {0};
     const struct option_group groups[] = {
         {own_options, &settings},
         {policy, &settings.hooks.policy},

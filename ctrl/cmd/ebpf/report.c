@@ -1,8 +1,7 @@
 #include "ctrl/cmd/ebpf/report.h"
 
 #include "common/array.h"
-#include "common/clock.h"
-#include "ctrl/cmd/ebpf/service.h"
+#include "ctrl/cmd/ebpf/loader.h"
 
 #include <stdlib.h>
 
@@ -57,10 +56,10 @@ static const struct family families[] = {
 };
 /* clang-format on */
 
-static bool applies(const struct family *family, const struct service *service,
+static bool applies(const struct family *family, const struct loader *loader,
                     const struct hook *hook)
 {
-    return family->hooks & (service->xdp && hook == xdp_hook_base(service->xdp) ? XDP : SOCKET);
+    return family->hooks & (loader->xdp && hook == xdp_hook_base(loader->xdp) ? XDP : SOCKET);
 }
 
 static struct prefix_text address_of(const struct neighbour *neighbour)
@@ -86,7 +85,7 @@ static void write_counters(struct json *json, const struct family *family, const
     json_end_object(json);
 }
 
-static void write_neighbours(struct json *json, const struct service *service,
+static void write_neighbours(struct json *json, const struct loader *loader,
                              const struct hook *hook, const struct socket_hook *socket)
 {
     struct neighbour_list list = hook_neighbours(hook);
@@ -104,7 +103,7 @@ static void write_neighbours(struct json *json, const struct service *service,
                          (int64_t)socket_hook_sessions(socket, &neighbour->address));
         for (const struct family *family = families; family < families + ARRAY_LEN(families);
              family++)
-            if (applies(family, service, hook))
+            if (applies(family, loader, hook))
                 write_counters(json, family, &neighbour->counters.values[family->first]);
         json_end_object(json);
     }
@@ -112,26 +111,26 @@ static void write_neighbours(struct json *json, const struct service *service,
     free(list.items);
 }
 
-static void write_socket_status(struct json *json, const struct service *service)
+static void write_socket_status(struct json *json, const struct loader *loader)
 {
     json_begin_object(json, "socket_hook");
-    json_string(json, "cgroup", service->settings->cgroup);
-    json_integer(json, "tagged_sessions", (int64_t)socket_hook_sessions(service->socket, NULL));
-    if (service->on_change.command) {
+    json_string(json, "cgroup", loader->settings->cgroup);
+    json_integer(json, "tagged_sessions", (int64_t)socket_hook_sessions(loader->socket, NULL));
+    if (loader->on_change.command) {
         json_begin_object(json, "on_change");
-        json_bool(json, "pending", service->on_change.check_due || service->on_change.child);
-        json_integer(json, "runs", (int64_t)service->on_change.runs);
-        json_integer(json, "failures", (int64_t)service->on_change.failures);
+        json_bool(json, "pending", loader->on_change.check_due || loader->on_change.child);
+        json_integer(json, "runs", (int64_t)loader->on_change.runs);
+        json_integer(json, "failures", (int64_t)loader->on_change.failures);
         json_end_object(json);
     }
-    write_neighbours(json, service, socket_hook_base(service->socket), service->socket);
+    write_neighbours(json, loader, socket_hook_base(loader->socket), loader->socket);
     json_end_object(json);
 }
 
-static void write_xdp_status(struct json *json, const struct service *service)
+static void write_xdp_status(struct json *json, const struct loader *loader)
 {
     size_t count;
-    const struct xdp_interface *interfaces = xdp_hook_interfaces(service->xdp, &count);
+    const struct xdp_interface *interfaces = xdp_hook_interfaces(loader->xdp, &count);
 
     json_begin_object(json, "xdp_hook");
     json_begin_array(json, "interfaces");
@@ -142,20 +141,19 @@ static void write_xdp_status(struct json *json, const struct service *service)
         json_end_object(json);
     }
     json_end_array(json);
-    write_neighbours(json, service, xdp_hook_base(service->xdp), NULL);
+    write_neighbours(json, loader, xdp_hook_base(loader->xdp), NULL);
     json_end_object(json);
 }
 
 void report_status(void *context, struct json *json)
 {
-    const struct service *service = context;
+    const struct loader *loader = context;
 
-    status_write_table(json, service->watch.path, service->table, clock_wall());
-    json_bool(json, "attached", service->attached);
-    if (service->socket)
-        write_socket_status(json, service);
-    if (service->xdp)
-        write_xdp_status(json, service);
+    json_bool(json, "attached", loader->attached);
+    if (loader->socket)
+        write_socket_status(json, loader);
+    if (loader->xdp)
+        write_xdp_status(json, loader);
 }
 
 static void write_samples(struct metrics *metrics, const struct family *family, const char *hook,
@@ -168,43 +166,41 @@ static void write_samples(struct metrics *metrics, const struct family *family, 
                        address_of(neighbour).text, family->label, family->values[i], NULL);
 }
 
-static void write_neighbour_metrics(struct metrics *metrics, const struct service *service)
+static void write_neighbour_metrics(struct metrics *metrics, const struct loader *loader)
 {
-    struct neighbour_list lists[ARRAY_LEN(service->hooks)] = {0};
+    struct neighbour_list lists[ARRAY_LEN(loader->hooks)] = {0};
 
-    for (size_t i = 0; i < service->hook_count; i++)
-        lists[i] = hook_neighbours(service->hooks[i]);
+    for (size_t i = 0; i < loader->hook_count; i++)
+        lists[i] = hook_neighbours(loader->hooks[i]);
     for (const struct family *family = families; family < families + ARRAY_LEN(families);
          family++) {
         char name[NAME_MAX_SIZE];
 
         snprintf(name, sizeof(name), "ebpf_%s_total", family->name);
         metrics_family(metrics, name, METRIC_COUNTER, family->help);
-        for (size_t i = 0; i < service->hook_count; i++)
-            for (size_t j = 0; applies(family, service, service->hooks[i]) && j < lists[i].count;
-                 j++)
-                write_samples(metrics, family, service->hooks[i]->name, &lists[i].items[j]);
+        for (size_t i = 0; i < loader->hook_count; i++)
+            for (size_t j = 0; applies(family, loader, loader->hooks[i]) && j < lists[i].count; j++)
+                write_samples(metrics, family, loader->hooks[i]->name, &lists[i].items[j]);
     }
-    for (size_t i = 0; i < service->hook_count; i++)
+    for (size_t i = 0; i < loader->hook_count; i++)
         free(lists[i].items);
 }
 
 void report_metrics(void *context, struct metrics *metrics)
 {
-    const struct service *service = context;
+    const struct loader *loader = context;
 
-    metrics_write_table(metrics, service->table);
     metrics_gauge(metrics, "ebpf_attached", "Whether the hooks are attached, which takes a table.",
-                  service->attached);
-    write_neighbour_metrics(metrics, service);
-    if (service->socket) {
+                  loader->attached);
+    write_neighbour_metrics(metrics, loader);
+    if (loader->socket) {
         metrics_gauge(metrics, "ebpf_tagged_sessions", "Sessions that the socket hook tags now.",
-                      (double)socket_hook_sessions(service->socket, NULL));
+                      (double)socket_hook_sessions(loader->socket, NULL));
         metrics_counter(metrics, "ebpf_on_change_runs_total", "Runs of the --on-change command.",
-                        (double)service->on_change.runs);
+                        (double)loader->on_change.runs);
         metrics_counter(metrics, "ebpf_on_change_failures_total", "Those of them that failed.",
-                        (double)service->on_change.failures);
+                        (double)loader->on_change.failures);
     }
-    if (service->xdp)
-        invalid_log_write_metrics(service->invalid_log, metrics);
+    if (loader->xdp)
+        invalid_log_write_metrics(loader->invalid_log, metrics);
 }

@@ -1,4 +1,4 @@
-/* The status and the metrics of the `struct service` that `context` is. */
+/* The status and the metrics of the `struct loader` that `context` is. */
 #pragma once
 
 #include "ctrl/service/status_server.h"

@@ -1,25 +1,15 @@
 /* rovplane proxy: gives the proxy its settings, its table and its reports. */
 #include "common/clock.h"
-#include "common/log.h"
-#include "common/process.h"
 #include "ctrl/cmd/proxy/settings.h"
-#include "ctrl/service/loop.h"
+#include "ctrl/service/service.h"
 #include "ctrl/tagging/sessions.h"
-#include "dataplane/trie/watch.h"
 
-struct service {
-    int argc;
-    char **argv;
-    const struct proxy_settings *first; /* what a reload does not change comes from here */
-    struct loop *loop;
+struct proxy_process {
+    const struct proxy_settings *first; /* what a reload cannot change comes from here */
+    struct service *service;
     struct proxy *proxy;
-    struct status_server *status;
     struct invalid_log *invalid_log;
     struct session_history history;
-    struct table_watch watch;
-    struct rov_table *table;
-    bool expired;
-    bool reload_failed;
 };
 
 struct reports {
@@ -29,45 +19,38 @@ struct reports {
 
 extern const struct command command_proxy;
 
+static bool use_table(void *context, const struct rov_table *table, bool expired,
+                      struct error *error)
+{
+    (void)error;
+    proxy_set_table(((struct proxy_process *)context)->proxy, table, expired);
+    return true;
+}
+
 static void check_table(void *context)
 {
-    struct service *service = context;
-    struct rov_table *fresh = table_watch_poll(&service->watch);
-    struct rov_table *table = fresh ? fresh : service->table;
-    bool expired = table && clock_wall() >= rov_table_expires(table);
-
-    if (!fresh && expired == service->expired)
-        return;
-    if (expired)
-        log_warning("%s expired at %s; is the validator running?", service->watch.path,
-                    time_format(rov_table_expires(table)).text);
-    proxy_set_table(service->proxy, table, expired);
-    if (fresh)
-        rov_table_close(service->table);
-    service->table = table;
-    service->expired = expired;
+    service_poll_table(((struct proxy_process *)context)->service);
 }
 
 static void tick(void *context)
 {
-    struct service *service = context;
+    struct proxy_process *process = context;
 
-    check_table(service);
-    invalid_log_flush(service->invalid_log, clock_wall(), clock_monotonic_ms());
+    invalid_log_flush(process->invalid_log, clock_wall(), clock_monotonic_ms());
 }
 
 static bool wants_invalid_route(void *context)
 {
-    return invalid_log_wants(((struct service *)context)->invalid_log);
+    return invalid_log_wants(((struct proxy_process *)context)->invalid_log);
 }
 
 static void on_invalid_route(void *context, const struct proxy_session_view *session,
                              const struct tagger_invalid_route *route)
 {
-    const struct service *service = context;
+    const struct proxy_process *process = context;
     struct prefix neighbour = endpoint_address(&session->ends[TAGGER_NEIGHBOUR]);
 
-    invalid_log_add(service->invalid_log, &neighbour, session->status->neighbour_as, route);
+    invalid_log_add(process->invalid_log, &neighbour, session->status->neighbour_as, route);
 }
 
 static struct session_report report_of(const struct proxy_session_view *session)
@@ -83,7 +66,7 @@ static void on_closed(void *context, const struct proxy_session_view *session)
 {
     struct session_report report = report_of(session);
 
-    session_history_add(&((struct service *)context)->history, &report);
+    session_history_add(&((struct proxy_process *)context)->history, &report);
 }
 
 static void add_report(void *context, const struct proxy_session_view *session)
@@ -104,17 +87,16 @@ static struct reports collect_reports(const struct proxy *proxy)
 
 static void write_status(void *context, struct json *json)
 {
-    const struct service *service = context;
-    struct reports reports = collect_reports(service->proxy);
+    const struct proxy_process *process = context;
+    struct reports reports = collect_reports(process->proxy);
 
-    json_string(json, "config", service->first->config.path);
-    if (service->reload_failed)
+    json_string(json, "config", process->first->config.path);
+    if (service_reload_failed(process->service))
         json_bool(json, "reload_failed", true);
-    status_write_table(json, service->watch.path, service->table, clock_wall());
     json_begin_object(json, "refused");
     for (enum proxy_refusal reason = 0; reason < PROXY_REFUSALS; reason++)
         json_integer(json, proxy_refusal_names[reason],
-                     (int64_t)proxy_refusals(service->proxy, reason));
+                     (int64_t)proxy_refusals(process->proxy, reason));
     json_end_object(json);
     sessions_write_status(json, reports.items, reports.count);
     free(reports.items);
@@ -122,106 +104,80 @@ static void write_status(void *context, struct json *json)
 
 static void write_metrics(void *context, struct metrics *metrics)
 {
-    const struct service *service = context;
-    struct reports reports = collect_reports(service->proxy);
+    const struct proxy_process *process = context;
+    struct reports reports = collect_reports(process->proxy);
 
-    metrics_write_table(metrics, service->table);
-    metrics_gauge(metrics, "reload_ok", "Whether the last reload, if any, succeeded.",
-                  !service->reload_failed);
     metrics_gauge(metrics, "proxy_reload_failed", "The opposite of rovplane_reload_ok.",
-                  service->reload_failed);
+                  service_reload_failed(process->service));
     metrics_family(metrics, "proxy_refused_connections_total", METRIC_COUNTER,
                    "Connections that were turned away.");
     for (enum proxy_refusal reason = 0; reason < PROXY_REFUSALS; reason++)
-        metrics_sample(metrics, (double)proxy_refusals(service->proxy, reason), "reason",
+        metrics_sample(metrics, (double)proxy_refusals(process->proxy, reason), "reason",
                        proxy_refusal_names[reason], NULL);
-    sessions_write_metrics(metrics, &service->history, reports.items, reports.count);
-    invalid_log_write_metrics(service->invalid_log, metrics);
+    sessions_write_metrics(metrics, &process->history, reports.items, reports.count);
+    invalid_log_write_metrics(process->invalid_log, metrics);
     free(reports.items);
 }
 
-static bool configure(struct service *service, const struct proxy_settings *settings,
+static bool configure(struct proxy_process *process, const struct proxy_settings *settings,
                       struct error *error)
 {
-    return proxy_configure(service->proxy, settings->neighbours, settings->neighbour_count,
+    return proxy_configure(process->proxy, settings->neighbours, settings->neighbour_count,
                            settings->limits, error);
 }
 
-static bool same_text(const char *a, const char *b)
+static bool reload(void *context, struct error *error)
 {
-    return a && b ? strcmp(a, b) == 0 : a == b;
-}
-
-static bool needs_restart(const struct inline_config *a, const struct inline_config *b)
-{
-    return !same_text(a->table, b->table) || !same_text(a->status.run_dir, b->status.run_dir) ||
-           !endpoints_equal(&a->status.metrics_listen, &b->status.metrics_listen) ||
-           !same_text(a->invalid_log.path, b->invalid_log.path) ||
-           a->invalid_log.rate != b->invalid_log.rate;
-}
-
-static void reload(void *context)
-{
-    struct service *service = context;
+    struct proxy_process *process = context;
     struct proxy_settings settings;
-    struct error error;
 
-    invalid_log_reopen(service->invalid_log);
+    invalid_log_reopen(process->invalid_log);
     proxy_settings_init(&settings);
-    service->reload_failed =
-        !inline_config_load(&settings.config, service->argc, service->argv, &error) ||
-        !proxy_settings_resolve(&settings, &error) || !configure(service, &settings, &error);
-    if (service->reload_failed)
-        log_error("%s; the last good settings stay", error.text);
-    else if (needs_restart(&service->first->config, &settings.config))
-        log_warning("reloaded, but table, run-dir, metrics-listen and invalid-log need a restart");
-    else
-        log_info("reloaded");
+
+    bool reloaded = inline_config_reload(&settings.config, &process->first->config, error) &&
+                    proxy_settings_resolve(&settings, error) &&
+                    configure(process, &settings, error);
+
     proxy_settings_free(&settings);
+    return reloaded;
 }
 
-static bool start(struct service *service, struct error *error)
+static bool start(struct proxy_process *process, struct error *error)
 {
-    const struct inline_config *config = &service->first->config;
-    struct proxy_hooks hooks = {service, check_table, wants_invalid_route, on_invalid_route,
-                                on_closed};
-    struct status_source source = {"proxy", write_status, write_metrics, service};
+    const struct inline_config *config = &process->first->config;
+    const struct proxy_hooks proxy_hooks = {process, check_table, wants_invalid_route,
+                                            on_invalid_route, on_closed};
+    const struct service_hooks hooks = {
+        .command = "proxy",
+        .context = process,
+        .reload = reload,
+        .use_table = use_table,
+        .tick = tick,
+        .write_status = write_status,
+        .write_metrics = write_metrics,
+    };
 
-    service->loop = loop_create(error);
-    if (!service->loop || !loop_every(service->loop, TABLE_WATCH_INTERVAL_MS, tick, service, error))
-        return false;
-    loop_on_reload(service->loop, reload, service);
-    service->proxy = proxy_new(loop_base(service->loop), &hooks);
-    if (!service->proxy)
+    process->proxy = proxy_new(service_base(process->service), &proxy_hooks);
+    if (!process->proxy)
         return fail_memory(error);
-    service->invalid_log = invalid_log_open(&config->invalid_log, error);
-    if (!service->invalid_log)
+    process->invalid_log = invalid_log_open(&config->invalid_log, error);
+    if (!process->invalid_log ||
+        !service_start(process->service, &hooks, &config->status, config->table, error))
         return false;
-    service->status =
-        status_server_start(loop_base(service->loop), &config->status, &source, error);
-    if (!service->status)
-        return false;
-    check_table(service);
-    return configure(service, service->first, error);
+    service_poll_table(process->service);
+    return configure(process, process->first, error);
 }
 
-static int serve(const struct proxy_settings *settings, int argc, char **argv)
+static int serve(const struct proxy_settings *settings)
 {
-    struct service service = {
-        .argc = argc, .argv = argv, .first = settings, .watch = {.path = settings->config.table}};
     struct error error;
+    struct proxy_process process = {.first = settings, .service = service_create(&error)};
+    bool good = process.service && start(&process, &error) && service_run(process.service, &error);
 
-    log_set_timestamps(true);
-    descriptor_limit_raise();
-
-    bool good = start(&service, &error) && loop_run(service.loop, &error);
-
-    status_server_stop(service.status);
-    proxy_free(service.proxy);
-    invalid_log_close(service.invalid_log);
-    session_history_free(&service.history);
-    rov_table_close(service.table);
-    loop_free(service.loop);
+    proxy_free(process.proxy);
+    service_free(process.service);
+    invalid_log_close(process.invalid_log);
+    session_history_free(&process.history);
     return good ? EXIT_SUCCESS : command_failed(&error);
 }
 
@@ -239,7 +195,7 @@ static int run(int argc, char **argv)
         else if (settings.config.check)
             status = inline_config_report_good(&settings.config);
         else
-            status = serve(&settings, argc, argv);
+            status = serve(&settings);
     }
     proxy_settings_free(&settings);
     return status;

@@ -2,13 +2,12 @@
 #pragma once
 
 #include "ctrl/cmd/ebpf/on_change.h"
-#include "ctrl/service/status_server.h"
+#include "ctrl/service/service.h"
 #include "ctrl/tagging/invalid_log.h"
-#include "dataplane/trie/watch.h"
 #include "ebpf/socket_hook.h"
 #include "ebpf/xdp_hook.h"
 
-struct service_settings {
+struct loader_settings {
     char *table;
     char *cgroup;
     bool tag_ebgp;
@@ -22,16 +21,12 @@ struct service_settings {
     struct status_settings status;
 };
 
-struct service {
-    const struct service_settings *settings;
-    struct loop *loop;
-    struct table_watch watch;
-    struct rov_table *table;    /* the one in the kernel; NULL until there is one */
-    struct rov_table *incoming; /* one that the kernel has yet to accept */
+struct loader {
+    const struct loader_settings *settings;
+    struct service *service;
+    const struct rov_table *table; /* the one in the kernel; NULL until there is one */
     bool expired;
     bool attached;
-    bool failed;
-    bool troubled; /* a table could not be handed over, and that was logged */
 
     struct socket_hook *socket; /* either may be NULL */
     struct xdp_hook *xdp;
@@ -43,4 +38,4 @@ struct service {
 };
 
 /* Runs until SIGTERM, and returns the exit code. */
-int service_run(const struct service_settings *settings);
+int loader_run(const struct loader_settings *settings);
