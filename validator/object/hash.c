@@ -46,15 +46,17 @@ enum {
     LANE_BATCH_MIN = 4,
 };
 
+/* On a processor that ipsec-mb cannot use, such as one without AES-NI, OpenSSL does the work. */
 static bool lanes_open(struct hasher *hasher, struct error *error)
 {
     if (!(hasher->lanes = alloc_mb_mgr(0)))
         return fail_memory(error);
     init_mb_mgr_auto(hasher->lanes, NULL);
-
-    int problem = imb_get_errno(hasher->lanes);
-
-    return problem == 0 || fail(error, "ipsec-mb: %s", imb_get_strerror(problem));
+    if (imb_get_errno(hasher->lanes) != 0) {
+        free_mb_mgr(hasher->lanes);
+        hasher->lanes = NULL;
+    }
+    return true;
 }
 
 static void lanes_close(struct hasher *hasher)

@@ -33,6 +33,7 @@ def test_the_worker_starts_and_tags(lab, table, tmp_path):
 def test_the_validator_hashes_with_openssl(tmp_path):
     rpki = Rpki()
     rpki.trust_anchor("test").child("alice", "10.0.0.0/8").roa(64500, "10.0.0.0/16")
-    command = [*NEHALEM, ROVPLANE, "validate", *rpki.write(tmp_path), "--store", tmp_path / "store"]
-    assert "AS64500,10.0.0.0/16" in run(*command).stdout
-    assert "ipsec-mb: " in run(*command, "--hash-engine=ipsec-mb", status=1).stderr
+    flags = rpki.write(tmp_path)
+    for engine in ("auto", "ipsec-mb"):
+        assert "AS64500,10.0.0.0/16" in run(*NEHALEM, ROVPLANE, "validate", *flags, "--store",
+                                            tmp_path / engine, "--hash-engine", engine).stdout
