@@ -59,6 +59,12 @@ INLINE uint64_t within(uint64_t offset, uint64_t size)
     return offset & (size - 1);
 }
 
+/* Bounds a size that a helper requires not to be 0. Linux 6.1 learns nothing from `size != 0`. */
+INLINE uint64_t from_one_to(uint64_t size, uint64_t power_of_two)
+{
+    return within(size - 1, power_of_two) + 1;
+}
+
 INLINE uint32_t min_u32(uint32_t a, uint32_t b)
 {
     return a < b ? a : b;

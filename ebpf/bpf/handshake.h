@@ -77,10 +77,9 @@ INLINE void opening_receive(struct opening *opening, struct __sk_buff *skb, uint
     uint32_t at = sequence - opening->first_sequence;
     uint64_t size = min_u32(skb->len - payload_offset, BGP_MESSAGE_MAX - at);
 
-    barrier_var(size);
-    if (at < BGP_MESSAGE_MAX && size > 0 && size <= BGP_MESSAGE_MAX)
+    if (at < BGP_MESSAGE_MAX && size > 0)
         bpf_skb_load_bytes(skb, payload_offset, opening->open.bytes + within(at, BGP_MESSAGE_MAX),
-                           size);
+                           from_one_to(size, BGP_MESSAGE_MAX));
 }
 
 /* Where a segment's data is to be kept, if it may be part of the neighbour's OPEN. */

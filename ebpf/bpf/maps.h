@@ -44,7 +44,12 @@ INLINE void *only_entry(void *map)
     return bpf_map_lookup_elem(map, &(uint32_t){0});
 }
 
-/* An entry too large for the stack is created as a copy of the one in the array `blank`. */
+/*
+ * An entry too large for the stack is created as a copy of the one in the array `blank`.
+ *
+ * On Linux 6.1 a key must lie on the stack or in a map, as far as the verifier knows. A global
+ * function therefore copies a key that it was passed.
+ */
 INLINE void *find_or_create(void *map, const void *key, void *blank)
 {
     void *value = bpf_map_lookup_elem(map, key);
@@ -64,9 +69,9 @@ struct {
     __type(value, struct neighbour_counters);
 } blank_counters SEC(".maps");
 
-INLINE struct neighbour_counters *counters_of(const struct hook_address *neighbour)
+INLINE struct neighbour_counters *counters_of(struct hook_address neighbour)
 {
-    return find_or_create(&neighbours, neighbour, &blank_counters);
+    return find_or_create(&neighbours, &neighbour, &blank_counters);
 }
 
 INLINE void count(struct neighbour_counters *counters, uint64_t counter, uint64_t amount)

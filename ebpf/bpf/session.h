@@ -48,7 +48,7 @@ GLOBAL int report(const struct hook_address *neighbour, enum counter reason)
     if (!neighbour)
         return 0;
 
-    struct neighbour_counters *counters = counters_of(neighbour);
+    struct neighbour_counters *counters = counters_of(*neighbour);
 
     if (counters)
         count(counters, reason, 1);
@@ -89,7 +89,7 @@ GLOBAL int session_negotiate(struct session *session, uint32_t rcv_nxt, struct f
     if (!heard)
         return PHASE_AWAITING_NEIGHBOUR;
 
-    struct neighbour_counters *counters = counters_of(&session->key.neighbour);
+    struct neighbour_counters *counters = counters_of(session->key.neighbour);
 
     if (counters)
         counters->asn = theirs.asn;

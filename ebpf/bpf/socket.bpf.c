@@ -62,7 +62,8 @@ GLOBAL int session_begin(struct session *session, uint32_t rcv_nxt)
         return 0;
     }
 
-    struct stream *stream = find_or_create(&streams, &session->key, &zeros);
+    struct stream_key key = session->key;
+    struct stream *stream = find_or_create(&streams, &key, &zeros);
 
     if (!stream)
         return session_fail(session, COUNT_FAILED_SESSION_LIMIT);
@@ -161,7 +162,7 @@ INLINE int send_instalment(struct sk_msg_md *chunk, struct session *session,
                            const struct tcp_sock *tcp)
 {
     struct stream *stream = bpf_map_lookup_elem(&streams, &session->key);
-    struct neighbour_counters *counters = counters_of(&session->key.neighbour);
+    struct neighbour_counters *counters = counters_of(session->key.neighbour);
 
     if (!stream || !counters)
         return session_fail(session, COUNT_FAILED_MEMORY);

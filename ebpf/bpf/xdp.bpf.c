@@ -112,7 +112,7 @@ INLINE void gather(const struct payload_loop *loop)
     struct span *payload = &loop->arrival->payload;
     uint64_t size = min_u32(span_size(*payload), message_wants(message));
 
-    size = within(min_u32(size, PIECE_MAX) - 1, PIECE_MAX) + 1;
+    size = from_one_to(min_u32(size, PIECE_MAX), PIECE_MAX);
     bpf_xdp_load_bytes(loop->frame, payload->start, message_tail(message), size);
     payload->start += size;
 
@@ -214,22 +214,18 @@ INLINE void flow_read(struct payload_loop *loop)
     flow->offer = reader->sender;
 }
 
-GLOBAL int follow(struct xdp_md *frame, struct arrival *arrival)
+INLINE void follow(struct xdp_md *frame, struct arrival *arrival)
 {
-    if (!arrival)
-        return 0;
-
     struct flow *flow = find_or_create(&flows, &arrival->key, &zeros);
-    struct neighbour_counters *counters = counters_of(&arrival->key.source);
+    struct neighbour_counters *counters = counters_of(arrival->key.source);
 
     /* If two CPUs meet in a flow, the second one's segment is left out, and shows as a gap. */
     if (!flow || !counters || __sync_lock_test_and_set(&flow->busy, true))
-        return 0;
+        return;
     flow_advance(flow, arrival, counters);
     if (span_size(arrival->payload))
         flow_read(&(struct payload_loop){frame, arrival, flow, NULL, counters});
     __sync_lock_test_and_set(&flow->busy, false);
-    return 0;
 }
 
 INLINE bool is_vlan(uint32_t protocol)
