@@ -7,10 +7,10 @@
 #include "ctrl/payloads/slurm.h"
 #include "ctrl/validator/fetch_options.h"
 #include "ctrl/validator/options.h"
-#include "ctrl/validator/worker.h"
+#include "ctrl/validator/parent.h"
 #include "dataplane/trie/compile.h"
 
-struct settings {
+struct validate_settings {
     struct validator_options validator;
     struct history_settings history;
     struct string_list slurm;
@@ -22,33 +22,34 @@ struct settings {
 };
 
 static const struct option_spec options[] = {
-    {"slurm", "FILE", option_string_list, offsetof(struct settings, slurm),
+    {"slurm", "FILE", option_string_list, offsetof(struct validate_settings, slurm),
      "local exceptions to apply; may be repeated", NULL},
-    {"format", "FORMAT", option_export_format, offsetof(struct settings, format),
+    {"format", "FORMAT", option_export_format, offsetof(struct validate_settings, format),
      EXPORT_FORMAT_NAMES, "csv"},
-    {"output", "FILE", option_string, offsetof(struct settings, output),
+    {"output", "FILE", option_string, offsetof(struct validate_settings, output),
      "where to write the payloads; - is standard output", "-"},
-    {"table", "PATH", option_string, offsetof(struct settings, table),
+    {"table", "PATH", option_string, offsetof(struct validate_settings, table),
      "also publish them as this table", NULL},
-    {"table-lifetime", "DURATION", option_duration, offsetof(struct settings, table_lifetime),
+    {"table-lifetime", "DURATION", option_duration,
+     offsetof(struct validate_settings, table_lifetime),
      "how long the table counts as current; 0 is for ever", "24h"},
-    {"no-fetch", NULL, option_switch, offsetof(struct settings, no_fetch),
+    {"no-fetch", NULL, option_switch, offsetof(struct validate_settings, no_fetch),
      "validate what the store already has", NULL},
     {0},
 };
 
-static bool gather(struct settings *settings, struct payloads *set, struct error *error)
+static bool gather(struct validate_settings *settings, struct payloads *set, struct error *error)
 {
-    struct worker_order order = {
+    struct child_task task = {
         .settings = validator_options_settings(&settings->validator),
         .history = &settings->history,
-        .mode = settings->no_fetch ? FETCH_NOTHING : FETCH_ALL,
+        .mode = settings->no_fetch ? CHILD_VALIDATE_STORE : CHILD_FETCH_ONCE,
         .time = settings->validator.time,
     };
     struct slurm *slurm = slurm_load(settings->slurm.items, settings->slurm.count, error);
     struct slurm_effect effect;
     bool gathered =
-        slurm && validate_in_worker(&order, set, error) && slurm_apply(slurm, set, &effect, error);
+        slurm && child_validate_once(task, set, error) && slurm_apply(slurm, set, &effect, error);
 
     if (gathered && settings->slurm.count)
         log_info("SLURM: %zu payloads filtered, %zu asserted", effect.filtered, effect.asserted);
@@ -56,7 +57,7 @@ static bool gather(struct settings *settings, struct payloads *set, struct error
     return gathered;
 }
 
-static bool publish_table(const struct settings *settings, const struct payloads *set,
+static bool publish_table(const struct validate_settings *settings, const struct payloads *set,
                           struct error *error)
 {
     int64_t now = clock_wall();
@@ -66,7 +67,7 @@ static bool publish_table(const struct settings *settings, const struct payloads
     return !settings->table || table_publish(set, validity, settings->table, error);
 }
 
-static bool write_output(const struct settings *settings, const struct payloads *set,
+static bool write_output(const struct validate_settings *settings, const struct payloads *set,
                          struct error *error)
 {
     struct output_file output;
@@ -79,7 +80,7 @@ static bool write_output(const struct settings *settings, const struct payloads 
     return false;
 }
 
-static int validate(struct settings *settings)
+static int validate(struct validate_settings *settings)
 {
     struct payloads set = {0};
     struct error error;
@@ -106,7 +107,7 @@ const struct command command_validate = {
 
 static int run(int argc, char **argv)
 {
-    struct settings settings = {0};
+    struct validate_settings settings = {0};
     struct validator_settings *validator = &settings.validator.settings;
     const struct option_group groups[] = {
         {validator_option_specs, &settings.validator}, {options, &settings},

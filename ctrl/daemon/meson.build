@@ -1,9 +1,7 @@
 ctrl_sources += files(
   'config.c',
-  'disk_full.c',
   'publisher.c',
   'recorder.c',
-  'report.c',
   'saved_counter.c',
   'selection.c',
   'session_id.c',

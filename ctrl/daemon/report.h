@@ -1,8 +1,9 @@
 /* How the source of payloads is faring. Each source fills the parts that it has. */
 #pragma once
 
-#include "common/buffer.h"
-#include "validator/validation.h"
+#include "ctrl/validator/report.h"
+
+#include <stdlib.h>
 
 enum cache_state {
     CACHE_CONNECTING, /* for the first time */
@@ -27,20 +28,14 @@ struct cache_report {
 struct source_report {
     int64_t updated; /* when the source last gave or confirmed its data; or 0 */
     uint32_t duration_ms;
-    struct anchor_report *anchors;
-    size_t anchor_count;
-    struct repository_status *repositories;
-    size_t repository_count;
+    struct validator_report validator;
     struct cache_report *caches;
     size_t cache_count;
-    const char *store_problem; /* a validator's, or "" */
-    struct buffer frame;       /* holds that, and the repositories' URIs */
 };
 
-void source_report_free(struct source_report *report);
-
-/* Appends what a validator knows to a frame of transfer.h. */
-void source_report_encode(const struct source_report *report, struct buffer *frame);
-
-/* Fills the report from its `frame`. False if that is malformed, or memory is short. */
-bool source_report_decode(struct source_report *report);
+static inline void source_report_free(struct source_report *report)
+{
+    validator_report_free(&report->validator);
+    free(report->caches);
+    *report = (struct source_report){0};
+}

@@ -71,9 +71,9 @@ static void write_named_anchor(struct json *json, const struct snapshot *snapsho
 static void write_anchors(struct json *json, const struct daemon_state *state)
 {
     json_begin_array(json, "trust_anchors");
-    for (size_t i = 0; i < state->report.anchor_count; i++)
-        write_validated_anchor(json, &state->report.anchors[i]);
-    if (state->report.anchor_count == 0 && state->snapshot)
+    for (size_t i = 0; i < state->report.validator.anchor_count; i++)
+        write_validated_anchor(json, &state->report.validator.anchors[i]);
+    if (state->report.validator.anchor_count == 0 && state->snapshot)
         for (uint32_t anchor = 1; anchor <= state->snapshot->payloads->anchor_count; anchor++)
             write_named_anchor(json, state->snapshot, anchor);
     json_end_array(json);
@@ -119,8 +119,8 @@ static void write_report(struct json *json, const struct source_report *report)
     json_real(json, "seconds", report->duration_ms / 1000.0);
     json_end_object(json);
     json_begin_array(json, "repositories");
-    for (size_t i = 0; i < report->repository_count; i++)
-        write_repository(json, &report->repositories[i]);
+    for (size_t i = 0; i < report->validator.repository_count; i++)
+        write_repository(json, &report->validator.repositories[i]);
     json_end_array(json);
     json_begin_array(json, "caches");
     for (size_t i = 0; i < report->cache_count; i++)

@@ -139,9 +139,10 @@ void daemon_state_write_metrics(void *context, struct metrics *metrics)
     if (state->snapshot)
         write_payloads(metrics, state->snapshot);
     metrics_write_table(metrics, state->snapshot ? state->snapshot->table : NULL);
-    if (report->anchor_count) {
-        write_anchors(metrics, report->anchors, report->anchor_count);
-        write_repositories(metrics, report->repositories, report->repository_count);
+    if (report->validator.anchor_count) {
+        write_anchors(metrics, report->validator.anchors, report->validator.anchor_count);
+        write_repositories(metrics, report->validator.repositories,
+                           report->validator.repository_count);
     }
     if (report->cache_count)
         write_caches(metrics, report->caches, report->cache_count);

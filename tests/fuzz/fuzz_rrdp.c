@@ -7,6 +7,7 @@
  */
 #include "common/text.h"
 #include "tests/fuzz/fuzz.h"
+#include "validator/fetch/attempt.h"
 #include "validator/fetch/https.h"
 #include "validator/fetch/rrdp_parser.h"
 #include "validator/store/reader.h"
@@ -31,7 +32,7 @@ struct reading {
 };
 
 /* It stands in for the connections to a server. */
-struct https_pool {
+struct fake_server {
     struct bytes files[FILES_MAX];
     struct buffer notification;
     const struct bytes *last_sent; /* snapshot or delta */
@@ -99,7 +100,7 @@ static struct reading read_file(struct bytes file, enum rrdp_kind kind, struct r
     return whole;
 }
 
-static void publish_notification(struct https_pool *server, struct bytes template)
+static void publish_notification(struct fake_server *server, struct bytes template)
 {
     server->notification.size = 0;
     server->last_sent = NULL;
@@ -119,7 +120,7 @@ static void publish_notification(struct https_pool *server, struct bytes templat
 
 bool __wrap_https_get(struct job *job, struct download *download, struct error *error) // NOLINT
 {
-    struct https_pool *server = job->context->https;
+    struct fake_server *server = (struct fake_server *)job->context->https;
     uint8_t number = download->url[strlen(download->url) - 1] - '0';
 
     if (download->validators)
@@ -153,10 +154,10 @@ static bool fetch(struct job_context *context, struct repository_status *status,
     struct repository_status before = *status;
     uint64_t generation = store_generation(context->store);
 
-    job_run(context, status, false);
+    attempt_fetch(context, status, false);
 
     bool fetched = !status->failures;
-    const struct bytes *file = context->https->last_sent;
+    const struct bytes *file = ((struct fake_server *)context->https)->last_sent;
 
     require(status->serial == (fetched ? version.serial : before.serial));
     require(strcmp(status->session, fetched ? version.session : before.session) == 0);
@@ -186,8 +187,9 @@ bool fuzz_input(struct bytes input)
                                                    .max_deltas = 3};
     struct cursor rest =
         cursor_over(bytes_of(input.data, min_size(input.size, RRDP_MARKUP_MAX / 64)));
-    struct https_pool server = {0};
-    struct job_context context = {.settings = &settings, .https = &server, .mirrors = -1};
+    struct fake_server server = {0};
+    struct job_context context = {
+        .settings = &settings, .https = (struct https_pool *)&server, .mirrors = -1};
     struct repository_status status = {.uri = NOTIFY, .transport = TRANSPORT_RRDP};
     char folder[] = "store-XXXXXX";
     struct error error;

@@ -2,7 +2,7 @@
  * What the validating process sends to the daemon, read as a report and as a set. A set that is
  * accepted must compile, export, and arrive the same when it is sent on.
  */
-#include "ctrl/daemon/report.h"
+#include "ctrl/validator/report.h"
 #include "ctrl/validator/transfer.h"
 #include "tests/fuzz/fuzz.h"
 
@@ -10,18 +10,18 @@
 
 static bool receive_report(struct bytes input)
 {
-    struct source_report report = {0};
+    struct validator_report report = {0};
     struct buffer again = {0};
 
     buffer_append(&report.frame, input.data, input.size);
 
-    bool accepted = source_report_decode(&report);
+    bool accepted = validator_report_decode(&report);
 
     if (accepted)
-        source_report_encode(&report, &again);
+        validator_report_encode(&report, &again);
     require(again.size <= input.size);
     buffer_free(&again);
-    source_report_free(&report);
+    validator_report_free(&report);
     return accepted;
 }
 

@@ -5,7 +5,7 @@
 #include "common/log.h"
 #include "common/map.h"
 #include "validator/fetch/folder.h"
-#include "validator/fetch/https.h"
+#include "validator/fetch/https_pool.h"
 #include "validator/fetch/mirror.h"
 #include "validator/fetch/scheduler.h"
 
@@ -16,7 +16,7 @@
 
 enum {
     MIRROR_SWEEP_INTERVAL = 24 * 3600,
-    /* Those found first under a trust anchor are its own, and no slow CA may queue before them. */
+    /* The first repositories found under a trust anchor are the registry's, so they go first. */
     LEADING_REPOSITORIES = 4
 };
 
@@ -35,13 +35,6 @@ struct fetcher {
     uint64_t round;
     int64_t last_sweep;
 };
-
-const char *transport_name(enum transport transport)
-{
-    static const char *const names[] = {"rrdp", "rsync", "https", "local"};
-
-    return names[transport];
-}
 
 static bool open_sources(struct job_context *context, const char *store_path, struct error *error)
 {
@@ -155,7 +148,7 @@ static bool has_room(struct fetcher *fetcher, unsigned anchor, const char *uri)
     return !full;
 }
 
-/* The schedule outlives the process. A folder is read at once, since that troubles no server. */
+/* The schedule is kept in the store across restarts. A local --repo-dir needs no rate limit. */
 static void load_status(struct fetcher *fetcher, struct repository *repository,
                         enum transport transport)
 {
@@ -235,7 +228,7 @@ static struct fetch_answer ask(struct fetcher *fetcher, struct repository *repos
     return answer_with(fetcher, repository);
 }
 
-/* A whole module is fetched, so a directory under one already fetched never is again. */
+/* rsync fetches whole modules, so all directories of a module share one repository. */
 static struct repository *module_of(struct fetcher *fetcher, unsigned anchor, const char *directory)
 {
     char uri[URI_MAX + 2];
@@ -255,9 +248,9 @@ static struct fetch_answer fall_back(struct fetcher *fetcher, struct repository 
 {
     bool retrying = rrdp->status.fetching;
     struct fetch_answer answer =
-        retrying || rrdp->status.lacks_room ? answer_with(fetcher, module) : ask(fetcher, module);
+        retrying || rrdp->status.disk_full ? answer_with(fetcher, module) : ask(fetcher, module);
 
-    answer.tried = answer.tried || rrdp->status.lacks_room;
+    answer.tried = answer.tried || rrdp->status.disk_full;
     answer.pending = answer.pending || retrying;
     if (!module || !module->status.last_success ||
         module->status.last_success < rrdp->status.last_success + (module->status.failures > 0))
@@ -292,7 +285,7 @@ struct fetch_answer fetcher_ask_point(struct fetcher *fetcher, unsigned anchor, 
     return answer;
 }
 
-/* A CA must not spoil a TAL's URI by having named it as its notification file. */
+/* If a CA has named a TAL's URI as its notification file, the TAL's use of it wins. */
 static void reclaim_for_anchor(struct fetcher *fetcher, struct repository *repository,
                                enum transport transport)
 {

@@ -7,11 +7,21 @@
  *
  * Work goes in rounds, one for each walk. A repository is fetched at most once a round, and its
  * fetch may outlast the round. All calls but open and close are safe from any thread.
+ *
+ * The files of this folder call only down this list:
+ *
+ *     fetch.c                   rounds, and which repository answers for a CA
+ *     scheduler.c               the queue and its threads
+ *     attempt.c                 one attempt: picks the transport, and records a failure
+ *     rrdp.c, rsync.c           the two protocols
+ *     https.c, rsync_process.c, folder.c    the ways in which bytes arrive
+ *     job.c                     the limits and the commit, which all transports share
+ *     state.c, status.c         what is stored of a repository, and when it is due
  */
 #pragma once
 
 #include "common/error.h"
-#include "validator/fetch/settings.h"
+#include "validator/fetch/status.h"
 
 #include <stddef.h>
 
@@ -22,28 +32,6 @@ enum fetch_mode {
     FETCH_NOTHING, /* answer from the store */
     FETCH_DUE,     /* each repository on its own schedule */
     FETCH_ALL
-};
-
-enum transport {
-    TRANSPORT_RRDP,
-    TRANSPORT_RSYNC,
-    TRANSPORT_HTTPS, /* a trust anchor certificate */
-    TRANSPORT_LOCAL  /* read from the settings' repo_dir */
-};
-
-/* Times are the wall clock's, whatever moment is being validated, and 0 if there was none yet. */
-struct repository_status {
-    const char *uri; /* lasts until the round after the last one that asked for it has ended */
-    enum transport transport;
-    bool fetching;
-    bool lacks_room;   /* the last attempt failed for our own disk; the store keeps no note of it */
-    uint32_t failures; /* in a row; 0 if the last attempt succeeded */
-    int64_t last_attempt, last_success, next_attempt;
-    uint32_t duration_ms; /* this and the next are of the last attempt */
-    uint64_t bytes;
-    char session[40]; /* RRDP */
-    uint64_t serial;
-    char problem[256]; /* why the last attempt failed, or "" */
 };
 
 struct fetch_answer {
@@ -86,12 +74,6 @@ struct fetch_answer fetcher_ask_point(struct fetcher *fetcher, unsigned anchor, 
 struct fetch_answer fetcher_ask_anchor(struct fetcher *fetcher, const char *const *uris,
                                        size_t count, size_t *index);
 
-struct fetch_progress {
-    size_t pending;
-    uint64_t ended; /* fetches, since the fetcher was opened */
-    uint64_t bytes;
-};
-
 struct fetch_progress fetcher_progress(struct fetcher *fetcher);
 
 /* Returns once more than `ended` fetches have ended, none is pending, or the time is up. */
@@ -99,6 +81,3 @@ struct fetch_progress fetcher_wait(struct fetcher *fetcher, uint64_t ended, unsi
 
 /* The known repositories in order of URI, in an array to free(). NULL if memory is short. */
 struct repository_status *fetcher_list(struct fetcher *fetcher, size_t *count);
-
-/* "rrdp", "rsync", "https" or "local" */
-const char *transport_name(enum transport transport);

@@ -26,7 +26,7 @@ enum {
     LISTING_SIZE = 8192
 };
 
-struct scan {
+struct folder_scan {
     struct job *job;
     struct store_update *update;
     int64_t started_ns;
@@ -69,40 +69,39 @@ static bool fail_to_read(int base, const char *path, struct error *error)
 }
 
 /* A file that is looked at, and perhaps read. */
-struct source {
+struct local_file {
     int base;
     const char *path;
     int fd; /* -1 until it is opened */
     struct stat status;
 };
 
-static bool source_open(struct source *source)
+static bool local_file_open(struct local_file *file)
 {
-    if (source->fd < 0)
-        source->fd =
-            openat(source->base, source->path, O_RDONLY | O_CLOEXEC | O_NONBLOCK | O_NOCTTY);
-    return source->fd >= 0;
+    if (file->fd < 0)
+        file->fd = openat(file->base, file->path, O_RDONLY | O_CLOEXEC | O_NONBLOCK | O_NOCTTY);
+    return file->fd >= 0;
 }
 
-static void source_close(const struct source *source)
+static void local_file_close(const struct local_file *file)
 {
-    if (source->fd >= 0)
-        close(source->fd);
+    if (file->fd >= 0)
+        close(file->fd);
 }
 
-static bool source_stat(struct source *source)
+static bool local_file_stat(struct local_file *file)
 {
-    if (source->fd >= 0)
-        return fstat(source->fd, &source->status) == 0;
-    return fstatat(source->base, source->path, &source->status, 0) == 0;
+    if (file->fd >= 0)
+        return fstat(file->fd, &file->status) == 0;
+    return fstatat(file->base, file->path, &file->status, 0) == 0;
 }
 
-static bool read_file(struct job *job, struct source *source, struct buffer *content,
+static bool read_file(struct job *job, struct local_file *file, struct buffer *content,
                       struct error *error)
 {
-    size_t size = (size_t)source->status.st_size;
+    size_t size = (size_t)file->status.st_size;
 
-    if (!S_ISREG(source->status.st_mode))
+    if (!S_ISREG(file->status.st_mode))
         return fail(error, "not a regular file");
     if (size > job->settings->max_object_size)
         return fail(error, "larger than the limit of %" PRIu64 " bytes (--max-object-size)",
@@ -111,49 +110,49 @@ static bool read_file(struct job *job, struct source *source, struct buffer *con
     if (!buffer_reserve(content, size + 1))
         return fail_memory(error);
 
-    ssize_t got = source_open(source) ? 1 : -1;
+    ssize_t got = local_file_open(file) ? 1 : -1;
 
     while (got > 0 && content->size < size &&
-           (got = read(source->fd, content->data + content->size, size - content->size)) > 0)
+           (got = read(file->fd, content->data + content->size, size - content->size)) > 0)
         content->size += (size_t)got;
-    return got >= 0 || fail_to_read(source->base, source->path, error);
+    return got >= 0 || fail_to_read(file->base, file->path, error);
 }
 
-/* One odd file costs only the manifest that lists it. */
-static bool skip(const struct scan *scan, const char *reason)
+/* An unusable file is skipped, so it affects only the CA whose manifest lists it. */
+static bool skip(const struct folder_scan *scan, const char *reason)
 {
     log_warning("%s: %s", scan->uri, reason);
     return true;
 }
 
-static bool skip_beyond(const struct scan *scan, const char *fault, unsigned limit,
+static bool skip_beyond(const struct folder_scan *scan, const char *fault, unsigned limit,
                         const char *unit)
 {
     log_warning("%.200s: %s than the limit of %u%s", scan->uri, fault, limit, unit);
     return true;
 }
 
-static bool scan_file(struct scan *scan, struct source *source, struct error *error)
+static bool scan_file(struct folder_scan *scan, struct local_file *file, struct error *error)
 {
     struct store_object object = {.uri = scan->uri,
-                                  .stamp = stamp_of(&source->status, scan->started_ns)};
+                                  .stamp = stamp_of(&file->status, scan->started_ns)};
 
     if (!object.stamp || !store_update_keep(scan->update, object.uri, object.stamp)) {
-        if (!read_file(scan->job, source, &scan->content, error))
+        if (!read_file(scan->job, file, &scan->content, error))
             return !scan->content.failed && skip(scan, error->text);
         object.content = buffer_bytes(&scan->content);
         scan->job->changes++;
         if (!store_update_publish(scan->update, &object, error))
             return false;
     }
-    scan->size += (uint64_t)source->status.st_size;
+    scan->size += (uint64_t)file->status.st_size;
     return true;
 }
 
-static bool scan_folder(struct scan *scan, int base, const char *path, unsigned depth,
+static bool scan_folder(struct folder_scan *scan, int base, const char *path, unsigned depth,
                         struct error *error);
 
-static bool scan_subfolder(struct scan *scan, int folder, const struct dirent64 *entry,
+static bool scan_subfolder(struct folder_scan *scan, int folder, const struct dirent64 *entry,
                            unsigned depth, struct error *error)
 {
     bool is_link = entry->d_type == DT_LNK, within_link = scan->within_link;
@@ -172,29 +171,29 @@ static bool scan_subfolder(struct scan *scan, int folder, const struct dirent64 
     return scanned;
 }
 
-static bool scan_entry(struct scan *scan, int folder, const struct dirent64 *entry, unsigned depth,
-                       struct error *error)
+static bool scan_entry(struct folder_scan *scan, int folder, const struct dirent64 *entry,
+                       unsigned depth, struct error *error)
 {
-    struct source source = {folder, entry->d_name, .fd = -1, .status.st_mode = S_IFDIR};
+    struct local_file file = {folder, entry->d_name, .fd = -1, .status.st_mode = S_IFDIR};
     bool scanned;
 
     if (strlen(scan->uri) > URI_MAX)
         return skip_beyond(scan, "the URI is longer", URI_MAX, " bytes");
-    /* It will have to be read, and this way its name is looked up once. */
+    /* A file in a new folder must be read anyway. Opening it first saves a path look-up. */
     if (entry->d_type == DT_REG && store_update_folder_is_new(scan->update, scan->uri))
-        source_open(&source);
-    if (entry->d_type != DT_DIR && !source_stat(&source))
+        local_file_open(&file);
+    if (entry->d_type != DT_DIR && !local_file_stat(&file))
         scanned = errno == ENOENT || skip(scan, strerrordesc_np(errno));
-    else if (S_ISDIR(source.status.st_mode))
+    else if (S_ISDIR(file.status.st_mode))
         scanned = scan_subfolder(scan, folder, entry, depth, error);
     else
-        scanned = scan_file(scan, &source, error);
-    source_close(&source);
+        scanned = scan_file(scan, &file, error);
+    local_file_close(&file);
     return scanned;
 }
 
 /* Uses getdents64(), since opendir() costs more than listing a typical publication point. */
-static bool scan_listing(struct scan *scan, int folder, unsigned depth, struct error *error)
+static bool scan_listing(struct folder_scan *scan, int folder, unsigned depth, struct error *error)
 {
     _Alignas(struct dirent64) char listing[LISTING_SIZE];
     size_t length = strlen(scan->uri);
@@ -221,7 +220,7 @@ static bool scan_listing(struct scan *scan, int folder, unsigned depth, struct e
     return size == 0 || fail_errno(error, "cannot list %.*s", (int)length, scan->uri);
 }
 
-static bool scan_folder(struct scan *scan, int base, const char *path, unsigned depth,
+static bool scan_folder(struct folder_scan *scan, int base, const char *path, unsigned depth,
                         struct error *error)
 {
     int folder = openat(base, path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
@@ -239,8 +238,8 @@ static bool scan_folder(struct scan *scan, int base, const char *path, unsigned 
 
 bool folder_commit(struct job *job, int base, const char *path, struct error *error)
 {
-    struct scan scan = {job,
-                        .update = store_update_begin(job->context->store, job->name, "", error)};
+    struct folder_scan scan = {
+        job, .update = store_update_begin(job->context->store, job->name, "", error)};
     struct timespec now;
 
     if (!scan.update)
@@ -261,15 +260,15 @@ bool folder_commit(struct job *job, int base, const char *path, struct error *er
 bool folder_commit_anchor(struct job *job, int base, const char *path, struct error *error)
 {
     struct buffer content = {0};
-    struct source source = {base, path, .fd = -1};
+    struct local_file file = {base, path, .fd = -1};
 
-    if (!source_stat(&source))
+    if (!local_file_stat(&file))
         return fail_errno(error, "%s", path);
 
-    bool committed = read_file(job, &source, &content, error) &&
+    bool committed = read_file(job, &file, &content, error) &&
                      job_commit_anchor(job, buffer_bytes(&content), error);
 
-    source_close(&source);
+    local_file_close(&file);
     buffer_free(&content);
     return committed;
 }

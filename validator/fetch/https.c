@@ -2,7 +2,7 @@
 
 #include "common/array.h"
 #include "common/clock.h"
-#include "validator/fetch/guard.h"
+#include "validator/fetch/address_guard.h"
 #include "validator/fetch/https_pool.h"
 
 #include <inttypes.h>

@@ -12,10 +12,6 @@ enum {
     PROGRESS_STEP = 16384
 };
 
-/* Keeps connections open between requests and jobs. For any thread; it reads the CA file now. */
-struct https_pool *https_pool_new(const struct fetch_settings *settings, struct error *error);
-void https_pool_free(struct https_pool *pool);
-
 struct download {
     const char *url;
     /* Gets the body in pieces, after any decompression. False ends the download. */

@@ -1,6 +1,7 @@
 #include "validator/fetch/https_pool.h"
 
 #include "common/array.h"
+#include "common/buffer.h"
 #include "common/file.h"
 #include "common/text.h"
 

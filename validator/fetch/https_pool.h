@@ -1,11 +1,16 @@
-/* For https.c: libcurl handles, each with its open connection, set up as the settings say. */
+/* libcurl handles, each with its open connection, set up as the settings say. */
 #pragma once
 
-#include "validator/fetch/https.h"
+#include "validator/fetch/settings.h"
+#include "validator/fetch/uri.h"
 
 #include <curl/curl.h>
 
-/* One that last spoke to this origin, if any is idle. NULL if memory is short. */
+/* Keeps connections open between requests and jobs. For any thread; it reads the CA file now. */
+struct https_pool *https_pool_new(const struct fetch_settings *settings, struct error *error);
+void https_pool_free(struct https_pool *pool);
+
+/* A handle that last spoke to this origin, if any is idle. NULL if memory is short. */
 CURL *https_pool_take(struct https_pool *pool, const struct uri *origin);
 void https_pool_return(struct https_pool *pool, const struct uri *origin, CURL *handle);
 

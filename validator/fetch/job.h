@@ -1,4 +1,4 @@
-/* One attempt to fetch one repository. It runs on one thread, and blocks it. */
+/* What a transport needs during one fetch: its settings, its limits and its commit. One thread. */
 #pragma once
 
 #include "validator/fetch/state.h"
@@ -33,14 +33,11 @@ struct job {
     enum store_outcome outcome; /* of the last commit */
 };
 
-/* Fetches, and records the result in the store and in `status`. */
-void job_run(struct job_context *context, struct repository_status *status, bool is_anchor);
-
 /* False once the time is up or the fetcher is closing. */
 bool job_may_continue(const struct job *job, struct error *error);
 
-/* Whether a failure is due to our own disk, so that no other way of fetching would help. */
-bool job_lacks_room(const struct job *job);
+/* Whether our own disk was full during the job, in which case no other transport would help. */
+bool job_met_full_disk(const struct job *job);
 
 /* Whether a repository of that many objects and bytes is within the limits. */
 bool job_within_limits(struct job *job, uint64_t objects, uint64_t size, struct error *error);
@@ -48,5 +45,8 @@ bool job_within_limits(struct job *job, uint64_t objects, uint64_t size, struct 
 /* Commits the update, and the job's state as that of a success. Frees the update. */
 bool job_commit(struct job *job, struct store_update *update, struct error *error);
 
-/* The same for a trust anchor, whose only object this is. */
+/* The same, but leaves the job's status as it is, as after a failure. */
+bool job_commit_state(struct job *job, struct store_update *update, struct error *error);
+
+/* Commits a trust anchor certificate as its repository's only object. */
 bool job_commit_anchor(struct job *job, struct bytes certificate, struct error *error);

@@ -57,7 +57,7 @@ int mirror_open(int mirrors, const char *uri, struct error *error)
     return mirror;
 }
 
-bool mirrors_lack_room(int mirrors, uint64_t file_size)
+bool mirrors_disk_is_full(int mirrors, uint64_t file_size)
 {
     struct statvfs disk;
 

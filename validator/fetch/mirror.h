@@ -21,4 +21,4 @@ void mirror_empty(int mirror);
 void mirrors_remove_unused(int mirrors, int64_t now);
 
 /* Whether their disk is so nearly full that a file of this size may not have fitted. */
-bool mirrors_lack_room(int mirrors, uint64_t file_size);
+bool mirrors_disk_is_full(int mirrors, uint64_t file_size);

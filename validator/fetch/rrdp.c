@@ -12,7 +12,7 @@ enum {
     UPDATE_URIS_SIZE_MAX = 256 << 20 /* the store holds them in memory until the commit */
 };
 
-struct session {
+struct rrdp_sync {
     struct job *job;
     struct notification notification;
     bool left_origin;
@@ -23,14 +23,14 @@ struct session {
     uint64_t objects, size, uris_size, ignored;
 };
 
-struct reader {
+struct file_reader {
     struct rrdp_parser *parser;
     EVP_MD_CTX *digest;
 };
 
 static bool read_piece(void *context, struct bytes piece, struct error *error)
 {
-    struct reader *reader = context;
+    struct file_reader *reader = context;
 
     EVP_DigestUpdate(reader->digest, piece.data, piece.size);
     return rrdp_parser_feed(reader->parser, piece, error);
@@ -48,7 +48,7 @@ static bool check_hash(EVP_MD_CTX *digest, const uint8_t *expected, struct error
 static bool read_file(struct job *job, struct download *download, struct rrdp_file *file,
                       const uint8_t *hash, struct error *error)
 {
-    struct reader reader = {rrdp_parser_new(file), EVP_MD_CTX_new()};
+    struct file_reader reader = {rrdp_parser_new(file), EVP_MD_CTX_new()};
     bool read = (reader.parser && reader.digest && EVP_DigestInit(reader.digest, EVP_sha256())) ||
                 fail_memory(error);
 
@@ -64,7 +64,7 @@ static bool read_file(struct job *job, struct download *download, struct rrdp_fi
     return read;
 }
 
-/* No manifest can list such a name, and one customer's must not cost a server all its others. */
+/* No manifest can list such a name. It is skipped, so that one CA cannot fail a whole server. */
 static bool is_unusable_name(const char *name)
 {
     struct uri uri;
@@ -75,105 +75,105 @@ static bool is_unusable_name(const char *name)
 
 static bool apply_element(void *context, const struct rrdp_element *element, struct error *error)
 {
-    struct session *session = context;
+    struct rrdp_sync *sync = context;
     struct store_object object = {element->uri, element->content, element->hash,
-                                  .must_be_new = session->kind == RRDP_DELTA && !element->hash};
+                                  .must_be_new = sync->kind == RRDP_DELTA && !element->hash};
 
     if (is_unusable_name(element->uri)) {
-        session->ignored++;
+        sync->ignored++;
         return true;
     }
-    session->uris_size += strlen(element->uri);
-    if (session->uris_size > UPDATE_URIS_SIZE_MAX)
+    sync->uris_size += strlen(element->uri);
+    if (sync->uris_size > UPDATE_URIS_SIZE_MAX)
         return fail(error, "has more than the limit of %d bytes of URIs", UPDATE_URIS_SIZE_MAX);
-    session->job->changes++;
+    sync->job->changes++;
     if (element->kind == RRDP_WITHDRAW) {
-        session->objects -= session->objects > 0;
-        return store_update_withdraw(session->update, element->uri, element->hash, error);
+        sync->objects -= sync->objects > 0;
+        return store_update_withdraw(sync->update, element->uri, element->hash, error);
     }
-    session->objects += !element->hash;
-    session->size += element->content.size;
-    return job_within_limits(session->job, session->objects, session->size, error) &&
-           store_update_publish(session->update, &object, error);
+    sync->objects += !element->hash;
+    sync->size += element->content.size;
+    return job_within_limits(sync->job, sync->objects, sync->size, error) &&
+           store_update_publish(sync->update, &object, error);
 }
 
-static bool apply_file(struct session *session, const struct rrdp_link *link, struct error *error)
+static bool apply_file(struct rrdp_sync *sync, const struct rrdp_link *link, struct error *error)
 {
     struct download download = {.url = link->url};
-    struct rrdp_file file = {session->kind, session->notification.version,
-                             session->job->settings->max_object_size, apply_element, session};
+    struct rrdp_file file = {sync->kind, sync->notification.version,
+                             sync->job->settings->max_object_size, apply_element, sync};
 
     file.version.serial = link->serial;
 
-    bool applied = read_file(session->job, &download, &file, link->hash, error);
+    bool applied = read_file(sync->job, &download, &file, link->hash, error);
 
-    session->left_origin = download.left_origin;
+    sync->left_origin = download.left_origin;
     return applied || fail_within(error, "%s", link->url);
 }
 
 /* Commits a snapshot, or any number of deltas. */
-static bool apply(struct session *session, enum rrdp_kind kind, const struct rrdp_link *links,
+static bool apply(struct rrdp_sync *sync, enum rrdp_kind kind, const struct rrdp_link *links,
                   uint64_t count, struct error *error)
 {
-    struct job *job = session->job;
+    struct job *job = sync->job;
     uint64_t done = 0;
 
-    session->kind = kind;
-    session->objects = kind == RRDP_SNAPSHOT ? 0 : job->state.objects;
-    session->size = session->uris_size = session->ignored = job->changes = 0;
-    session->update = store_update_begin(job->context->store, job->name,
-                                         kind == RRDP_SNAPSHOT ? "" : NULL, error);
-    if (!session->update)
+    sync->kind = kind;
+    sync->objects = kind == RRDP_SNAPSHOT ? 0 : job->state.objects;
+    sync->size = sync->uris_size = sync->ignored = job->changes = 0;
+    sync->update = store_update_begin(job->context->store, job->name,
+                                      kind == RRDP_SNAPSHOT ? "" : NULL, error);
+    if (!sync->update)
         return false;
-    while (done < count && apply_file(session, &links[done], error))
+    while (done < count && apply_file(sync, &links[done], error))
         done++;
     if (done < count) {
-        store_update_abort(session->update);
+        store_update_abort(sync->update);
         return false;
     }
-    if (session->ignored)
+    if (sync->ignored)
         log_warning("%s: ignored %" PRIu64 " objects whose names are not usable rsync URIs",
-                    job->name, session->ignored);
-    job->state.objects = session->objects;
-    return job_commit(job, session->update, error);
+                    job->name, sync->ignored);
+    job->state.objects = sync->objects;
+    return job_commit(job, sync->update, error);
 }
 
-static bool apply_snapshot(struct session *session, struct error *error)
+static bool apply_snapshot(struct rrdp_sync *sync, struct error *error)
 {
-    return apply(session, RRDP_SNAPSHOT, &session->notification.snapshot, 1, error);
+    return apply(sync, RRDP_SNAPSHOT, &sync->notification.snapshot, 1, error);
 }
 
-static bool apply_deltas(struct session *session, const struct rrdp_link *first, uint64_t count,
+static bool apply_deltas(struct rrdp_sync *sync, const struct rrdp_link *first, uint64_t count,
                          struct error *error)
 {
-    struct job *job = session->job;
+    struct job *job = sync->job;
 
-    if (apply(session, RRDP_DELTA, first, count, error))
+    if (apply(sync, RRDP_DELTA, first, count, error))
         return true;
-    if (count == 0 || session->left_origin || job->outcome == STORE_OVERTAKEN ||
-        job_lacks_room(job) || !job_may_continue(job, error))
+    if (count == 0 || sync->left_origin || job->outcome == STORE_OVERTAKEN ||
+        job_met_full_disk(job) || !job_may_continue(job, error))
         return false;
     log_warning("%s: taking the snapshot, since a delta failed: %s", job->name, error->text);
-    return apply_snapshot(session, error);
+    return apply_snapshot(sync, error);
 }
 
 /* RFC 8182 3.4.1 */
-static bool synchronise(struct session *session, struct error *error)
+static bool synchronise(struct rrdp_sync *sync, struct error *error)
 {
-    struct job *job = session->job;
-    const struct notification *notification = &session->notification;
+    struct job *job = sync->job;
+    const struct notification *notification = &sync->notification;
     uint64_t stored = job->state.status.serial, serial = notification->version.serial;
     uint64_t rewritten = notification_rewritten_delta(notification, &job->state);
     bool same_session = strcmp(notification->version.session, job->state.status.session) == 0;
 
     notification_remember(notification, &job->state);
     if (!same_session)
-        return apply_snapshot(session, error);
-    /* Before the serials, since a server that goes on from a backup stays behind. */
+        return apply_snapshot(sync, error);
+    /* This is checked first, since a server restored from a backup also has a lower serial. */
     if (rewritten) {
         log_warning("%s: taking the snapshot, since delta %" PRIu64 " was rewritten (RFC 9697)",
                     job->name, rewritten);
-        return apply_snapshot(session, error);
+        return apply_snapshot(sync, error);
     }
     if (serial < stored)
         return fail(error, "the serial went back from %" PRIu64 " to %" PRIu64 " (RFC 8182 3.4.3)",
@@ -182,23 +182,23 @@ static bool synchronise(struct session *session, struct error *error)
     const struct rrdp_link *first = notification_deltas_after(notification, stored);
 
     if (serial == stored || (first && serial - stored <= job->settings->max_deltas))
-        return apply_deltas(session, first, serial - stored, error);
-    return apply_snapshot(session, error);
+        return apply_deltas(sync, first, serial - stored, error);
+    return apply_snapshot(sync, error);
 }
 
 bool rrdp_fetch(struct job *job, struct error *error)
 {
-    struct session session = {job, .notification.origin = &job->uri};
+    struct rrdp_sync sync = {job, .notification.origin = &job->uri};
     struct download download = {job->name, .validators = &job->state.validators};
     struct rrdp_file file = {RRDP_NOTIFICATION, .handle = notification_add,
-                             .context = &session.notification};
+                             .context = &sync.notification};
     bool fetched = read_file(job, &download, &file, NULL, error);
 
     if (fetched && download.not_modified)
-        fetched = apply_deltas(&session, NULL, 0, error);
+        fetched = apply_deltas(&sync, NULL, 0, error);
     else if (fetched)
-        fetched = notification_complete(&session.notification, &file.version, error) &&
-                  synchronise(&session, error);
-    notification_free(&session.notification);
+        fetched = notification_complete(&sync.notification, &file.version, error) &&
+                  synchronise(&sync, error);
+    notification_free(&sync.notification);
     return fetched;
 }

@@ -1,7 +1,7 @@
 #include "validator/fetch/rsync.h"
 
+#include "validator/fetch/address_guard.h"
 #include "validator/fetch/folder.h"
-#include "validator/fetch/guard.h"
 #include "validator/fetch/mirror.h"
 #include "validator/fetch/rsync_process.h"
 
@@ -76,7 +76,7 @@ bool rsync_fetch(struct job *job, struct error *error)
 
     if (mirror < 0) {
         job->mirror_is_full =
-            mirrors_lack_room(job->context->mirrors, job->settings->max_object_size);
+            mirrors_disk_is_full(job->context->mirrors, job->settings->max_object_size);
         return false;
     }
 

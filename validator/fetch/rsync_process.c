@@ -31,12 +31,12 @@ enum {
     EXIT_NOT_STARTED = 127
 };
 
-struct run {
+struct rsync_run {
     struct job *job;
     pid_t pid;
     int output;
     uint64_t files, size;
-    char line[200], complaint[200]; /* the one being read, and the first that names no file */
+    char line[200], first_error[200]; /* the one being read, and the first that names no file */
     size_t line_length;
 };
 
@@ -89,7 +89,7 @@ static const char *inherited(const char *start)
     return *entry;
 }
 
-static bool start(struct run *run, const char *source, int mirror, struct error *error)
+static bool start(struct rsync_run *run, const char *source, int mirror, struct error *error)
 {
     const struct fetch_settings *settings = run->job->settings;
     char program[PATH_MAX], connect_timeout[32], idle_timeout[32], max_size[32];
@@ -135,7 +135,7 @@ static bool start(struct run *run, const char *source, int mirror, struct error 
     return run->pid > 0;
 }
 
-static void end_line(struct run *run)
+static void end_line(struct rsync_run *run)
 {
     uint64_t size;
 
@@ -145,13 +145,13 @@ static void end_line(struct run *run)
         text_to_number(run->line + strlen(COPIED_MARK), UINT32_MAX, &size)) {
         run->files++;
         run->size += size;
-    } else if (!run->complaint[0]) {
-        memcpy(run->complaint, run->line, sizeof(run->line));
+    } else if (!run->first_error[0]) {
+        memcpy(run->first_error, run->line, sizeof(run->line));
     }
 }
 
 /* Waits a moment for output. False at its end. */
-static bool read_output(struct run *run)
+static bool read_output(struct rsync_run *run)
 {
     char text[4096];
 
@@ -169,7 +169,7 @@ static bool read_output(struct run *run)
     return size > 0;
 }
 
-static bool supervise(struct run *run, struct error *error)
+static bool supervise(struct rsync_run *run, struct error *error)
 {
     while (read_output(run))
         if (!job_within_limits(run->job, run->files, run->size, error) ||
@@ -178,21 +178,22 @@ static bool supervise(struct run *run, struct error *error)
     return true;
 }
 
-static enum rsync_result judge_exit(const struct run *run, int status, struct error *error)
+static enum rsync_result interpret_exit(const struct rsync_run *run, int status,
+                                        struct error *error)
 {
     const struct fetch_settings *settings = run->job->settings;
     int code = WIFEXITED(status) ? WEXITSTATUS(status) : 128 + WTERMSIG(status);
 
     /* A server can cause any status and any message, so the disk itself is asked. */
     if ((code == EXIT_FILE_ERROR || code == EXIT_PARTIAL) &&
-        mirrors_lack_room(run->job->context->mirrors, settings->max_object_size)) {
+        mirrors_disk_is_full(run->job->context->mirrors, settings->max_object_size)) {
         run->job->mirror_is_full = true;
-        error_set(error, "the disk of rsync's copies is full: %s", run->complaint);
+        error_set(error, "the disk of rsync's copies is full: %s", run->first_error);
         return RSYNC_FAILED;
     }
     /* Manifests show whether a file that is missing matters, and only to its own CA. */
     if (code == EXIT_PARTIAL && !run->job->is_anchor) {
-        log_warning("%s: not all files came: %s", run->job->name, run->complaint);
+        log_warning("%s: not all files came: %s", run->job->name, run->first_error);
         return RSYNC_COPIED;
     }
     if (code == 0 || code == EXIT_FILES_VANISHED)
@@ -205,15 +206,15 @@ static enum rsync_result judge_exit(const struct run *run, int status, struct er
                   settings->idle_timeout);
     else
         error_set(error, "rsync failed with status %d: %s", code,
-                  code == EXIT_NOT_STARTED && !run->complaint[0] ? "it could not be started"
-                                                                 : run->complaint);
+                  code == EXIT_NOT_STARTED && !run->first_error[0] ? "it could not be started"
+                                                                   : run->first_error);
     return code == EXIT_SOCKET_ERROR || code == EXIT_CONNECT_TIMEOUT ? RSYNC_UNREACHABLE
                                                                      : RSYNC_FAILED;
 }
 
 enum rsync_result rsync_copy(struct job *job, const char *source, int mirror, struct error *error)
 {
-    struct run run = {.job = job};
+    struct rsync_run run = {.job = job};
     int status = 0;
 
     if (!start(&run, source, mirror, error))
@@ -229,5 +230,5 @@ enum rsync_result rsync_copy(struct job *job, const char *source, int mirror, st
     close(run.output);
     TEMP_FAILURE_RETRY(waitpid(run.pid, &status, 0));
     job->bytes += run.size;
-    return ended ? judge_exit(&run, status, error) : RSYNC_FAILED;
+    return ended ? interpret_exit(&run, status, error) : RSYNC_FAILED;
 }

@@ -45,7 +45,7 @@ static bool choose_identity(const char *name, int store, struct identity *identi
     return true;
 }
 
-/* What another user left in a folder would be in the way, and is only a copy. */
+/* Gives a work folder to the user. Another user's files in it are only copies, and are deleted. */
 static bool hand_over(int folder, struct identity identity)
 {
     struct stat status;
@@ -57,8 +57,9 @@ static bool hand_over(int folder, struct identity identity)
 }
 
 /*
- * LMDB's files, which root may just have made, go to the folder's owner, who could not open them
- * otherwise. That user can plant links here. Closing any but an O_PATH descriptor would unlock one.
+ * Gives LMDB's files, which root may just have created, to the folder's owner. That user can plant
+ * links here, so none is followed. O_PATH is used because closing an ordinary descriptor would
+ * release LMDB's lock on the file.
  */
 static void give_database(int store, const char *name, const struct stat *owner)
 {

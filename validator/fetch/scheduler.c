@@ -3,6 +3,7 @@
 #include "common/clock.h"
 #include "common/log.h"
 #include "common/process.h"
+#include "validator/fetch/attempt.h"
 
 #include <strings.h>
 
@@ -40,13 +41,13 @@ static bool on_same_server(const struct repository *a, const struct repository *
 static bool may_start(const struct scheduler *scheduler, const struct repository *repository)
 {
     const struct repository *other;
-    size_t rivals = 0;
+    size_t on_server = 0;
 
     TAILQ_FOREACH(other, &scheduler->running, link)
-        rivals += on_same_server(repository, other);
-    return rivals < (repository->status.transport == TRANSPORT_RSYNC
-                         ? PARALLEL_RSYNC_PER_SERVER_MAX
-                         : PARALLEL_HTTPS_PER_SERVER_MAX);
+        on_server += on_same_server(repository, other);
+    return on_server < (repository->status.transport == TRANSPORT_RSYNC
+                            ? PARALLEL_RSYNC_PER_SERVER_MAX
+                            : PARALLEL_HTTPS_PER_SERVER_MAX);
 }
 
 static struct repository *next_to_start(const struct scheduler *scheduler)
@@ -59,7 +60,7 @@ static struct repository *next_to_start(const struct scheduler *scheduler)
     return repository;
 }
 
-/* Lets go of the lock meanwhile. */
+/* The lock is released during the fetch. */
 static void fetch(struct scheduler *scheduler, struct repository *repository)
 {
     struct repository_status status = repository->status;
@@ -67,7 +68,7 @@ static void fetch(struct scheduler *scheduler, struct repository *repository)
     TAILQ_REMOVE(&scheduler->queue, repository, link);
     TAILQ_INSERT_TAIL(&scheduler->running, repository, link);
     pthread_mutex_unlock(&scheduler->lock);
-    job_run(&scheduler->context, &status, repository->is_anchor);
+    attempt_fetch(&scheduler->context, &status, repository->is_anchor);
     pthread_mutex_lock(&scheduler->lock);
     TAILQ_REMOVE(&scheduler->running, repository, link);
     status.next_attempt = status_next_attempt(&status, scheduler->context.settings);

@@ -1,4 +1,4 @@
-/* The fetcher's insides: its repositories, and the threads that fetch those that are queued. */
+/* Inside the fetcher: the queue of repositories, and the threads that fetch them. */
 #pragma once
 
 #include "validator/fetch/job.h"

@@ -1,11 +1,9 @@
 #include "validator/fetch/state.h"
 
-#include "common/clock.h"
 #include "common/cursor.h"
 
 enum {
-    STATE_VERSION = 1,
-    BACKOFF_DOUBLINGS_MAX = 20
+    STATE_VERSION = 1
 };
 
 static void put_text(struct buffer *encoded, const char *text)
@@ -76,25 +74,4 @@ void state_decode(struct bytes encoded, enum transport transport, struct reposit
     *state = (struct repository_state){.status.transport = transport};
     if (!take_state(&cursor, state))
         *state = (struct repository_state){.status.transport = transport};
-}
-
-static int64_t pause_after(const struct repository_status *status,
-                           const struct fetch_settings *settings)
-{
-    int64_t pause = settings->refresh;
-
-    if (status->transport == TRANSPORT_LOCAL)
-        return pause;
-    if (status->failures == 0)
-        return status->transport == TRANSPORT_RRDP ? pause : settings->rsync_refresh;
-    for (uint32_t i = 1; i < status->failures && i <= BACKOFF_DOUBLINGS_MAX; i++)
-        pause *= 2;
-    return time_earlier(pause, time_later(settings->max_backoff, settings->refresh));
-}
-
-int64_t status_next_attempt(const struct repository_status *status,
-                            const struct fetch_settings *settings)
-{
-    /* The extra second makes up for the fraction that last_attempt lost. */
-    return status->last_attempt ? status->last_attempt + pause_after(status, settings) + 1 : 0;
 }

@@ -3,7 +3,7 @@
 
 #include "common/buffer.h"
 #include "common/payload.h"
-#include "validator/fetch/fetch.h"
+#include "validator/fetch/status.h"
 
 enum {
     HTTP_VALIDATOR_MAX = 256,
@@ -33,7 +33,3 @@ void state_encode(const struct repository_state *state, struct buffer *encoded);
 
 /* What is empty, damaged or of another version or transport gives a new repository's state. */
 void state_decode(struct bytes encoded, enum transport transport, struct repository_state *state);
-
-/* When a repository is due, after its last attempt and with back-off after failures. */
-int64_t status_next_attempt(const struct repository_status *status,
-                            const struct fetch_settings *settings);

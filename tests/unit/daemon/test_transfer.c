@@ -1,6 +1,6 @@
 /* What passes from the validating process to the daemon. */
-#include "ctrl/daemon/report.h"
 #include "ctrl/rtr/stream.h"
+#include "ctrl/validator/report.h"
 #include "ctrl/validator/transfer.h"
 #include "tests/unit/daemon/sets.h"
 
@@ -108,22 +108,22 @@ TEST(a_report_arrives_whole_or_not_at_all)
 {
     struct anchor_report anchor = {"test", true, "", {.roas = 3}};
     struct repository_status repository = {"https://host/n.xml", .failures = 2, .problem = "503"};
-    struct source_report sent = {
+    struct validator_report sent = {
         5, 6, &anchor, 1, &repository, .repository_count = 1, .store_problem = "full"};
 
     for (size_t missing = 0; missing < 100; missing++) {
-        struct source_report received = {0};
+        struct validator_report received = {0};
 
-        source_report_encode(&sent, &received.frame);
+        validator_report_encode(&sent, &received.frame);
         received.frame.size -= missing;
-        assert_int_equal(source_report_decode(&received), missing == 0);
+        assert_int_equal(validator_report_decode(&received), missing == 0);
         if (missing == 0) {
             assert_int_equal(received.anchors[0].counts.roas, 3);
             assert_string_equal(received.repositories[0].uri, repository.uri);
             assert_string_equal(received.repositories[0].problem, "503");
             assert_string_equal(received.store_problem, "full");
         }
-        source_report_free(&received);
+        validator_report_free(&received);
     }
 }
 

@@ -1,7 +1,7 @@
 #include "tests/unit/unit.h"
 
 #include "common/array.h"
-#include "validator/fetch/guard.h"
+#include "validator/fetch/address_guard.h"
 #include "validator/fetch/state.h"
 
 static struct error error;

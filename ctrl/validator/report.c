@@ -1,4 +1,4 @@
-#include "ctrl/daemon/report.h"
+#include "ctrl/validator/report.h"
 
 #include "ctrl/validator/transfer.h"
 
@@ -7,13 +7,12 @@
 
 #define TAKE_TEXT(cursor, array) snprintf(array, sizeof(array), "%s", frame_take_text(cursor))
 
-void source_report_free(struct source_report *report)
+void validator_report_free(struct validator_report *report)
 {
     free(report->anchors);
     free(report->repositories);
-    free(report->caches);
     buffer_free(&report->frame);
-    *report = (struct source_report){0};
+    *report = (struct validator_report){0};
 }
 
 static void put_anchor(struct buffer *frame, const struct anchor_report *anchor)
@@ -58,7 +57,7 @@ static void take_repository(struct cursor *cursor, struct repository_status *rep
     repository->next_attempt = (int64_t)cursor_be64(cursor);
 }
 
-void source_report_encode(const struct source_report *report, struct buffer *frame)
+void validator_report_encode(const struct validator_report *report, struct buffer *frame)
 {
     buffer_be64(frame, (uint64_t)report->updated);
     buffer_be32(frame, report->duration_ms);
@@ -71,7 +70,7 @@ void source_report_encode(const struct source_report *report, struct buffer *fra
         put_repository(frame, &report->repositories[i]);
 }
 
-bool source_report_decode(struct source_report *report)
+bool validator_report_decode(struct validator_report *report)
 {
     struct cursor cursor = cursor_over(buffer_bytes(&report->frame));
 

@@ -1,4 +1,4 @@
-#include "validator/fetch/guard.h"
+#include "validator/fetch/address_guard.h"
 
 #include "common/array.h"
 

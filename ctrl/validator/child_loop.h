@@ -1,0 +1,9 @@
+/* The daemon's validating process: it validates again whenever something changes or expires. */
+#pragma once
+
+#include "ctrl/validator/child_task.h"
+
+/* Runs until the daemon closes the socket, which is a success. The validator is already confined.
+ */
+bool child_loop_run(const struct child_task *task, struct validator *validator,
+                    struct history *history, struct error *error);

@@ -1,0 +1,87 @@
+#include "validator/fetch/attempt.h"
+
+#include "common/clock.h"
+#include "common/log.h"
+#include "validator/fetch/folder.h"
+#include "validator/fetch/https.h"
+#include "validator/fetch/rrdp.h"
+#include "validator/fetch/rsync.h"
+
+#include <inttypes.h>
+#include <stdio.h>
+
+enum {
+    RACE_RETRIES_MAX = 3
+};
+
+/* The state is read anew each time: another process or the store's clean-up may have changed it. */
+static bool fetch(struct job *job, enum transport transport, struct error *error)
+{
+    job->stored.size = 0;
+    job->outcome = STORE_FAILED;
+    if (!store_repository_state(job->context->store, job->name, &job->stored, error))
+        return false;
+    state_decode(buffer_bytes(&job->stored), transport, &job->state);
+    if (!uri_parse(job->name, &job->uri, error))
+        return false;
+    if (transport == TRANSPORT_LOCAL)
+        return repo_dir_fetch(job, error);
+    if (job->uri.is_rsync != (transport == TRANSPORT_RSYNC))
+        return fail(error, "the URI has the wrong scheme for %s", transport_name(transport));
+    if (transport == TRANSPORT_RSYNC)
+        return rsync_fetch(job, error);
+    return transport == TRANSPORT_RRDP ? rrdp_fetch(job, error) : https_fetch_anchor(job, error);
+}
+
+static void record_failure(struct job *job, const struct repository_status *known,
+                           const char *problem)
+{
+    struct repository_status *status = &job->state.status;
+    struct error ignored;
+
+    state_decode(buffer_bytes(&job->stored), known->transport, &job->state);
+    status->last_attempt = clock_wall();
+    status->failures = known->failures + 1;
+    status->disk_full = job_met_full_disk(job);
+    snprintf(status->problem, sizeof(status->problem), "%.*s", (int)sizeof(status->problem) - 1,
+             problem);
+    if (job->context->stopping)
+        return;
+    log_warning("%s: %s", job->name, problem);
+    /* If this were stored, a later process would count it as tried and publish without it. */
+    if (status->disk_full)
+        return;
+
+    struct store_update *update =
+        store_update_begin(job->context->store, job->name, NULL, &ignored);
+
+    /* If the store cannot take this either, the back-off still holds within this process. */
+    if (update)
+        job_commit_state(job, update, &ignored);
+}
+
+void attempt_fetch(struct job_context *context, struct repository_status *status, bool is_anchor)
+{
+    struct job job = {.context = context,
+                      .settings = context->settings,
+                      .name = status->uri,
+                      .is_anchor = is_anchor,
+                      .failed_writes = store_failed_writes(context->store),
+                      .started_ms = clock_monotonic_ms()};
+    struct error error;
+    bool fetched = fetch(&job, status->transport, &error);
+
+    for (int i = 0; job.outcome == STORE_OVERTAKEN && i < RACE_RETRIES_MAX; i++)
+        fetched = fetch(&job, status->transport, &error);
+    if (!fetched)
+        record_failure(&job, status, error.text);
+    else if (status->failures)
+        log_info("%s: fetched again", job.name);
+    *status = job.state.status;
+    status->uri = job.name;
+    status->duration_ms = (uint32_t)(clock_monotonic_ms() - job.started_ms);
+    status->bytes = job.bytes;
+    log_debug("%s: %" PRIu64 " changes, %" PRIu64 " bytes, %u ms", job.name,
+              fetched ? job.changes : 0, status->bytes, status->duration_ms);
+    buffer_free(&job.stored);
+}
