@@ -288,6 +288,15 @@ void rrdp_parser_free(struct rrdp_parser *parser)
     free(parser);
 }
 
+static uint64_t line_number(XML_Parser xml)
+{
+#if XML_MAJOR_VERSION * 100 + XML_MINOR_VERSION >= 209
+    return XML_GetCurrentLineNumber64(xml);
+#else
+    return XML_GetCurrentLineNumber(xml);
+#endif
+}
+
 static bool parse(struct rrdp_parser *parser, struct bytes piece, bool last, struct error *error)
 {
     parser->error = error;
@@ -295,7 +304,7 @@ static bool parse(struct rrdp_parser *parser, struct bytes piece, bool last, str
     if (XML_Parse(parser->xml, (const char *)piece.data, (int)piece.size, last) != XML_STATUS_OK) {
         if (!parser->failed)
             error_set(error, "bad XML: %s", XML_ErrorString(XML_GetErrorCode(parser->xml)));
-        return fail_within(error, "line %lu", XML_GetCurrentLineNumber(parser->xml));
+        return fail_within(error, "line %" PRIu64, line_number(parser->xml));
     }
     return parser->markup <= RRDP_MARKUP_MAX ||
            fail(error, "a tag, a comment or white space is larger than the limit of %d bytes",

@@ -2,6 +2,7 @@
 #include "common/log.h"
 #include "ctrl/cmd/dpdk/report.h"
 #include "ctrl/cmd/dpdk/telemetry.h"
+#include "dataplane/dpdk/compat.h"
 
 #include <sys/random.h>
 
@@ -85,7 +86,7 @@ struct control_thread {
     bool ok;
 };
 
-static void *run_loop(void *argument)
+static control_thread_result run_loop(void *argument)
 {
     struct control_thread *thread = argument;
     struct control *control = thread->control;
@@ -95,15 +96,14 @@ static void *run_loop(void *argument)
     thread->ok = service_run(control->service, thread->error);
     report_collect(control, false);
     workers_stop(control->workers);
-    return NULL;
+    return 0;
 }
 
 static bool run(struct control *control, struct error *error)
 {
     struct control_thread thread = {.control = control, .error = error};
     pthread_t id;
-    /* It runs on the processors that are not lcores, if there are any. */
-    int result = rte_ctrl_thread_create(&id, "rovplane-ctrl", NULL, run_loop, &thread);
+    int result = control_thread_create(&id, "rovplane-ctrl", run_loop, &thread);
 
     if (result != 0)
         return fail(error, "cannot start the control thread: %s", rte_strerror(-result));

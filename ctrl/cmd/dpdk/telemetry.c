@@ -1,6 +1,7 @@
 #include "ctrl/cmd/dpdk/telemetry.h"
 
 #include "common/array.h"
+#include "dataplane/dpdk/compat.h"
 
 #include <pthread.h>
 #include <rte_telemetry.h>
@@ -25,7 +26,7 @@ static void add_figures(struct rte_tel_data *answer, const struct figure *figure
         snprintf(name, sizeof(name), "%s", figures[i].name);
         for (char *hyphen; (hyphen = strchr(name, '-'));)
             *hyphen = '_';
-        rte_tel_data_add_dict_u64(answer, name, figures[i].value);
+        rte_tel_data_add_dict_uint(answer, name, figures[i].value);
     }
 }
 
