@@ -4,6 +4,7 @@
 
 #include <errno.h>
 #include <stdio.h>
+#include <strings.h>
 #include <unistd.h>
 
 /* Cuts `text` into its two parts; the port is NULL if it has none. */
@@ -27,6 +28,15 @@ static bool split(char *text, const char **host, const char **port)
     return true;
 }
 
+static bool parse_host(const char *host, bool has_port, struct prefix *address, struct error *error)
+{
+    if (strcasecmp(host, "localhost") == 0)
+        host = "127.0.0.1";
+    else if (!host[0] && has_port)
+        host = "::";
+    return !strchr(host, '/') && prefix_parse_loose(host, address, error);
+}
+
 bool endpoint_parse(const char *text, uint16_t default_port, union endpoint *endpoint,
                     struct error *error)
 {
@@ -37,8 +47,8 @@ bool endpoint_parse(const char *text, uint16_t default_port, union endpoint *end
     const char *port_text;
 
     if ((size_t)snprintf(copy.text, sizeof(copy.text), "%s", text) >= sizeof(copy.text) ||
-        !split(copy.text, &host, &port_text) || strchr(host, '/') ||
-        !prefix_parse_loose(host, &address, error) || (!port_text && !default_port))
+        !split(copy.text, &host, &port_text) || !parse_host(host, port_text, &address, error) ||
+        (!port_text && !default_port))
         return fail(error, "\"%s\" is not an address and port like 192.0.2.1:8323 or [::1]:8323",
                     text);
     if (port_text && !text_to_number(port_text, UINT16_MAX, &port))
@@ -121,8 +131,16 @@ bool endpoints_equal(const union endpoint *a, const union endpoint *b)
 
 int endpoint_bind(const union endpoint *at, bool ipv6_only, struct error *error)
 {
-    int fd = socket(at->any.sa_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+    const int type = SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC;
+    const union endpoint any_ipv4 =
+        endpoint_make(&(struct prefix){.family = FAMILY_IPV4}, endpoint_port(at));
+    int fd = socket(at->any.sa_family, type, 0);
 
+    /* On a kernel without IPv6, every address is every IPv4 address. */
+    if (fd < 0 && errno == EAFNOSUPPORT && !ipv6_only && endpoint_is_wildcard(at)) {
+        at = &any_ipv4;
+        fd = socket(AF_INET, type, 0);
+    }
     if (fd < 0) {
         error_set(error, "%s", strerror(errno));
         return -1;

@@ -15,7 +15,10 @@ struct endpoint_text {
     char text[sizeof(struct prefix_text) + sizeof("[]:65535")];
 };
 
-/* "192.0.2.1:179" or "[2001:db8::1]:179". The port is optional if `default_port` is not 0. */
+/*
+ * "192.0.2.1:179" or "[2001:db8::1]:179". "localhost:179" is 127.0.0.1, and ":179" is [::], which
+ * takes both families. The port is optional if `default_port` is not 0.
+ */
 bool endpoint_parse(const char *text, uint16_t default_port, union endpoint *endpoint,
                     struct error *error);
 

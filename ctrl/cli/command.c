@@ -6,6 +6,10 @@
 
 #include <errno.h>
 
+enum {
+    FLAG_NAME_MAX = 128
+};
+
 struct arguments {
     char **next;
     char **end;
@@ -34,12 +38,25 @@ static bool refuse_flag(const struct option_group *groups, const char *name, str
     return suggestion_refuse(&suggestion, "option", error);
 }
 
+static bool refuse_single_dash(const struct option_group *groups, const char *word,
+                               struct error *error)
+{
+    char name[FLAG_NAME_MAX];
+
+    snprintf(name, sizeof(name), "%.*s", (int)strcspn(word + 1, "="), word + 1);
+
+    const char *ours = options_translate(groups, name);
+
+    return ours ? fail(error, "unknown option \"-%s\"; did you mean \"--%s\"?", name, ours)
+                : fail(error, "unknown option \"-%s\"", name);
+}
+
 static bool take_flag(const struct option_group *groups, const char *word,
                       struct arguments *arguments, struct error *error)
 {
     const char *equals = strchrnul(word, '=');
     const char *text = *equals ? equals + 1 : NULL;
-    char name[128];
+    char name[FLAG_NAME_MAX];
     void *field;
 
     snprintf(name, sizeof(name), "%.*s", (int)(equals - word), word);
@@ -84,10 +101,10 @@ static bool take_all(const struct option_group *groups, struct arguments *argume
             log_set_level(LOG_LEVEL_DEBUG);
         else if (word[1] == '-')
             taken = take_flag(groups, word + 2, arguments, error);
-        else if (options_find(groups, word + 1, &(void *){NULL}, error))
-            taken = fail(error, "unknown option \"%s\"; did you mean \"-%s\"?", word, word);
+        else if (strcmp(word, "-c") == 0 && options_translate(groups, "config"))
+            taken = take_flag(groups, "config", arguments, error);
         else
-            taken = fail(error, "unknown option \"%s\"", word);
+            taken = refuse_single_dash(groups, word, error);
     }
     return taken;
 }

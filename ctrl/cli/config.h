@@ -3,6 +3,9 @@
 
 #include "common/error.h"
 
+/* For --check, whose user may expect a file in /etc to be read by itself. */
+#define NO_CONFIG_FILE_READ "no config file was read, as --config names none"
+
 enum {
     CONFIG_LINE_MAX = 8192,
     CONFIG_FILE_MAX = 16 << 20

@@ -4,6 +4,7 @@ ctrl_sources += files(
   'document.c',
   'option_values.c',
   'options.c',
+  'peer_names.c',
   'suggestion.c',
   'written_settings.c',
 )

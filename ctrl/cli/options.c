@@ -1,5 +1,8 @@
 #include "ctrl/cli/options.h"
 
+#include "common/text.h"
+#include "ctrl/cli/peer_names.h"
+
 #include <stdlib.h>
 #include <string.h>
 
@@ -13,9 +16,40 @@ static void *field_of(const struct option_group *group, const struct option_spec
     return (char *)group->settings + spec->offset;
 }
 
+/* A key that starts with "neighbour" may also be spelled the American way. */
+static bool is_named(const struct option_spec *spec, const char *name)
+{
+    if (text_starts_with(name, "neighbor") && text_starts_with(spec->name, "neighbour"))
+        return strcmp(name + strlen("neighbor"), spec->name + strlen("neighbour")) == 0;
+    return strcmp(name, spec->name) == 0;
+}
+
+static const struct option_spec *find(const struct option_group *groups, const char *name,
+                                      void **field)
+{
+    for (; groups->specs; groups++) {
+        for (const struct option_spec *spec = groups->specs; spec->name; spec++) {
+            if (is_named(spec, name)) {
+                *field = field_of(groups, spec);
+                return spec;
+            }
+        }
+    }
+    return NULL;
+}
+
+const char *options_translate(const struct option_group *groups, const char *name)
+{
+    const char *ours = our_key_for(name);
+    const struct option_spec *spec = find(groups, ours ? ours : name, &(void *){NULL});
+
+    return spec ? spec->name : NULL;
+}
+
 struct suggestion options_suggest(const struct option_group *groups, const char *name)
 {
-    struct suggestion suggestion = {.typed = name};
+    /* A translation has the distance 0, which no likeness of spelling beats. */
+    struct suggestion suggestion = {.typed = name, .nearest = options_translate(groups, name)};
 
     for (; groups->specs; groups++)
         for (const struct option_spec *spec = groups->specs; spec->name; spec++)
@@ -26,19 +60,14 @@ struct suggestion options_suggest(const struct option_group *groups, const char 
 const struct option_spec *options_find(const struct option_group *groups, const char *name,
                                        void **field, struct error *error)
 {
-    for (const struct option_group *group = groups; group->specs; group++) {
-        for (const struct option_spec *spec = group->specs; spec->name; spec++) {
-            if (strcmp(name, spec->name) == 0) {
-                *field = field_of(group, spec);
-                return spec;
-            }
-        }
+    const struct option_spec *spec = find(groups, name, field);
+
+    if (!spec) {
+        struct suggestion suggestion = options_suggest(groups, name);
+
+        suggestion_refuse(&suggestion, "option", error);
     }
-
-    struct suggestion suggestion = options_suggest(groups, name);
-
-    suggestion_refuse(&suggestion, "option", error);
-    return NULL;
+    return spec;
 }
 
 bool options_set(const struct option_group *groups, const char *name, const char *text,

@@ -61,6 +61,9 @@ const struct option_spec *options_find(const struct option_group *groups, const 
                                        void **field, struct error *error);
 struct suggestion options_suggest(const struct option_group *groups, const char *name);
 
+/* The key among these that is called so here, or by Routinator or StayRTR. NULL if none is. */
+const char *options_translate(const struct option_group *groups, const char *name);
+
 bool options_set(const struct option_group *groups, const char *name, const char *text,
                  struct error *error);
 bool options_set_defaults(const struct option_group *groups, struct error *error);

@@ -1,6 +1,7 @@
 /* rovplane: finds the command, and runs it. */
 #include "common/log.h"
 #include "ctrl/cli/command.h"
+#include "ctrl/cli/peer_names.h"
 #include "ctrl/cli/suggestion.h"
 #include "ctrl/command_list.h"
 
@@ -38,7 +39,7 @@ static void print_help(FILE *out)
 
 static int run(const char *word, int argc, char **argv)
 {
-    struct suggestion suggestion = {.typed = word};
+    struct suggestion suggestion = {.typed = word, .nearest = our_command_for(word)};
     struct error error;
 
     for (const struct command *const *command = commands; *command; command++) {

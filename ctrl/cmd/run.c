@@ -4,6 +4,7 @@
  */
 #include "common/file.h"
 #include "common/log.h"
+#include "ctrl/cli/config.h"
 #include "ctrl/daemon/publisher.h"
 #include "ctrl/daemon/table_lock.h"
 #include "ctrl/daemon/validating.h"
@@ -188,7 +189,10 @@ static int check(const char *path, int argc, char **argv)
         return command_failed(&error);
     if (config->vrps && access(config->vrps, R_OK) != 0)
         log_warning("%s cannot be read yet; the daemon would wait for it", config->vrps);
-    puts("The settings are good.");
+    if (path)
+        printf("The settings are good. They were read from %s.\n", path);
+    else
+        puts("The settings are good; " NO_CONFIG_FILE_READ ".");
     daemon_config_release(config);
     return EXIT_SUCCESS;
 }

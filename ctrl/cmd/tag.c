@@ -13,7 +13,6 @@
 
 enum {
     FAULTS_SHOWN = 10,
-    POLICY_OPTIONS_MAX = 16,
 };
 
 struct settings {
@@ -32,20 +31,6 @@ struct progress {
     struct mrt_tag_counts counts;
     size_t faults;
 };
-
-/* Leaves out the settings that only a live session has. */
-static void choose_policy_options(struct option_spec chosen[POLICY_OPTIONS_MAX + 1])
-{
-    size_t count = 0;
-
-    for (const struct option_spec *spec = policy_options; spec->name; spec++)
-        if (spec->offset != offsetof(struct tagger_policy, expired) &&
-            spec->offset != offsetof(struct tagger_policy, max_routes) &&
-            spec->offset != offsetof(struct tagger_policy, export_tags) &&
-            count < POLICY_OPTIONS_MAX)
-            chosen[count++] = *spec;
-    chosen[count] = (struct option_spec){0};
-}
 
 static void show_fault(void *context, const char *fault, struct bytes message)
 {
@@ -143,11 +128,14 @@ static int tag(const struct settings *settings, const char *input_path, const ch
 static int run(int argc, char **argv)
 {
     struct settings settings = {.policy = {.stateless = true}};
-    struct option_spec policy_specs[POLICY_OPTIONS_MAX + 1];
-    struct option_group groups[] = {{options, &settings}, {policy_specs, &settings.policy}, {0}};
+    struct option_group groups[] = {
+        {options, &settings},
+        {policy_options, &settings.policy},
+        {path_policy_options, &settings.policy},
+        {0},
+    };
     struct command_line line;
 
-    choose_policy_options(policy_specs);
     if (command_begin(&command_tag, groups, argc, argv, &line))
         line.status = tag(&settings, line.operands.items[0], line.operands.items[1]);
     return command_end(&line);

@@ -10,7 +10,7 @@
 #include <limits.h>
 
 enum {
-    GROUPS_MAX = 12
+    GROUPS_MAX = 16
 };
 
 /* Ends with a zeroed group. */
@@ -86,6 +86,9 @@ static void add_neighbour_groups(struct groups *groups, const struct inline_conf
     add_group(groups, config->neighbour_options, neighbour);
     add_group(groups, security_options, neighbour);
     add_group(groups, policy_options, &neighbour->policy);
+    add_group(groups, path_policy_options, &neighbour->policy);
+    add_group(groups, expiry_policy_options, &neighbour->policy);
+    add_group(groups, live_policy_options, &neighbour->policy);
 }
 
 static struct groups top_groups(struct inline_config *config, bool with_command_line)
@@ -295,8 +298,9 @@ void inline_config_free(struct inline_config *config)
 
 int inline_config_report_good(const struct inline_config *config)
 {
-    printf("%s: good, with %zu neighbour%s\n", config->path ? config->path : "the settings",
-           config->neighbour_count, config->neighbour_count == 1 ? "" : "s");
+    printf("%s: good, with %zu neighbour%s%s\n", config->path ? config->path : "the settings",
+           config->neighbour_count, config->neighbour_count == 1 ? "" : "s",
+           config->path ? "" : "; " NO_CONFIG_FILE_READ);
     return EXIT_SUCCESS;
 }
 

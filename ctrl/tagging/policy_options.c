@@ -92,15 +92,27 @@ const struct option_spec policy_options[] = {
     {"invalid", "ACTION", option_invalid, FIELD(invalid), "tag or withdraw invalid routes", "tag"},
     {"large-communities", "LIST", option_communities, FIELD(origin_communities),
      "for valid, not found and invalid; ASN is the local AS", "ASN:1000:1,ASN:1000:2,ASN:1000:4"},
+    {"local-as", "ASN", option_asn, FIELD(local_as), "the local AS (default: the router's)", NULL},
+    {0},
+};
+
+const struct option_spec path_policy_options[] = {
     {"aspa", "ACTION", option_aspa, FIELD(aspa), "verify AS paths: off, tag or withdraw", "off"},
     {"aspa-communities", "LIST", option_communities, FIELD(path_communities),
      "for valid, unknown and invalid paths", "ASN:1009:1,ASN:1009:2,ASN:1009:4"},
     {"role", "ROLE", option_role, FIELD(role),
      "the router's own: provider, customer, peer, rs-server, rs-client, or auto from the OPENs",
      "auto"},
-    {"local-as", "ASN", option_asn, FIELD(local_as), "the local AS (default: the router's)", NULL},
+    {0},
+};
+
+const struct option_spec expiry_policy_options[] = {
     {"expired", "ACTION", option_expired, FIELD(expired),
      "with an expired table, call all routes not-found, or keep using it", "not-found"},
+    {0},
+};
+
+const struct option_spec live_policy_options[] = {
     {"max-routes", "COUNT", option_route_limit, FIELD(max_routes),
      "a session's routes beyond this many are withdrawn", "5000000"},
     {"export-tags", NULL, option_switch, FIELD(export_tags),

@@ -29,7 +29,14 @@ static bool read_config_entry(void *context, const struct config_entry *entry, s
         uint64_t number;
         union endpoint endpoint;
     } value;
-    const struct option_group groups[] = {{values, &value}, {policy_options, &policy}, {0}};
+    const struct option_group groups[] = {
+        {values, &value},
+        {policy_options, &policy},
+        {path_policy_options, &policy},
+        {expiry_policy_options, &policy},
+        {live_policy_options, &policy},
+        {0},
+    };
 
     (void)context;
     require(!strchr(entry->section, '\n'));

@@ -94,14 +94,6 @@ static int serve(const struct loader_settings *settings)
 
 static int run(int argc, char **argv)
 {
-    const struct option_spec policy[] = {
-        borrow(policy_options, "mode", NULL),
-        borrow(policy_options, "invalid", NULL),
-        borrow(policy_options, "large-communities", NULL),
-        borrow(policy_options, "local-as", NULL),
-        borrow(policy_options, "expired", NULL),
-        {0},
-    };
     /* These lines are the XDP hook's result, so by default it gives them all. */
     const struct option_spec invalid_log[] = {
         borrow(invalid_log_options, "invalid-log", "-"),
@@ -111,7 +103,8 @@ static int run(int argc, char **argv)
     struct loader_settings settings = {0};
     const struct option_group groups[] = {
         {own_options, &settings},
-        {policy, &settings.hooks.policy},
+        {policy_options, &settings.hooks.policy},
+        {expiry_policy_options, &settings.hooks.policy},
         {invalid_log, &settings.invalid_log},
         {status_options, &settings.status},
         {0},

@@ -74,7 +74,13 @@ static void start(struct driver *driver, char *settings)
 {
     struct tagger_hooks hooks = {.invalid_route = print_invalid, .malformed = print_fault};
     struct tagger_policy policy = {0};
-    struct option_group groups[] = {{policy_options, &policy}, {0}};
+    struct option_group groups[] = {
+        {policy_options, &policy},
+        {path_policy_options, &policy},
+        {expiry_policy_options, &policy},
+        {live_policy_options, &policy},
+        {0},
+    };
     struct error error;
 
     for (char *value; (value = strsep(&settings, " "));) {
