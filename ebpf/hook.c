@@ -2,7 +2,7 @@
 
 #include "common/array.h"
 #include "dataplane/trie/table.h"
-#include "ebpf/advice.h"
+#include "ebpf/requirements.h"
 
 #include <bpf/bpf.h>
 #include <bpf/libbpf.h>
@@ -14,7 +14,7 @@
 #include <unistd.h>
 
 enum {
-    NS_A_SECOND = 1000000000
+    NS_PER_SECOND = 1000000000
 };
 
 static const uint32_t only_key = 0;
@@ -45,16 +45,16 @@ int image_upload(const struct rov_table *table, struct error *error)
 
     if (image >= 0 && image_fill(image, table))
         return image;
-    advise(error, errno, "cannot copy the table into the kernel");
+    fail_bpf(error, errno, "cannot copy the table into the kernel");
     if (image >= 0)
         close(image);
     return -1;
 }
 
-struct hook hook_make(const char *name, const struct hook_options *options)
+struct loaded_hook hook_make(const char *name, const struct hook_options *options)
 {
     const struct tagger_policy *policy = &options->policy;
-    struct hook hook = {.name = name};
+    struct loaded_hook hook = {.name = name};
 
     hook.settings = (struct hook_settings){
         .layout = HOOK_LAYOUT_ID,
@@ -68,17 +68,17 @@ struct hook hook_make(const char *name, const struct hook_options *options)
 
 static int take_event(void *context, void *event, size_t size)
 {
-    struct hook *hook = context;
+    struct loaded_hook *hook = context;
 
     hook->handler(hook->context, event, size);
     return --hook->events_wanted > 0 ? 0 : -EAGAIN;
 }
 
-bool hook_load(struct hook *hook, struct bpf_object *object, hook_event_handler *handler,
+bool hook_load(struct loaded_hook *hook, struct bpf_object *object, hook_event_handler *handler,
                void *context, struct error *error)
 {
     if (bpf_object__load(object) != 0)
-        return advise(error, errno, "cannot load the %s hook", hook->name);
+        return fail_bpf(error, errno, "cannot load the %s hook", hook->name);
     hook->settings_map = bpf_object__find_map_fd_by_name(object, "settings");
     hook->table_map = bpf_object__find_map_fd_by_name(object, "table");
     hook->neighbours_map = bpf_object__find_map_fd_by_name(object, "neighbours");
@@ -86,22 +86,22 @@ bool hook_load(struct hook *hook, struct bpf_object *object, hook_event_handler 
     hook->context = context;
     hook->events =
         ring_buffer__new(bpf_object__find_map_fd_by_name(object, "events"), take_event, hook, NULL);
-    return hook->events || advise(error, errno, "cannot read the %s hook's events", hook->name);
+    return hook->events || fail_bpf(error, errno, "cannot read the %s hook's events", hook->name);
 }
 
-void hook_release(struct hook *hook)
+void hook_release(struct loaded_hook *hook)
 {
     ring_buffer__free(hook->events);
     hook->events = NULL;
 }
 
-bool hook_set_image(struct hook *hook, int image, struct error *error)
+bool hook_set_image(struct loaded_hook *hook, int image, struct error *error)
 {
     return bpf_map_update_elem(hook->table_map, &only_key, &image, BPF_ANY) == 0 ||
-           advise(error, errno, "cannot give the %s hook its table", hook->name);
+           fail_bpf(error, errno, "cannot give the %s hook its table", hook->name);
 }
 
-bool hook_set_lifetime(struct hook *hook, uint64_t seconds, struct error *error)
+bool hook_set_lifetime(struct loaded_hook *hook, uint64_t seconds, struct error *error)
 {
     struct timespec now;
 
@@ -109,12 +109,12 @@ bool hook_set_lifetime(struct hook *hook, uint64_t seconds, struct error *error)
     hook->settings.expires_ns =
         seconds > UINT32_MAX
             ? UINT64_MAX
-            : ((uint64_t)now.tv_sec + seconds) * NS_A_SECOND + (uint64_t)now.tv_nsec;
+            : ((uint64_t)now.tv_sec + seconds) * NS_PER_SECOND + (uint64_t)now.tv_nsec;
     return bpf_map_update_elem(hook->settings_map, &only_key, &hook->settings, BPF_ANY) == 0 ||
-           advise(error, errno, "cannot give the %s hook its settings", hook->name);
+           fail_bpf(error, errno, "cannot give the %s hook its settings", hook->name);
 }
 
-void hook_take_events(struct hook *hook, size_t limit)
+void hook_take_events(struct loaded_hook *hook, size_t limit)
 {
     hook->events_wanted = limit;
     ring_buffer__consume(hook->events);
@@ -141,7 +141,7 @@ static void sort_neighbours(struct neighbour_list *list)
     list->count = kept;
 }
 
-struct neighbour_list hook_neighbours(const struct hook *hook)
+struct neighbour_list hook_neighbours(const struct loaded_hook *hook)
 {
     struct neighbour_list list = {0};
     struct hook_address key;
@@ -150,7 +150,7 @@ struct neighbour_list hook_neighbours(const struct hook *hook)
                                   bpf_map_get_next_key(hook->neighbours_map, last, &key) == 0 &&
                                   ARRAY_RESERVE(list.items, list.capacity, list.count + 1);
          last = &key) {
-        struct neighbour *neighbour = &list.items[list.count];
+        struct counted_neighbour *neighbour = &list.items[list.count];
 
         neighbour->address = key;
         list.count += bpf_map_lookup_elem(hook->neighbours_map, &key, &neighbour->counters) == 0;

@@ -27,7 +27,7 @@ struct hook_options {
 typedef void hook_event_handler(void *context, const void *event, size_t size);
 
 /* The part of a hook that is the same in both. The descriptors belong to its BPF object. */
-struct hook {
+struct loaded_hook {
     const char *name; /* "socket" or "xdp" */
     struct hook_settings settings;
     int settings_map, table_map, neighbours_map;
@@ -37,35 +37,35 @@ struct hook {
     size_t events_wanted;
 };
 
-struct neighbour {
+struct counted_neighbour {
     struct hook_address address;
     struct neighbour_counters counters;
 };
 
 struct neighbour_list {
-    struct neighbour *items;
+    struct counted_neighbour *items;
     size_t count, capacity;
 };
 
 /* Copies a table into the kernel. Returns a descriptor to close once the hooks have it, or -1. */
 int image_upload(const struct rov_table *table, struct error *error);
 
-struct hook hook_make(const char *name, const struct hook_options *options);
+struct loaded_hook hook_make(const char *name, const struct hook_options *options);
 
-/* Passes the object through the verifier. A refusal comes back as advice. */
-bool hook_load(struct hook *hook, struct bpf_object *object, hook_event_handler *handler,
+/* Passes the object through the verifier. On a refusal, the error says what the kernel lacks. */
+bool hook_load(struct loaded_hook *hook, struct bpf_object *object, hook_event_handler *handler,
                void *context, struct error *error);
-void hook_release(struct hook *hook);
+void hook_release(struct loaded_hook *hook);
 
 /* On return, no lookup in the last image is still running. */
-bool hook_set_image(struct hook *hook, int image, struct error *error);
+bool hook_set_image(struct loaded_hook *hook, int image, struct error *error);
 
 /* Makes all routes not found after that long; UINT64_MAX is never. It puts the settings in force.
  */
-bool hook_set_lifetime(struct hook *hook, uint64_t seconds, struct error *error);
+bool hook_set_lifetime(struct loaded_hook *hook, uint64_t seconds, struct error *error);
 
 /* Gives the handler up to `limit` waiting events, at least 1. Nothing wakes the loader for them. */
-void hook_take_events(struct hook *hook, size_t limit);
+void hook_take_events(struct loaded_hook *hook, size_t limit);
 
 /* In order of address. The caller frees `items`. It may lack some if memory is short. */
-struct neighbour_list hook_neighbours(const struct hook *hook);
+struct neighbour_list hook_neighbours(const struct loaded_hook *hook);

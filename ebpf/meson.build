@@ -22,7 +22,7 @@ bpf_compile = [
 bpf_link = [bpftool, 'gen', 'object', '@OUTPUT@', '@INPUT@']
 
 ebpf_sources = files(
-  'advice.c', 'hook.c', 'predecessor.c', 'sent_routes.c', 'socket_hook.c', 'xdp_hook.c',
+  'requirements.c', 'hook.c', 'takeover.c', 'sent_routes.c', 'socket_hook.c', 'xdp_hook.c',
 )
 foreach name : ['socket', 'xdp']
   compiled = custom_target(input: 'bpf' / name + '.bpf.c', output: name + '.compiled.o',

@@ -13,9 +13,9 @@ enum {
     HOOK_LAYOUT = 2,
     HOOK_STREAM_SIZE = 394456,
     HOOK_PORTS_MAX = 8,
-    HOOK_NEIGHBOURS_MAX = 16384, /* with counters; the quietest gives way */
+    HOOK_NEIGHBOURS_MAX = 16384, /* with counters; the least recently used is evicted */
     HOOK_SOCKETS_MAX = 16384,    /* BGP connections in the cgroup, tagged or not */
-    HOOK_FLOWS_MAX = 65536,      /* directions that XDP follows; the quietest gives way */
+    HOOK_FLOWS_MAX = 65536,      /* directions that XDP follows; likewise */
     HOOK_PATH_MAX = 64,          /* ASes reported of an invalid route's path */
 };
 
@@ -28,7 +28,7 @@ enum {
 
 struct hook_settings {
     uint64_t layout;     /* HOOK_LAYOUT_ID */
-    uint64_t cgroup;     /* its inode: how a loader knows its predecessor's maps */
+    uint64_t cgroup;     /* its inode: by this a later loader finds these maps */
     uint64_t expires_ns; /* on CLOCK_BOOTTIME; every route is not found from then on */
     uint32_t local_as;   /* 0 takes the one in the OPEN */
     enum tagger_mode mode;

@@ -3,10 +3,10 @@
 #include "common/array.h"
 #include "common/log.h"
 #include "common/prefix.h"
-#include "ebpf/advice.h"
-#include "ebpf/predecessor.h"
+#include "ebpf/requirements.h"
 #include "ebpf/sent_routes.h"
 #include "ebpf/skeletons.h"
+#include "ebpf/takeover.h"
 
 #include <bpf/bpf.h>
 #include <fcntl.h>
@@ -21,7 +21,7 @@ enum {
 };
 
 struct socket_hook {
-    struct hook base;
+    struct loaded_hook base;
     struct socket_bpf *skeleton;
     const char *cgroup_path;
     int cgroup;
@@ -83,13 +83,13 @@ static bool load(struct socket_hook *hook, const struct hook_options *options,
     struct socket_bpf *skeleton = hook->skeleton = socket_bpf__open();
 
     if (!skeleton)
-        return advise(error, errno, "cannot open the socket hook");
+        return fail_bpf(error, errno, "cannot open the socket hook");
     memcpy(skeleton->rodata->bgp_ports, &options->ports, sizeof(options->ports));
     bpf_map__set_max_entries(skeleton->maps.events, EVENT_BYTES);
     bpf_map__set_max_entries(skeleton->maps.streams, options->max_sessions);
     bpf_map__set_max_entries(skeleton->maps.sent_routes, routes_to_remember ?: 1);
 
-    bool taken_over = predecessor_share_maps(skeleton->obj, hook->base.settings.cgroup);
+    bool taken_over = takeover_share_maps(skeleton->obj, hook->base.settings.cgroup);
     uint32_t max_sessions = bpf_map__max_entries(skeleton->maps.streams);
 
     if (!hook_load(&hook->base, skeleton->obj, log_event, hook, error))
@@ -118,7 +118,7 @@ struct socket_hook *socket_hook_load(const struct hook_options *options,
     };
     hook->base.settings.tag_external = own->tag_external;
     hook->base.settings.remember_routes = own->routes_to_remember > 0;
-    if (claim_cgroup(hook, error) && advice_check_socket_hook(error) &&
+    if (claim_cgroup(hook, error) && requirements_check_socket_hook(error) &&
         load(hook, options, own->routes_to_remember, error))
         return hook;
     socket_hook_free(hook);
@@ -137,7 +137,7 @@ void socket_hook_free(struct socket_hook *hook)
     free(hook);
 }
 
-struct hook *socket_hook_base(struct socket_hook *hook)
+struct loaded_hook *socket_hook_base(struct socket_hook *hook)
 {
     return &hook->base;
 }
@@ -149,13 +149,13 @@ bool socket_hook_attach(struct socket_hook *hook, struct error *error)
 
     if (bpf_prog_attach(bpf_program__fd(skeleton->progs.rov_tag),
                         bpf_map__fd(skeleton->maps.sockets), BPF_SK_MSG_VERDICT, 0) == 0)
-        skeleton->links.rov_hear_open =
-            bpf_program__attach_cgroup(skeleton->progs.rov_hear_open, hook->cgroup);
-    if (skeleton->links.rov_hear_open)
-        skeleton->links.rov_pick_up =
-            bpf_program__attach_cgroup(skeleton->progs.rov_pick_up, hook->cgroup);
-    return skeleton->links.rov_pick_up ||
-           advise(error, errno, "%s: cannot attach the socket hook", hook->cgroup_path);
+        skeleton->links.rov_copy_open =
+            bpf_program__attach_cgroup(skeleton->progs.rov_copy_open, hook->cgroup);
+    if (skeleton->links.rov_copy_open)
+        skeleton->links.rov_add_socket =
+            bpf_program__attach_cgroup(skeleton->progs.rov_add_socket, hook->cgroup);
+    return skeleton->links.rov_add_socket ||
+           fail_bpf(error, errno, "%s: cannot attach the socket hook", hook->cgroup_path);
 }
 
 static bool socket_is_gone(const struct socket_hook *hook, uint64_t cookie)

@@ -23,7 +23,7 @@ struct socket_hook *socket_hook_load(const struct hook_options *options,
 /* No new session is picked up from here on. NULL is allowed. */
 void socket_hook_free(struct socket_hook *hook);
 
-struct hook *socket_hook_base(struct socket_hook *hook);
+struct loaded_hook *socket_hook_base(struct socket_hook *hook);
 
 /* Give the hook a table first. */
 bool socket_hook_attach(struct socket_hook *hook, struct error *error);

@@ -2,7 +2,7 @@
 
 #include "common/array.h"
 #include "common/log.h"
-#include "ebpf/advice.h"
+#include "ebpf/requirements.h"
 #include "ebpf/skeletons.h"
 
 #include <bpf/bpf.h>
@@ -14,13 +14,13 @@
 enum {
     EVENT_BYTES = 16 << 20,
     /* One a direction, and as many again because an LRU map evicts before it is full. */
-    READERS_A_SESSION = 4,
+    READERS_PER_SESSION = 4,
 };
 
 const char *const xdp_mode_names[] = {"auto", "native", "generic", NULL};
 
 struct xdp_hook {
-    struct hook base;
+    struct loaded_hook base;
     struct xdp_bpf *skeleton;
     xdp_invalid_route *report;
     void *context;
@@ -42,11 +42,11 @@ static bool load(struct xdp_hook *xdp, const struct hook_options *options, struc
 {
     xdp->skeleton = xdp_bpf__open();
     if (!xdp->skeleton)
-        return advise(error, errno, "cannot open the xdp hook");
+        return fail_bpf(error, errno, "cannot open the xdp hook");
     memcpy(xdp->skeleton->rodata->bgp_ports, &options->ports, sizeof(options->ports));
     bpf_map__set_max_entries(xdp->skeleton->maps.events, EVENT_BYTES);
     bpf_map__set_max_entries(xdp->skeleton->maps.readers,
-                             options->max_sessions * READERS_A_SESSION);
+                             options->max_sessions * READERS_PER_SESSION);
     return hook_load(&xdp->base, xdp->skeleton->obj, pass_on_event, xdp, error);
 }
 
@@ -82,7 +82,7 @@ void xdp_hook_free(struct xdp_hook *xdp)
     free(xdp);
 }
 
-struct hook *xdp_hook_base(struct xdp_hook *xdp)
+struct loaded_hook *xdp_hook_base(struct xdp_hook *xdp)
 {
     return &xdp->base;
 }
@@ -130,7 +130,7 @@ bool xdp_hook_attach(struct xdp_hook *xdp, const char *interface, enum xdp_mode 
         return fail(error, "%s: no native XDP (%s); try --xdp-mode generic", interface,
                     strerror(-link));
     if (link < 0)
-        return advise(error, -link, "%s: cannot attach the xdp hook", interface);
+        return fail_bpf(error, -link, "%s: cannot attach the xdp hook", interface);
     xdp->interfaces[xdp->interface_count++] = (struct xdp_interface){interface, tried, link};
     return true;
 }

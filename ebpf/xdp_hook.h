@@ -26,7 +26,7 @@ struct xdp_hook *xdp_hook_load(const struct hook_options *options, xdp_invalid_r
 /* Detaches. NULL is allowed. */
 void xdp_hook_free(struct xdp_hook *xdp);
 
-struct hook *xdp_hook_base(struct xdp_hook *xdp);
+struct loaded_hook *xdp_hook_base(struct xdp_hook *xdp);
 
 /* Give the hook a table first. `interface` must outlive it. */
 bool xdp_hook_attach(struct xdp_hook *xdp, const char *interface, enum xdp_mode mode,

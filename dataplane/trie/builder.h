@@ -15,13 +15,13 @@ struct word_array {
 };
 
 /* It ends where the next one starts. */
-struct range {
+struct address_range {
     trie_address start;
     uint64_t leaf;
 } __attribute__((packed));
 
 struct range_array {
-    struct range *items;
+    struct address_range *items;
     size_t count, capacity;
 };
 

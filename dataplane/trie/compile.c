@@ -7,7 +7,7 @@
 #include <stdlib.h>
 
 /* What goes into the image. */
-struct contents {
+struct image_contents {
     struct payloads set; /* the anchors, an ASPA for each customer, and VRPs that needed sorting */
     const struct vrp *vrps[TABLE_FAMILIES]; /* sorted, with repeats */
     size_t vrp_counts[TABLE_FAMILIES];
@@ -30,7 +30,7 @@ static bool vrp_is_sound(const struct vrp *vrp)
 }
 
 /* Borrows the VRPs, which saves a copy of them all. False if they are not sorted. */
-static bool take_sorted(struct contents *contents, const struct payloads *set)
+static bool take_sorted(struct image_contents *contents, const struct payloads *set)
 {
     size_t counts[TABLE_FAMILIES] = {0}, distinct[TABLE_FAMILIES] = {0};
 
@@ -50,7 +50,8 @@ static bool take_sorted(struct contents *contents, const struct payloads *set)
     return true;
 }
 
-static bool collect(struct contents *contents, const struct payloads *from, struct error *error)
+static bool collect(struct image_contents *contents, const struct payloads *from,
+                    struct error *error)
 {
     struct payloads *set = &contents->set;
     bool sorted = take_sorted(contents, from);
@@ -93,7 +94,8 @@ static unsigned choose_root_bits(unsigned family, size_t range_count)
     return bits;
 }
 
-static bool build_trie(struct contents *contents, struct trie_root *roots, struct error *error)
+static bool build_trie(struct image_contents *contents, struct trie_root *roots,
+                       struct error *error)
 {
     static const uint64_t padding[TRIE_PADDING];
     struct range_array ranges = {0};
@@ -111,13 +113,13 @@ static bool build_trie(struct contents *contents, struct trie_root *roots, struc
     return built && words_append(&contents->words, padding, TRIE_PADDING, error);
 }
 
-static bool list_vrps(struct contents *contents, unsigned family, struct error *error)
+static bool list_vrps(struct image_contents *contents, unsigned family, struct error *error)
 {
     return pack_vrps(contents->vrps[family], contents->vrp_counts[family],
                      contents->distinct_counts[family], &contents->vrp_lists[family], error);
 }
 
-static void lay_out(struct table_header *header, const struct contents *contents)
+static void lay_out(struct table_header *header, const struct image_contents *contents)
 {
     const struct payloads *set = &contents->set;
     size_t sizes[SECTION_COUNT] = {
@@ -173,8 +175,8 @@ static void write_anchors(struct table_header *image, const struct payloads *set
     }
 }
 
-static struct rov_table *assemble(struct table_header *header, const struct contents *contents,
-                                  struct error *error)
+static struct rov_table *assemble(struct table_header *header,
+                                  const struct image_contents *contents, struct error *error)
 {
     struct rov_table *table = NULL;
 
@@ -210,7 +212,7 @@ struct rov_table *table_compile_generation(const struct payloads *set,
         .created = validity.created,
         .expires = validity.expires,
     };
-    struct contents contents = {0};
+    struct image_contents contents = {0};
     struct rov_table *table = NULL;
 
     if (collect(&contents, set, error) && build_trie(&contents, header.roots, error) &&

@@ -155,7 +155,7 @@ static void validate_group(const struct rov_table *table, const struct rov_route
 
         prefetch(table->words, &next);
     }
-    /* A few stragglers are not worth another pass over all. */
+    /* A few unfinished routes are not worth another pass over the whole group. */
     for (int depth = 0; depth < GROUP_DEPTH && at_nodes > vectors / 2; depth++)
         at_nodes = descend(table->words, &group, vectors);
     for (size_t i = 0; i < vectors; i++) {

@@ -13,19 +13,19 @@ enum {
 };
 
 /* A prefix that the sweep is inside of. */
-struct scope {
+struct open_prefix {
     trie_address last;
     uint64_t leaf;
     uint64_t link; /* the leaf with the entries that this one's leave out, or 0 */
     size_t first_entry, entry_count;
 };
 
-struct sweep {
+struct range_sweep {
     unsigned address_bits;
     struct word_array *words;
     struct range_array *ranges;
-    struct word_array entries;               /* a stack, with those of each open scope */
-    struct scope scopes[TRIE_MAX_CHAIN + 1]; /* the whole space, then the nested prefixes */
+    struct word_array entries;                     /* a stack, with those of each open scope */
+    struct open_prefix scopes[TRIE_MAX_CHAIN + 1]; /* the whole space, then the nested prefixes */
     size_t depth;
     uint32_t recent_lists[1 << RECENT_LIST_BITS]; /* by hash: equal lists are stored once */
     struct error *error;
@@ -81,7 +81,8 @@ static bool make_grant(const uint64_t *entries, size_t count, unsigned shortest,
 }
 
 /* Finds the words if they were stored lately, and stores them otherwise. */
-static bool store_list(struct sweep *sweep, const uint64_t *list, size_t count, uint32_t *index)
+static bool store_list(struct range_sweep *sweep, const uint64_t *list, size_t count,
+                       uint32_t *index)
 {
     struct word_array *words = sweep->words;
     uint64_t hash = 0;
@@ -101,7 +102,7 @@ static bool store_list(struct sweep *sweep, const uint64_t *list, size_t count, 
     return true;
 }
 
-static bool make_leaf(struct sweep *sweep, struct scope *scope, unsigned shortest)
+static bool make_leaf(struct range_sweep *sweep, struct open_prefix *scope, unsigned shortest)
 {
     uint64_t *entries = sweep->entries.items + scope->first_entry;
     bool linked = scope->link != 0;
@@ -125,7 +126,7 @@ static bool make_leaf(struct sweep *sweep, struct scope *scope, unsigned shortes
     return true;
 }
 
-static bool start_range(struct sweep *sweep, trie_address start, uint64_t leaf)
+static bool start_range(struct range_sweep *sweep, trie_address start, uint64_t leaf)
 {
     struct range_array *ranges = sweep->ranges;
 
@@ -135,12 +136,12 @@ static bool start_range(struct sweep *sweep, trie_address start, uint64_t leaf)
         return true;
     if (!ARRAY_RESERVE(ranges->items, ranges->capacity, ranges->count + 1))
         return fail_memory(sweep->error);
-    ranges->items[ranges->count++] = (struct range){start, leaf};
+    ranges->items[ranges->count++] = (struct address_range){start, leaf};
     return true;
 }
 
 /* Leaves the scopes that end before `address`. */
-static bool leave_until(struct sweep *sweep, trie_address address)
+static bool leave_until(struct range_sweep *sweep, trie_address address)
 {
     while (sweep->scopes[sweep->depth].last < address) {
         trie_address next = sweep->scopes[sweep->depth--].last + 1;
@@ -152,8 +153,9 @@ static bool leave_until(struct sweep *sweep, trie_address address)
 }
 
 /* Gives the scope the entries of its own VRPs, and its parent's by copy or by link. */
-static bool gather_entries(struct sweep *sweep, struct scope *scope, const struct scope *parent,
-                           const struct vrp *vrps, size_t vrp_count)
+static bool gather_entries(struct range_sweep *sweep, struct open_prefix *scope,
+                           const struct open_prefix *parent, const struct vrp *vrps,
+                           size_t vrp_count)
 {
     size_t count = 0;
 
@@ -182,7 +184,7 @@ static bool gather_entries(struct sweep *sweep, struct scope *scope, const struc
 }
 
 /* Takes all the VRPs of one prefix. */
-static bool enter(struct sweep *sweep, const struct vrp *vrps, size_t count)
+static bool enter(struct range_sweep *sweep, const struct vrp *vrps, size_t count)
 {
     const struct prefix *prefix = &vrps->prefix;
     trie_address start = trie_address_load(prefix->address);
@@ -190,8 +192,8 @@ static bool enter(struct sweep *sweep, const struct vrp *vrps, size_t count)
     if (!leave_until(sweep, start))
         return false;
 
-    const struct scope *parent = &sweep->scopes[sweep->depth];
-    struct scope *scope = &sweep->scopes[++sweep->depth];
+    const struct open_prefix *parent = &sweep->scopes[sweep->depth];
+    struct open_prefix *scope = &sweep->scopes[++sweep->depth];
     unsigned shortest = (unsigned)min_size(prefix->length, trie_shortest(parent->leaf));
 
     scope->last = prefix->length < 128 ? start | ~(trie_address)0 >> prefix->length : start;
@@ -202,7 +204,7 @@ static bool enter(struct sweep *sweep, const struct vrp *vrps, size_t count)
 bool build_ranges(const struct vrp *vrps, size_t count, unsigned address_bits,
                   struct word_array *words, struct range_array *ranges, struct error *error)
 {
-    struct sweep *sweep = calloc(1, sizeof(*sweep));
+    struct range_sweep *sweep = calloc(1, sizeof(*sweep));
 
     if (!sweep)
         return fail_memory(error);

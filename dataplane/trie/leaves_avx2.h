@@ -1,4 +1,4 @@
-/* Judges short lists, and grants eight at a time, without a branch. For tuned.h. */
+/* Searches short lists, and checks grants eight at a time, without a branch. For tuned.h. */
 #pragma once
 
 #include "dataplane/trie/engine.h"

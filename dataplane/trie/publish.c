@@ -17,13 +17,13 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-struct paths {
+struct table_paths {
     char table[PATH_MAX];
     char draft[PATH_MAX + sizeof(".~new")];
     char replaced[PATH_MAX + sizeof(".~old")];
 };
 
-static bool name_files(struct paths *paths, const char *path, struct error *error)
+static bool name_files(struct table_paths *paths, const char *path, struct error *error)
 {
     struct stat status;
 
@@ -85,7 +85,7 @@ static bool retire(int fd)
                   offsetof(struct table_header, retirements)) > 0;
 }
 
-static void finish_last_writer(const struct paths *paths)
+static void finish_last_writer(const struct table_paths *paths)
 {
     int fd = open(paths->replaced, O_RDWR | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC);
 
@@ -106,7 +106,7 @@ static bool write_draft(int draft, const struct rov_table *table, int current, s
     return true;
 }
 
-static bool switch_over(const struct paths *paths, int current, struct error *error)
+static bool switch_over(const struct table_paths *paths, int current, struct error *error)
 {
     /* Without hard links, only the recovery from a kill between the next two steps is lost. */
     bool linked = link(paths->table, paths->replaced) == 0;
@@ -122,7 +122,7 @@ static bool switch_over(const struct paths *paths, int current, struct error *er
 }
 
 static bool publish_locked(const struct payloads *set, struct table_validity validity,
-                           const struct paths *paths, int draft, struct error *error)
+                           const struct table_paths *paths, int draft, struct error *error)
 {
     int current = open(paths->table, O_RDWR | O_CLOEXEC);
     struct table_header last;
@@ -145,7 +145,7 @@ static bool publish_locked(const struct payloads *set, struct table_validity val
 bool table_publish(const struct payloads *set, struct table_validity validity, const char *path,
                    struct error *error)
 {
-    struct paths paths;
+    struct table_paths paths;
     int draft = name_files(&paths, path, error) ? lock_draft(paths.draft, error) : -1;
 
     if (draft < 0)

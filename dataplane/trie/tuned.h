@@ -21,7 +21,7 @@ enum {
 };
 
 /* A route on its way down. */
-struct lane {
+struct pending_route {
     uint64_t bits; /* of the address, not yet used */
     uint32_t next; /* the word to read */
     uint32_t route;
@@ -88,20 +88,21 @@ TRIE_INLINE enum rov_state tuned_single(const struct rov_table *table,
     return trie_kind(word) == TRIE_GRANT ? grant_state(word, route) : any_route_state(table, route);
 }
 
-/* Takes each lane one level down, keeps those that were at a node, and notes the others' leaves. */
-TRIE_INLINE size_t descend_lanes(trie_words words, struct lane *lanes, size_t count,
-                                 uint64_t *leaves)
+/* Takes each route one level down, keeps those that were at a node, and notes the others' leaves.
+ */
+TRIE_INLINE size_t descend_one_level(trie_words words, struct pending_route *pending, size_t count,
+                                     uint64_t *leaves)
 {
     size_t kept = 0;
 
     for (size_t i = 0; i < count; i++) {
-        struct lane lane = lanes[i];
-        uint64_t word = words[lane.next];
-        uint32_t next = step(word, lane.next, lane.bits);
+        struct pending_route route = pending[i];
+        uint64_t word = words[route.next];
+        uint32_t next = step(word, route.next, route.bits);
 
         __builtin_prefetch(&words[next]);
-        leaves[lane.route] = word;
-        lanes[kept] = (struct lane){lane.bits << TRIE_STRIDE, next, lane.route};
+        leaves[route.route] = word;
+        pending[kept] = (struct pending_route){route.bits << TRIE_STRIDE, next, route.route};
         kept += trie_kind(word) == TRIE_NODE;
     }
     return kept;
@@ -137,7 +138,7 @@ TRIE_INLINE void find_leaves(const struct rov_table *table, const struct rov_rou
                              size_t count, uint64_t *leaves)
 {
     trie_words words = table->words;
-    struct lane lanes[GROUP_SIZE];
+    struct pending_route pending[GROUP_SIZE];
     uint64_t bits[GROUP_SIZE];
     uint32_t next[GROUP_SIZE];
     size_t active = 0;
@@ -158,11 +159,11 @@ TRIE_INLINE void find_leaves(const struct rov_table *table, const struct rov_rou
     /* Nearly every IPv4 route has arrived, so from here on only the others are visited. */
     for (size_t i = 0; i < count; i++) {
         leaves[i] = words[next[i]];
-        lanes[active] = (struct lane){bits[i] << TRIE_STRIDE, next[i], (uint32_t)i};
+        pending[active] = (struct pending_route){bits[i] << TRIE_STRIDE, next[i], (uint32_t)i};
         active += trie_kind(leaves[i]) == TRIE_NODE;
     }
     for (int depth = 1; active && depth <= GROUP_DEPTH; depth++)
-        active = descend_lanes(words, lanes, active, leaves);
+        active = descend_one_level(words, pending, active, leaves);
 }
 
 /*

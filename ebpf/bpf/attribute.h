@@ -9,28 +9,28 @@ enum {
     ATTRIBUTE_HEADER_MAX = 4,
 };
 
-struct attribute {
+struct attribute_view {
     uint32_t start;
-    struct span value; /* may run past the list's end */
+    struct message_span value; /* may run past the list's end */
     uint8_t flags, type;
 };
 
-struct attributes {
-    struct span list;
+struct attribute_index {
+    struct message_span list;
     uint32_t at;
-    uint32_t basic_end; /* of those at the start that no tag affects */
+    uint32_t basic_end; /* where the first attribute starts that tagging may change */
     uint64_t seen;      /* a bit for each known type */
     uint64_t present;   /* and for each whose first copy is sound */
-    struct span values[ATTRIBUTE_SLOTS];
+    struct message_span values[ATTRIBUTE_SLOTS];
 };
 
-INLINE struct attribute attribute_at(const struct message *message, uint32_t start)
+INLINE struct attribute_view attribute_at(const struct message_buffer *message, uint32_t start)
 {
     const uint8_t *header = message_at(message, start);
     bool wide = header[0] & ATTR_FLAG_EXTENDED_LENGTH;
     uint32_t value = start + ATTRIBUTE_HEADER_MAX - !wide;
 
-    return (struct attribute){
+    return (struct attribute_view){
         .start = start,
         .value = {value, value + (wide ? load_be16(header + 2) : header[2])},
         .flags = header[0],
@@ -38,7 +38,7 @@ INLINE struct attribute attribute_at(const struct message *message, uint32_t sta
     };
 }
 
-INLINE bool has_attribute(const struct attributes *attributes, enum bgp_attribute_type type)
+INLINE bool has_attribute(const struct attribute_index *attributes, enum bgp_attribute_type type)
 {
     return attributes->present >> type & 1;
 }
@@ -48,8 +48,9 @@ INLINE bool holds_routes(uint32_t type)
     return type == ATTR_MP_REACH_NLRI || type == ATTR_MP_UNREACH_NLRI;
 }
 
-INLINE bool attribute_is_sound(const struct message *message, const struct attribute *attribute,
-                               const struct bgp_rule *rule, const struct format *format)
+INLINE bool attribute_is_sound(const struct message_buffer *message,
+                               const struct attribute_view *attribute, const struct bgp_rule *rule,
+                               const struct update_encoding *format)
 {
     uint32_t size = span_size(attribute->value);
 
@@ -71,11 +72,11 @@ INLINE bool is_for_internal_use(uint32_t type)
 }
 
 /* Checks the attribute at `attributes->at`, and moves past it. */
-INLINE enum bgp_outcome attribute_check_next(const struct message *message,
-                                             const struct format *format,
-                                             struct attributes *attributes)
+INLINE enum bgp_outcome attribute_check_next(const struct message_buffer *message,
+                                             const struct update_encoding *format,
+                                             struct attribute_index *attributes)
 {
-    struct attribute attribute = attribute_at(message, attributes->at);
+    struct attribute_view attribute = attribute_at(message, attributes->at);
     uint64_t type = attributes->list.end - attribute.start > 1 ? attribute.type : 0;
 
     attributes->at = attribute.value.end;

@@ -1,7 +1,7 @@
 /*
  * What every BPF source starts from.
  *
- * Three habits keep the verifier's work small and the code plain:
+ * Three conventions keep the verifier's work small and the code plain:
  *   - A loop over a message is a bpf_loop() whose state lies in map memory, which the verifier does
  *     not track. Its body is then checked once, not once a turn.
  *   - The larger steps are global functions, each checked once, by itself. Their pointer arguments
@@ -36,7 +36,7 @@ enum {
 };
 
 enum {
-    STEPS_A_TURN = 4
+    STEPS_PER_TURN = 4
 };
 
 /*
@@ -46,7 +46,7 @@ enum {
 INLINE long several_steps(long (*step)(void *state), void *state)
 {
 #pragma unroll
-    for (int i = 0; i < STEPS_A_TURN; i++)
+    for (int i = 0; i < STEPS_PER_TURN; i++)
         if (step(state) == LOOP_DONE)
             return LOOP_DONE;
     return LOOP_NEXT;

@@ -1,7 +1,7 @@
 /* Writes UPDATEs that are made of parts of a parsed one. What is not changed keeps its bytes. */
 #pragma once
 
-#include "ebpf/bpf/pick.h"
+#include "ebpf/bpf/route_states.h"
 
 enum {
     WITHDRAWALS_MAX = BGP_MESSAGE_MAX - BGP_UPDATE_MIN - ATTRIBUTE_HEADER_MAX - AFI_SAFI_SIZE,
@@ -36,7 +36,7 @@ GLOBAL int output_tag(struct rewriter *rewriter)
     if (!rewriter)
         return 0;
 
-    uint64_t state = within(rewriter->pick.state, TAGGER_STATES + 1);
+    uint64_t state = within(rewriter->subset.state, TAGGER_STATES + 1);
     uint8_t *tag = output_extend(&rewriter->output, community_size(rewriter->tags.type));
 
     if (rewriter->tags.type == ATTR_LARGE_COMMUNITIES) {
@@ -62,11 +62,11 @@ INLINE void output_tag_before(struct rewriter *rewriter, uint32_t next_type)
     output_tag(rewriter);
 }
 
-/* Measures or writes the next community. The last may be the scrap of a discarded attribute. */
+/* Measures or writes the next community. In a discarded attribute, the last may be cut short. */
 static long keep_unless_tag(uint32_t turn, struct rewriter **state)
 {
     struct rewriter *rewriter = *state;
-    struct communities *list = &rewriter->communities;
+    struct community_walk *list = &rewriter->communities;
     uint32_t start = list->rest.start;
     uint32_t size = min_u32(community_size(list->type), span_size(list->rest));
 
@@ -81,13 +81,13 @@ static long keep_unless_tag(uint32_t turn, struct rewriter **state)
 }
 
 /* Copies an attribute without its tags. The first one of its type gains ours. */
-INLINE void output_communities(struct rewriter *rewriter, const struct attribute *attribute)
+INLINE void output_communities(struct rewriter *rewriter, const struct attribute_view *attribute)
 {
-    struct communities *list = &rewriter->communities;
+    struct community_walk *list = &rewriter->communities;
     bool gains_tag = rewriter->tags.unwritten & (attribute->type == rewriter->tags.type);
 
-    *list = (struct communities){attribute->value, gains_tag * community_size(attribute->type),
-                                 attribute->type};
+    *list = (struct community_walk){attribute->value, gains_tag * community_size(attribute->type),
+                                    attribute->type};
     bpf_loop(LOOP_MAX, keep_unless_tag, &(struct rewriter *){rewriter}, 0);
     if (list->kept == 0 && span_size(attribute->value))
         return; /* an empty one would be malformed */
@@ -100,52 +100,53 @@ INLINE void output_communities(struct rewriter *rewriter, const struct attribute
         output_tag(rewriter);
 }
 
-INLINE void output_picked_reach(struct rewriter *rewriter, const struct attribute *attribute)
+INLINE void output_reach_subset(struct rewriter *rewriter, const struct attribute_view *attribute)
 {
-    struct span head = {attribute->value.start, rewriter->update.lists[LIST_REACH].span.start};
+    struct message_span head = {attribute->value.start,
+                                rewriter->update.lists[LIST_REACH].span.start};
 
     output_attribute_header(&rewriter->output, attribute->flags, attribute->type,
-                            span_size(head) + rewriter->pick.size);
+                            span_size(head) + rewriter->subset.size);
     output_span(rewriter, head.start, head.end);
-    output_pick(rewriter);
+    output_subset(rewriter);
 }
 
 /* Writes what is selected of the next attribute. */
 static long output_next_attribute(uint32_t turn, struct rewriter **state)
 {
     struct rewriter *rewriter = *state;
-    struct attribute attribute = attribute_at(&rewriter->update.message, rewriter->attribute);
+    struct attribute_view attribute = attribute_at(&rewriter->update.message, rewriter->attribute);
     uint32_t end = rewriter->update.attributes.list.end;
-    enum selection selection = rewriter->selection;
+    enum update_part part = rewriter->part;
     uint32_t type = attribute.type;
 
     if (attribute.start >= end)
         return LOOP_DONE;
     rewriter->attribute = attribute.value.end;
     output_tag_before(rewriter, type);
-    if (type == ATTR_MP_REACH_NLRI && selection == SELECT_PICK) {
-        if (rewriter->pick.list == LIST_REACH)
-            output_picked_reach(rewriter, &attribute);
+    if (type == ATTR_MP_REACH_NLRI && part == PART_SUBSET) {
+        if (rewriter->subset.list == LIST_REACH)
+            output_reach_subset(rewriter, &attribute);
     } else if ((type == ATTR_EXTENDED_COMMUNITIES || type == rewriter->tags.type) &&
-               selection != SELECT_OTHER_FAMILY) {
+               part != PART_OTHER_FAMILY) {
         output_communities(rewriter, &attribute);
-    } else if (type != ATTR_MP_UNREACH_NLRI || selection == SELECT_ALL) {
+    } else if (type != ATTR_MP_UNREACH_NLRI || part == PART_ALL) {
         output_span(rewriter, attribute.start, min_u32(attribute.value.end, end));
     }
     return LOOP_NEXT;
 }
 
 /* Writes one UPDATE and returns its size. It stays in the output only if that is within `limit`. */
-GLOBAL int output_update(struct rewriter *rewriter, enum selection selection, uint32_t limit)
+GLOBAL int output_update(struct rewriter *rewriter, enum update_part part, uint32_t limit)
 {
     if (!rewriter)
         return 0;
 
-    struct output *output = &rewriter->output;
-    const struct update *update = &rewriter->update;
-    struct span withdrawn = update->lists[LIST_WITHDRAWN].span;
+    struct output_queue *output = &rewriter->output;
+    const struct parsed_update *update = &rewriter->update;
+    struct message_span withdrawn = update->lists[LIST_WITHDRAWN].span;
 
-    if (selection != SELECT_ALL)
+    if (part != PART_ALL)
         withdrawn.end = withdrawn.start;
 
     uint32_t start = output_begin_update(output, span_size(withdrawn));
@@ -154,17 +155,17 @@ GLOBAL int output_update(struct rewriter *rewriter, enum selection selection, ui
     output_span(rewriter, withdrawn.start, withdrawn.end);
     output_be16(output, 0);
     output_span(rewriter, update->attributes.list.start, update->attributes.basic_end);
-    rewriter->selection = selection;
-    rewriter->tags.unwritten = selection != SELECT_OTHER_FAMILY;
+    rewriter->part = part;
+    rewriter->tags.unwritten = part != PART_OTHER_FAMILY;
     rewriter->attribute = update->attributes.basic_end;
     bpf_loop(LOOP_MAX, output_next_attribute, &(struct rewriter *){rewriter}, 0);
     output_tag_before(rewriter, UINT8_MAX + 1);
     output_set_length(output, attributes - sizeof(uint16_t), output->end - attributes);
 
-    if (selection == SELECT_ALL)
+    if (part == PART_ALL)
         output_span(rewriter, update->attributes.list.end, update->message.size);
-    else if (selection == SELECT_PICK && rewriter->pick.list == LIST_ANNOUNCED)
-        output_pick(rewriter);
+    else if (part == PART_SUBSET && rewriter->subset.list == LIST_ANNOUNCED)
+        output_subset(rewriter);
     output_end_update(output, start);
 
     uint32_t size = output->end - start;
@@ -175,7 +176,7 @@ GLOBAL int output_update(struct rewriter *rewriter, enum selection selection, ui
 }
 
 /* Begins an UPDATE that holds only MP_UNREACH_NLRI, whose value comes next. */
-INLINE uint32_t output_begin_unreach(struct output *output, uint32_t size)
+INLINE uint32_t output_begin_unreach(struct output_queue *output, uint32_t size)
 {
     uint32_t start = output_begin_update(output, 0);
 
@@ -184,24 +185,24 @@ INLINE uint32_t output_begin_unreach(struct output *output, uint32_t size)
     return start;
 }
 
-/* Writes one UPDATE that withdraws the picked routes. */
+/* Writes one UPDATE that withdraws the routes of the subset. */
 GLOBAL int output_withdrawal(struct rewriter *rewriter)
 {
     if (!rewriter)
         return 0;
 
-    struct output *output = &rewriter->output;
+    struct output_queue *output = &rewriter->output;
     uint32_t start;
 
-    if (update_list(&rewriter->update, rewriter->pick.list)->family == FAMILY_IPV4) {
-        start = output_begin_update(output, rewriter->pick.size);
-        output_pick(rewriter);
+    if (update_list(&rewriter->update, rewriter->subset.list)->family == FAMILY_IPV4) {
+        start = output_begin_update(output, rewriter->subset.size);
+        output_subset(rewriter);
         output_be16(output, 0);
     } else {
-        start = output_begin_unreach(output, AFI_SAFI_SIZE + rewriter->pick.size);
+        start = output_begin_unreach(output, AFI_SAFI_SIZE + rewriter->subset.size);
         output_be16(output, BGP_AFI_IPV6);
         *output_extend(output, 1) = BGP_SAFI_UNICAST;
-        output_pick(rewriter);
+        output_subset(rewriter);
     }
     output_end_update(output, start);
     return 0;
@@ -216,10 +217,10 @@ GLOBAL int output_remainder(struct rewriter *rewriter)
     if (!rewriter)
         return 0;
 
-    struct output *output = &rewriter->output;
-    const struct update *update = &rewriter->update;
-    struct span withdrawn = update->lists[LIST_WITHDRAWN].span;
-    struct span unreach = update->attributes.values[ATTR_MP_UNREACH_NLRI];
+    struct output_queue *output = &rewriter->output;
+    const struct parsed_update *update = &rewriter->update;
+    struct message_span withdrawn = update->lists[LIST_WITHDRAWN].span;
+    struct message_span unreach = update->attributes.values[ATTR_MP_UNREACH_NLRI];
 
     if (span_size(withdrawn)) {
         uint32_t start = output_begin_update(output, span_size(withdrawn));
@@ -236,12 +237,12 @@ GLOBAL int output_remainder(struct rewriter *rewriter)
     }
     if (update->lists[LIST_REACH].family == FAMILY_OTHER &&
         span_size(update->lists[LIST_REACH].span))
-        output_update(rewriter, SELECT_OTHER_FAMILY, update->message.size);
+        output_update(rewriter, PART_OTHER_FAMILY, update->message.size);
     return 0;
 }
 
 /* An UPDATE that holds nothing, and that every router must answer with Malformed Attribute List. */
-INLINE void output_malformed_update(struct output *output)
+INLINE void output_malformed_update(struct output_queue *output)
 {
     uint32_t start = output_begin_update(output, 0);
 

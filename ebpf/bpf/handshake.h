@@ -14,7 +14,7 @@ struct {
     __uint(type, BPF_MAP_TYPE_PERCPU_ARRAY);
     __uint(max_entries, 1);
     __type(key, uint32_t);
-    __type(value, struct opening);
+    __type(value, struct open_capture);
 } early_data SEC(".maps");
 
 /* `words` is an IPv6 address, which a socket of that family also uses for IPv4. */
@@ -39,7 +39,7 @@ INLINE struct hook_address neighbour_of(const volatile struct bpf_sock *sk)
 }
 
 SEC("sockops")
-int rov_pick_up(struct bpf_sock_ops *ops)
+int rov_add_socket(struct bpf_sock_ops *ops)
 {
     struct bpf_sock *sk = ops->sk;
 
@@ -50,9 +50,10 @@ int rov_pick_up(struct bpf_sock_ops *ops)
         return 1;
 
     struct stream_key key = {bpf_get_socket_cookie(ops), neighbour_of(sk)};
-    struct session *session = bpf_sk_storage_get(&sessions, sk, NULL, BPF_SK_STORAGE_GET_F_CREATE);
+    struct socket_session *session =
+        bpf_sk_storage_get(&sessions, sk, NULL, BPF_SK_STORAGE_GET_F_CREATE);
     const struct tcp_sock *tcp = bpf_skc_to_tcp_sock(sk);
-    const struct opening *early = only_entry(&early_data);
+    const struct open_capture *early = only_entry(&early_data);
 
     if (!session || !tcp || !early) {
         report(&key.neighbour, COUNT_UNTAGGED_NO_SLOT);
@@ -71,29 +72,30 @@ int rov_pick_up(struct bpf_sock_ops *ops)
     return 1;
 }
 
-INLINE void opening_receive(struct opening *opening, struct __sk_buff *skb, uint32_t sequence,
+INLINE void capture_segment(struct open_capture *capture, struct __sk_buff *skb, uint32_t sequence,
                             uint32_t payload_offset)
 {
-    uint32_t at = sequence - opening->first_sequence;
+    uint32_t at = sequence - capture->first_sequence;
     uint64_t size = min_u32(skb->len - payload_offset, BGP_MESSAGE_MAX - at);
 
     if (at < BGP_MESSAGE_MAX && size > 0)
-        bpf_skb_load_bytes(skb, payload_offset, opening->open.bytes + within(at, BGP_MESSAGE_MAX),
+        bpf_skb_load_bytes(skb, payload_offset, capture->open.bytes + within(at, BGP_MESSAGE_MAX),
                            from_one_to(size, BGP_MESSAGE_MAX));
 }
 
 /* Where a segment's data is to be kept, if it may be part of the neighbour's OPEN. */
-INLINE struct opening *opening_for(struct bpf_sock *sk, uint32_t sequence)
+INLINE struct open_capture *capture_for(struct bpf_sock *sk, uint32_t sequence)
 {
     if (sk->state == BPF_TCP_LISTEN) {
-        struct opening *early = only_entry(&early_data);
+        struct open_capture *early = only_entry(&early_data);
 
         if (early)
             early->first_sequence = sequence;
         return early;
     }
 
-    struct session *session = bpf_sk_storage_get(&sessions, sk, NULL, BPF_SK_STORAGE_GET_F_CREATE);
+    struct socket_session *session =
+        bpf_sk_storage_get(&sessions, sk, NULL, BPF_SK_STORAGE_GET_F_CREATE);
     const struct bpf_tcp_sock *tcp = bpf_tcp_sock(sk);
 
     if (!session || !tcp)
@@ -112,10 +114,10 @@ INLINE struct opening *opening_for(struct bpf_sock *sk, uint32_t sequence)
 
 /* Runs after the kernel has checked TCP-MD5. It leaves the packet and the daemon's reads alone. */
 SEC("cgroup_skb/ingress")
-int rov_hear_open(struct __sk_buff *skb)
+int rov_copy_open(struct __sk_buff *skb)
 {
     const void *ip = (void *)(long)skb->data, *end = (void *)(long)skb->data_end;
-    struct segment segment;
+    struct packet_view segment;
     bool is_tcp = skb->protocol == bpf_htons(ETH_P_IP) ? segment_in_ipv4(ip, end, &segment)
                                                        : segment_in_ipv6(ip, end, &segment);
 
@@ -129,9 +131,9 @@ int rov_hear_open(struct __sk_buff *skb)
     if (payload_offset >= skb->len || !sk || !(sk = bpf_sk_fullsock(sk)))
         return PACKET_PASSES;
 
-    struct opening *opening = opening_for(sk, sequence);
+    struct open_capture *capture = capture_for(sk, sequence);
 
-    if (opening)
-        opening_receive(opening, skb, sequence, payload_offset);
+    if (capture)
+        capture_segment(capture, skb, sequence, payload_offset);
     return PACKET_PASSES;
 }

@@ -8,14 +8,14 @@ enum {
     READ_AHEAD = 64, /* the most that is read from one offset */
 };
 
-struct message {
+struct message_buffer {
     uint8_t bytes[MESSAGE_ROOM + READ_AHEAD];
     uint32_t held;
     uint32_t size; /* 0 until the header is whole */
 };
 
 /* Offsets into a message. */
-struct span {
+struct message_span {
     uint32_t start, end;
 };
 
@@ -25,12 +25,12 @@ enum gathered {
     GATHERED_BAD_HEADER,
 };
 
-INLINE uint32_t span_size(struct span span)
+INLINE uint32_t span_size(struct message_span span)
 {
     return span.end - span.start;
 }
 
-INLINE const uint8_t *message_at(const struct message *message, uint32_t offset)
+INLINE const uint8_t *message_at(const struct message_buffer *message, uint32_t offset)
 {
     return message->bytes + within(offset, MESSAGE_ROOM);
 }
@@ -45,18 +45,18 @@ INLINE uint32_t message_size(const uint8_t *header, uint32_t limit)
 }
 
 /* How many more bytes complete the header, or then the message. */
-INLINE uint32_t message_wants(const struct message *message)
+INLINE uint32_t message_wants(const struct message_buffer *message)
 {
     return (message->size ? message->size : BGP_HEADER_SIZE) - message->held;
 }
 
-INLINE uint8_t *message_tail(struct message *message)
+INLINE uint8_t *message_tail(struct message_buffer *message)
 {
     return message->bytes + within(message->held, MESSAGE_ROOM);
 }
 
 /* Accounts for bytes that were copied to the tail. */
-INLINE enum gathered message_grow(struct message *message, uint32_t added, uint32_t limit)
+INLINE enum gathered message_grow(struct message_buffer *message, uint32_t added, uint32_t limit)
 {
     message->held += added;
     if (message->held < BGP_HEADER_SIZE)
@@ -68,7 +68,7 @@ INLINE enum gathered message_grow(struct message *message, uint32_t added, uint3
     return message->held == message->size ? GATHERED_MESSAGE : GATHERED_PART;
 }
 
-INLINE void message_clear(struct message *message)
+INLINE void message_clear(struct message_buffer *message)
 {
     message->held = 0;
     message->size = 0;

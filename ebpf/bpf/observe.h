@@ -1,24 +1,24 @@
 /* Counts the routes of a message seen on the wire, and reports the invalid ones. */
 #pragma once
 
-#include "ebpf/bpf/guess.h"
+#include "ebpf/bpf/infer_capabilities.h"
 
 enum {
     PIECE_MAX = 1024, /* bytes of a packet that are copied at once */
 };
 
 /* One direction of a session. */
-struct reader {
-    struct update update;
-    struct offer sender, receiver;
+struct flow_reader {
+    struct parsed_update update;
+    struct open_capabilities sender, receiver;
     struct invalid_route_event event;
-    uint8_t overhang[PIECE_MAX * 2]; /* never used; lets the verifier allow any copy */
+    uint8_t verifier_padding[PIECE_MAX * 2]; /* never used; lets the verifier allow any copy */
 };
 
-INLINE bool report_invalid(struct reader *reader, uint32_t path_id)
+INLINE bool report_invalid(struct flow_reader *reader, uint32_t path_id)
 {
     struct invalid_route_event *event = &reader->event;
-    const struct path *path = &reader->update.path;
+    const struct as_path_walk *path = &reader->update.path;
     uint64_t length = within(min_u32(path->hop_count, HOOK_PATH_MAX), 2 * HOOK_PATH_MAX);
 
     event->neighbour_as = reader->sender.asn;
@@ -32,15 +32,15 @@ INLINE bool report_invalid(struct reader *reader, uint32_t path_id)
 }
 
 struct observe_loop {
-    struct reader *reader;
+    struct flow_reader *reader;
     struct neighbour_counters *counters;
 };
 
 static long observe_route(uint32_t index, struct observe_loop *loop)
 {
-    struct reader *reader = loop->reader;
-    struct update *update = &reader->update;
-    const struct routes *routes = update_seek_route(update, index);
+    struct flow_reader *reader = loop->reader;
+    struct parsed_update *update = &reader->update;
+    const struct nlri_list *routes = update_seek_route(update, index);
     uint32_t path_id = routes->id_size ? load_be32(message_at(&update->message, update->at)) : 0;
 
     update_next_route(update, routes, &reader->event.route);
@@ -51,24 +51,24 @@ static long observe_route(uint32_t index, struct observe_loop *loop)
 }
 
 /* Takes in the whole message that the reader holds. */
-GLOBAL int observe_message(struct reader *reader, struct neighbour_counters *counters)
+GLOBAL int observe_message(struct flow_reader *reader, struct neighbour_counters *counters)
 {
-    const struct hook_settings *chosen = only_entry(&settings);
+    const struct hook_settings *config = only_entry(&settings);
 
-    if (!reader || !counters || !chosen)
+    if (!reader || !counters || !config)
         return 0;
 
-    struct update *update = &reader->update;
+    struct parsed_update *update = &reader->update;
     uint32_t type = update->message.bytes[BGP_TYPE_OFFSET];
 
     count(counters, COUNT_MESSAGES, 1);
     if (type == BGP_OPEN) {
-        open_read((const struct greeting *)update->message.bytes, &reader->sender);
+        open_read((const struct open_message *)update->message.bytes, &reader->sender);
         counters->asn = reader->sender.asn;
     } else if (type == BGP_UPDATE) {
         /* A router's own port shows only one OPEN, and a session older than the hook none. */
-        update->format = format_between(&reader->sender, &reader->receiver, chosen->local_as);
-        update_read_or_guess(update);
+        update->format = encoding_between(&reader->sender, &reader->receiver, config->local_as);
+        update_read_inferring(update);
         update_count(update, counters);
         if (update_is_usable(update))
             bpf_loop(update_announced(update), observe_route,

@@ -1,26 +1,26 @@
-/* What a speaker's OPEN offers, and what two OPENs settle. */
+/* The capabilities in an OPEN, and the encoding of UPDATEs that two OPENs negotiate. */
 #pragma once
 
 #include "ebpf/bpf/message.h"
 
 /* The families whose routes are validated. */
-enum family {
+enum nlri_family {
     FAMILY_IPV4,
     FAMILY_IPV6,
     FAMILY_OTHER
 };
 
-struct offer {
+struct open_capabilities {
     uint32_t asn;
     bool known; /* the OPEN was seen, and could be read */
     bool four_octet_as;
     bool extended_messages;
-    uint8_t sends_path_ids; /* a bit for each enum family */
+    uint8_t sends_path_ids; /* a bit for each enum nlri_family */
     uint8_t receives_path_ids;
 };
 
 /* How one direction's UPDATEs are to be read. */
-struct format {
+struct update_encoding {
     uint32_t sender_as;
     uint32_t local_as;
     uint32_t accepted_size; /* RFC 8654 4 lets the sender go by the receiver's offer alone, */
@@ -28,11 +28,11 @@ struct format {
     bool four_octet_as;
     bool internal;
     bool uncertain;   /* an OPEN was not seen, so this is the most that it may have offered */
-    uint8_t path_ids; /* a bit for each enum family */
+    uint8_t path_ids; /* a bit for each enum nlri_family */
 };
 
-/* Laid out as the start of a struct message, so that either can be read as an OPEN. */
-struct greeting {
+/* Laid out as the start of a struct message_buffer, so that either can be read as an OPEN. */
+struct open_message {
     uint8_t bytes[BGP_MESSAGE_MAX + READ_AHEAD];
 };
 
@@ -45,13 +45,13 @@ enum {
 
 /* Parameters hold capabilities, and the add-path capability holds tuples: one walk does all. */
 struct open_walk {
-    struct offer offer;
+    struct open_capabilities offer;
     uint32_t at;
     uint32_t tuples_end, capabilities_end, parameters_end;
     bool wide_lengths;
 };
 
-INLINE enum family family_of(uint32_t afi, uint32_t safi)
+INLINE enum nlri_family family_of(uint32_t afi, uint32_t safi)
 {
     if (safi != BGP_SAFI_UNICAST)
         return FAMILY_OTHER;
@@ -104,7 +104,7 @@ INLINE bool take_parameter(struct open_walk *walk, const uint8_t *parameter)
     return end <= walk->parameters_end;
 }
 
-GLOBAL int open_step(const struct greeting *open, struct open_walk *walk)
+GLOBAL int open_step(const struct open_message *open, struct open_walk *walk)
 {
     if (!open || !walk || walk->at >= walk->parameters_end)
         return LOOP_DONE;
@@ -121,7 +121,7 @@ GLOBAL int open_step(const struct greeting *open, struct open_walk *walk)
 }
 
 struct open_loop {
-    const struct greeting *open;
+    const struct open_message *open;
     struct open_walk *walk;
 };
 
@@ -131,7 +131,7 @@ static long open_turn(uint32_t turn, struct open_loop *loop)
 }
 
 /* The size of the OPEN whose header has arrived, or 0 if it is not one. */
-INLINE uint32_t open_size(const struct greeting *open)
+INLINE uint32_t open_size(const struct open_message *open)
 {
     uint32_t size = message_size(open->bytes, BGP_MESSAGE_MAX);
 
@@ -139,7 +139,7 @@ INLINE uint32_t open_size(const struct greeting *open)
 }
 
 /* Reads a whole OPEN. The offer is not `known` if it is malformed. */
-GLOBAL int open_read(const struct greeting *open, struct offer *offer)
+GLOBAL int open_read(const struct open_message *open, struct open_capabilities *offer)
 {
     if (!open || !offer)
         return 0;
@@ -163,24 +163,25 @@ GLOBAL int open_read(const struct greeting *open, struct offer *offer)
     return 0;
 }
 
-INLINE struct offer offer_or_anything(const struct offer *offer)
+INLINE struct open_capabilities capabilities_or_all(const struct open_capabilities *offer)
 {
     if (offer->known)
         return *offer;
-    return (struct offer){
+    return (struct open_capabilities){
         .four_octet_as = true, .sends_path_ids = BOTH_FAMILIES, .receives_path_ids = BOTH_FAMILIES};
 }
 
 /* A `local_as` of 0 stands for the sender's. */
-INLINE struct format format_between(const struct offer *from, const struct offer *to,
-                                    uint32_t local_as)
+INLINE struct update_encoding encoding_between(const struct open_capabilities *from,
+                                               const struct open_capabilities *to,
+                                               uint32_t local_as)
 {
-    struct offer sender = offer_or_anything(from), receiver = offer_or_anything(to);
+    struct open_capabilities sender = capabilities_or_all(from), receiver = capabilities_or_all(to);
     bool certain = sender.known & receiver.known;
     bool accepts_extended = receiver.extended_messages | !receiver.known;
     bool extended = sender.extended_messages & receiver.extended_messages;
 
-    return (struct format){
+    return (struct update_encoding){
         .sender_as = sender.asn,
         .local_as = local_as ? local_as : sender.asn,
         .accepted_size = accepts_extended ? BGP_EXTENDED_MESSAGE_MAX : BGP_MESSAGE_MAX,

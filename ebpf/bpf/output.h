@@ -5,19 +5,19 @@
 
 enum {
     OUTPUT_ROOM = 256 << 10,
-    OUTPUT_OVERHANG = 64, /* the most that is read or written at one offset */
-    STATES_A_BYTE = 4,
+    OUTPUT_PADDING = 64, /* the most that is read or written at one offset */
+    STATES_PER_BYTE = 4,
     ANY_STATE = TAGGER_STATES,
 };
 
-struct output {
-    uint8_t bytes[OUTPUT_ROOM + OUTPUT_OVERHANG];
+struct output_queue {
+    uint8_t bytes[OUTPUT_ROOM + OUTPUT_PADDING];
     uint32_t start, end;
     bool overflowed; /* something did not fit, and was left out */
 };
 
-/* Those entries of a list, from some point on, that have one state. */
-struct pick {
+/* The routes of one list that have the same state, and go into one message. */
+struct route_subset {
     uint32_t list;
     uint32_t state; /* or ANY_STATE */
     uint32_t at;
@@ -26,13 +26,13 @@ struct pick {
 };
 
 /* What a new message takes from the old one. */
-enum selection {
-    SELECT_ALL,
-    SELECT_PICK,         /* its attributes, and the picked routes */
-    SELECT_OTHER_FAMILY, /* its attributes as they came, and what MP_REACH_NLRI holds */
+enum update_part {
+    PART_ALL,
+    PART_SUBSET,       /* its attributes, and the routes of the subset */
+    PART_OTHER_FAMILY, /* its attributes as they came, and what MP_REACH_NLRI holds */
 };
 
-struct tags {
+struct tag_writer {
     uint8_t large[TAGGER_STATES + 1][BGP_LARGE_COMMUNITY_SIZE]; /* ours, if they are in use */
     uint8_t type;                                               /* the attribute that holds ours */
     bool unwritten;
@@ -40,56 +40,56 @@ struct tags {
 };
 
 /* A walk over an attribute of communities. */
-struct communities {
-    struct span rest;
+struct community_walk {
+    struct message_span rest;
     uint32_t kept; /* bytes */
     uint8_t type;
     bool writing;
 };
 
 struct rewriter {
-    struct output output;
-    struct update update;
+    struct output_queue output;
+    struct parsed_update update;
 
-    uint8_t states[MESSAGE_ROOM / STATES_A_BYTE];
+    uint8_t states[MESSAGE_ROOM / STATES_PER_BYTE];
     uint32_t state_counts[TAGGER_STATES + 1];
     uint32_t too_large;
-    struct tags tags;
-    enum selection selection;
-    struct pick pick;
+    struct tag_writer tags;
+    enum update_part part;
+    struct route_subset subset;
 
-    /* For walks. */
-    struct pick ahead;
-    uint32_t room;
-    uint32_t attribute;
-    struct communities communities;
+    /* The state of the loops, which must lie in map memory. */
+    struct route_subset scan; /* moves through the list, from where `subset` starts */
+    uint32_t room;            /* for routes in one message */
+    uint32_t attribute;       /* the offset of the next one to copy */
+    struct community_walk communities;
 };
 
-INLINE uint32_t output_pending(const struct output *output)
+INLINE uint32_t output_pending(const struct output_queue *output)
 {
     return output->end - output->start;
 }
 
 /* Whether the buffer is filled that far. It starts over only once it has been emptied. */
-INLINE bool output_is_busy(const struct output *output, uint32_t mark)
+INLINE bool output_is_busy(const struct output_queue *output, uint32_t mark)
 {
     return output->end >= mark;
 }
 
-INLINE void output_consume(struct output *output, uint32_t size)
+INLINE void output_consume(struct output_queue *output, uint32_t size)
 {
     output->start += size;
     if (output->start == output->end)
         output->start = output->end = 0;
 }
 
-INLINE uint8_t *output_at(struct output *output, uint32_t offset)
+INLINE uint8_t *output_at(struct output_queue *output, uint32_t offset)
 {
     return output->bytes + within(offset, OUTPUT_ROOM);
 }
 
-/* Where the next `size` bytes go. After an overflow they go to the overhang, which is not sent. */
-INLINE uint8_t *output_extend(struct output *output, uint32_t size)
+/* Where the next `size` bytes go. After an overflow they go to the padding, which is not sent. */
+INLINE uint8_t *output_extend(struct output_queue *output, uint32_t size)
 {
     uint64_t end = output->end;
 
@@ -125,13 +125,13 @@ INLINE void output_span(struct rewriter *rewriter, uint32_t start, uint32_t end)
         output_copy(rewriter, start, end);
 }
 
-INLINE void output_be16(struct output *output, uint32_t value)
+INLINE void output_be16(struct output_queue *output, uint32_t value)
 {
     store_be16(output_extend(output, sizeof(uint16_t)), value);
 }
 
 /* Returns where the message starts. Its withdrawn routes come next. */
-INLINE uint32_t output_begin_update(struct output *output, uint32_t withdrawn_size)
+INLINE uint32_t output_begin_update(struct output_queue *output, uint32_t withdrawn_size)
 {
     uint32_t start = output->end;
     uint8_t *header = output_extend(output, BGP_HEADER_SIZE + sizeof(uint16_t));
@@ -144,13 +144,13 @@ INLINE uint32_t output_begin_update(struct output *output, uint32_t withdrawn_si
 }
 
 /* Fills in a length that was written before what it measures. */
-INLINE void output_set_length(struct output *output, uint32_t offset, uint32_t length)
+INLINE void output_set_length(struct output_queue *output, uint32_t offset, uint32_t length)
 {
     if (!output->overflowed)
         store_be16(output_at(output, offset), length);
 }
 
-INLINE void output_end_update(struct output *output, uint32_t start)
+INLINE void output_end_update(struct output_queue *output, uint32_t start)
 {
     output_set_length(output, start + BGP_LENGTH_OFFSET, output->end - start);
 }
@@ -160,7 +160,7 @@ INLINE uint32_t attribute_header_size(uint32_t flags, uint32_t size)
     return ATTRIBUTE_HEADER_MAX - (size <= UINT8_MAX && !(flags & ATTR_FLAG_EXTENDED_LENGTH));
 }
 
-GLOBAL int output_attribute_header(struct output *output, uint32_t flags, uint32_t type,
+GLOBAL int output_attribute_header(struct output_queue *output, uint32_t flags, uint32_t type,
                                    uint32_t size)
 {
     if (!output)

@@ -10,7 +10,7 @@ enum {
 };
 
 /* What one attribute says. */
-struct survey {
+struct path_digest {
     uint32_t length; /* as route selection counts it (RFC 4271 9.1.2.2, RFC 5065 5.3) */
     uint32_t last_as;
     uint8_t last_segment; /* its type, or 0 for an empty path */
@@ -18,61 +18,61 @@ struct survey {
     bool malformed;
 };
 
-struct path {
-    struct survey survey;
+struct as_path_walk {
+    struct path_digest summary;
     uint32_t hop_count;
     uint32_t hops[HOOK_PATH_MAX]; /* a longer path's last is in the last place */
 
     /* The walk. */
-    struct span rest;
+    struct message_span rest;
     uint32_t numbers_end;
     uint8_t attribute_type;
     bool four_octet_as;
 };
 
-INLINE void path_add(struct path *path, uint32_t asn)
+INLINE void path_add(struct as_path_walk *path, uint32_t asn)
 {
-    path->survey.last_as = asn;
-    path->survey.has_as_zero |= asn == 0;
+    path->summary.last_as = asn;
+    path->summary.has_as_zero |= asn == 0;
     path->hops[within(min_u32(path->hop_count++, HOOK_PATH_MAX - 1), HOOK_PATH_MAX)] = asn;
 }
 
-INLINE void path_take_secure_segment(struct path *path, const uint8_t *segment)
+INLINE void path_take_secure_segment(struct as_path_walk *path, const uint8_t *segment)
 {
     path->rest.start += SECURE_SEGMENT_SIZE;
     if (segment[0] == 0) /* how often the number is repeated */
         return;
-    path->survey.last_segment =
+    path->summary.last_segment =
         segment[1] & SECURE_FLAG_CONFEDERATION ? AS_CONFED_SEQUENCE : AS_SEQUENCE;
     path_add(path, load_be32(segment + 2));
 }
 
-INLINE void path_take_segment_header(struct path *path, const uint8_t *header)
+INLINE void path_take_segment_header(struct as_path_walk *path, const uint8_t *header)
 {
     uint32_t type = header[0], count = header[1];
 
     path->rest.start += 2;
     path->numbers_end = path->rest.start + count * (path->four_octet_as ? 4 : 2);
     if (path->numbers_end > path->rest.end || count == 0 || type < AS_SET || type > AS_CONFED_SET) {
-        path->survey = (struct survey){.malformed = true};
+        path->summary = (struct path_digest){.malformed = true};
         path->rest.start = path->rest.end;
     } else if (path->attribute_type == ATTR_AS4_PATH && type >= AS_CONFED_SEQUENCE) {
         path->rest.start = path->numbers_end; /* discarded (RFC 6793 6) */
     } else {
-        path->survey.length += type == AS_SEQUENCE ? count : type == AS_SET;
-        path->survey.last_segment = type;
+        path->summary.length += type == AS_SEQUENCE ? count : type == AS_SET;
+        path->summary.last_segment = type;
     }
 }
 
 struct path_loop {
-    const struct message *message;
-    struct path *path;
+    const struct message_buffer *message;
+    struct as_path_walk *path;
 };
 
 INLINE long path_step(void *state)
 {
     const struct path_loop *loop = state;
-    struct path *path = loop->path;
+    struct as_path_walk *path = loop->path;
     const uint8_t *bytes = message_at(loop->message, path->rest.start);
 
     if (path->attribute_type == ATTR_BGPSEC_PATH) {
@@ -91,13 +91,13 @@ static long path_steps(uint32_t turn, struct path_loop *loop)
     return several_steps(path_step, loop);
 }
 
-/* Surveys the segments in `path->rest`, and appends their numbers to the hops. */
-GLOBAL int path_survey(const struct message *message, struct path *path, uint32_t type,
-                       bool four_octet_as)
+/* Summarises the segments in `path->rest`, and appends their numbers to the hops. */
+GLOBAL int path_summarise(const struct message_buffer *message, struct as_path_walk *path,
+                          uint32_t type, bool four_octet_as)
 {
     if (!message || !path)
         return 0;
-    path->survey = (struct survey){0};
+    path->summary = (struct path_digest){0};
     path->numbers_end = 0;
     path->attribute_type = type;
     path->four_octet_as = four_octet_as;
@@ -107,8 +107,8 @@ GLOBAL int path_survey(const struct message *message, struct path *path, uint32_
 }
 
 /* An old speaker that aggregated the route left AS4_PATH as it was, and so out of date. */
-INLINE bool aggregated_by_old_speaker(const struct message *message,
-                                      const struct attributes *attributes)
+INLINE bool aggregated_by_old_speaker(const struct message_buffer *message,
+                                      const struct attribute_index *attributes)
 {
     uint32_t asn = load_be16(message_at(message, attributes->values[ATTR_AGGREGATOR].start));
     uint32_t as4 = load_be32(message_at(message, attributes->values[ATTR_AS4_AGGREGATOR].start));
@@ -119,63 +119,64 @@ INLINE bool aggregated_by_old_speaker(const struct message *message,
            asn != AS_TRANS;
 }
 
-/* Lets AS4_PATH replace the end of the AS_PATH that was just surveyed, if it is fit to. */
-INLINE void path_merge(const struct message *message, const struct attributes *attributes,
-                       struct path *path)
+/* Lets AS4_PATH replace the end of the AS_PATH that was just summarised, if it is fit to. */
+INLINE void path_merge(const struct message_buffer *message,
+                       const struct attribute_index *attributes, struct as_path_walk *path)
 {
-    struct survey head = path->survey;
+    struct path_digest head = path->summary;
     uint32_t head_count = path->hop_count;
 
     path->rest = attributes->values[ATTR_AS4_PATH];
-    path_survey(message, path, ATTR_AS4_PATH, true);
+    path_summarise(message, path, ATTR_AS4_PATH, true);
 
     uint32_t tail_count = path->hop_count - head_count;
 
-    if (path->survey.length == 0 || path->survey.length > head.length || path->survey.has_as_zero ||
-        head.has_as_zero) {
-        path->survey = head;
+    if (path->summary.length == 0 || path->summary.length > head.length ||
+        path->summary.has_as_zero || head.has_as_zero) {
+        path->summary = head;
         path->hop_count = head_count;
         return;
     }
     /* Once more, now that it is known where its hops belong. */
     path->hop_count = head_count - min_u32(head_count, tail_count);
     path->rest = attributes->values[ATTR_AS4_PATH];
-    path_survey(message, path, ATTR_AS4_PATH, true);
+    path_summarise(message, path, ATTR_AS4_PATH, true);
 }
 
-INLINE bool path_read_secure(const struct message *message, const struct attributes *attributes,
-                             struct path *path)
+INLINE bool path_read_secure(const struct message_buffer *message,
+                             const struct attribute_index *attributes, struct as_path_walk *path)
 {
-    struct span value = attributes->values[ATTR_BGPSEC_PATH];
+    struct message_span value = attributes->values[ATTR_BGPSEC_PATH];
     uint32_t size = load_be16(message_at(message, value.start));
 
     if (!has_attribute(attributes, ATTR_BGPSEC_PATH) || size % SECURE_SEGMENT_SIZE != 2 ||
         size == 2 || size > span_size(value))
         return false;
-    path->rest = (struct span){value.start + 2, value.start + size};
-    path_survey(message, path, ATTR_BGPSEC_PATH, true);
+    path->rest = (struct message_span){value.start + 2, value.start + size};
+    path_summarise(message, path, ATTR_BGPSEC_PATH, true);
     return true;
 }
 
 /* False if the path is missing or malformed. */
-INLINE bool path_read(const struct message *message, const struct attributes *attributes,
-                      bool four_octet_as, struct path *path)
+INLINE bool path_read(const struct message_buffer *message,
+                      const struct attribute_index *attributes, bool four_octet_as,
+                      struct as_path_walk *path)
 {
     path->hop_count = 0;
     if (!has_attribute(attributes, ATTR_AS_PATH))
         return path_read_secure(message, attributes, path);
     path->rest = attributes->values[ATTR_AS_PATH];
-    path_survey(message, path, ATTR_AS_PATH, four_octet_as);
+    path_summarise(message, path, ATTR_AS_PATH, four_octet_as);
     if (!four_octet_as && has_attribute(attributes, ATTR_AS4_PATH) &&
         !aggregated_by_old_speaker(message, attributes))
         path_merge(message, attributes, path);
-    return !path->survey.malformed;
+    return !path->summary.malformed;
 }
 
 /* RFC 6811 2. 0 is "none": after a final AS_SET, and for any path with AS 0 (RFC 7607). */
-INLINE uint32_t path_origin(const struct path *path, uint32_t local_as)
+INLINE uint32_t path_origin(const struct as_path_walk *path, uint32_t local_as)
 {
-    if (path->survey.has_as_zero || path->survey.last_segment == AS_SET)
+    if (path->summary.has_as_zero || path->summary.last_segment == AS_SET)
         return 0;
-    return path->survey.last_segment == AS_SEQUENCE ? path->survey.last_as : local_as;
+    return path->summary.last_segment == AS_SEQUENCE ? path->summary.last_as : local_as;
 }

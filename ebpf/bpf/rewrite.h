@@ -2,7 +2,7 @@
 #pragma once
 
 #include "ebpf/bpf/compose.h"
-#include "ebpf/bpf/guess.h"
+#include "ebpf/bpf/infer_capabilities.h"
 
 /* The routes that were sent, so that the loader can tell whether a new table alters any. */
 struct {
@@ -36,35 +36,35 @@ INLINE bool remember(const struct hook_route *route)
 
 struct validate_loop {
     struct rewriter *rewriter;
-    const struct hook_settings *chosen;
+    const struct hook_settings *config;
     struct neighbour_counters *counters;
 };
 
 static long validate_route(uint32_t index, struct validate_loop *loop)
 {
     struct rewriter *rewriter = loop->rewriter;
-    struct update *update = &rewriter->update;
+    struct parsed_update *update = &rewriter->update;
     struct hook_route route = {0};
 
     update_next_route(update, update_seek_route(update, index), &route);
     state_set(rewriter, index, route.state);
     rewriter->state_counts[within(route.state, TAGGER_STATES + 1)]++;
-    if (loop->chosen->remember_routes && !remember(&route)) {
+    if (loop->config->remember_routes && !remember(&route)) {
         mark_gap_in_record();
         count(loop->counters, COUNT_UNREMEMBERED, 1);
     }
     return LOOP_NEXT;
 }
 
-GLOBAL int validate_routes(struct rewriter *rewriter, const struct hook_settings *chosen,
+GLOBAL int validate_routes(struct rewriter *rewriter, const struct hook_settings *config,
                            struct neighbour_counters *counters)
 {
-    if (!rewriter || !chosen || !counters)
+    if (!rewriter || !config || !counters)
         return 0;
     __builtin_memset(rewriter->state_counts, 0, sizeof(rewriter->state_counts));
     bpf_loop(update_announced(&rewriter->update), validate_route,
-             &(struct validate_loop){rewriter, chosen, counters}, 0);
-    if (!chosen->remember_routes)
+             &(struct validate_loop){rewriter, config, counters}, 0);
+    if (!config->remember_routes)
         mark_gap_in_record();
 #pragma unroll
     for (int state = 0; state < TAGGER_STATES; state++)
@@ -76,11 +76,11 @@ static long withdraw_some(uint32_t turn, struct rewriter **state)
 {
     struct rewriter *rewriter = *state;
 
-    pick_measure(rewriter, WITHDRAWALS_MAX);
-    if (rewriter->pick.size == 0)
+    subset_measure(rewriter, WITHDRAWALS_MAX);
+    if (rewriter->subset.size == 0)
         return LOOP_DONE;
     output_withdrawal(rewriter);
-    rewriter->pick = rewriter->ahead;
+    rewriter->subset = rewriter->scan;
     return LOOP_NEXT;
 }
 
@@ -89,7 +89,7 @@ GLOBAL int withdraw_routes(struct rewriter *rewriter, uint32_t list, uint32_t st
 {
     if (!rewriter || update_list(&rewriter->update, list)->count == 0)
         return 0;
-    rewriter->pick = pick_from(&rewriter->update, list, state);
+    rewriter->subset = subset_start(&rewriter->update, list, state);
     bpf_loop(LOOP_MAX, withdraw_some, &(struct rewriter *){rewriter}, 0);
     return 0;
 }
@@ -108,52 +108,52 @@ static long announce_some(uint32_t turn, struct rewriter **state)
     struct rewriter *rewriter = *state;
     uint32_t limit = rewriter->update.format.size_limit;
 
-    pick_measure(rewriter, rewriter->room);
-    if (rewriter->pick.size == 0 || rewriter->output.overflowed)
+    subset_measure(rewriter, rewriter->room);
+    if (rewriter->subset.size == 0 || rewriter->output.overflowed)
         return LOOP_DONE;
 
-    uint32_t size = output_update(rewriter, SELECT_PICK, limit);
+    uint32_t size = output_update(rewriter, PART_SUBSET, limit);
 
     if (size > limit && rewriter->room == UINT32_MAX) {
-        rewriter->room = limit - min_u32(size - rewriter->pick.size, limit);
+        rewriter->room = limit - min_u32(size - rewriter->subset.size, limit);
         return LOOP_NEXT;
     }
     if (size > limit) {
         output_withdrawal(rewriter);
         rewriter->too_large++;
     }
-    rewriter->pick = rewriter->ahead;
+    rewriter->subset = rewriter->scan;
     return LOOP_NEXT;
 }
 
 INLINE void announce_routes(struct rewriter *rewriter, uint32_t list, uint32_t state)
 {
-    rewriter->pick = pick_from(&rewriter->update, list, state);
+    rewriter->subset = subset_start(&rewriter->update, list, state);
     rewriter->room = UINT32_MAX;
     bpf_loop(LOOP_MAX, announce_some, &(struct rewriter *){rewriter}, 0);
 }
 
-INLINE bool is_refused(const struct hook_settings *chosen, uint32_t state)
+INLINE bool is_withdrawn(const struct hook_settings *config, uint32_t state)
 {
-    return chosen->withdraw_invalid && state == TRIE_INVALID;
+    return config->withdraw_invalid && state == TRIE_INVALID;
 }
 
 /* The usual case: the routes agree, and the message has room for their tag. */
-INLINE bool send_whole(struct rewriter *rewriter, const struct hook_settings *chosen)
+INLINE bool send_whole(struct rewriter *rewriter, const struct hook_settings *config)
 {
-    const struct update *update = &rewriter->update;
-    const struct routes *reach = &update->lists[LIST_REACH];
+    const struct parsed_update *update = &rewriter->update;
+    const struct nlri_list *reach = &update->lists[LIST_REACH];
     uint32_t state = state_get(rewriter, 0), limit = update->format.size_limit;
 
-    rewriter->pick.state = state;
+    rewriter->subset.state = state;
     return rewriter->state_counts[state] == update_announced(update) &&
-           !is_refused(chosen, state) &&
+           !is_withdrawn(config, state) &&
            (reach->family != FAMILY_OTHER || !span_size(reach->span)) &&
-           (uint32_t)output_update(rewriter, SELECT_ALL, limit) <= limit;
+           (uint32_t)output_update(rewriter, PART_ALL, limit) <= limit;
 }
 
 /* Withdrawals go first: a route that is also announced stays (RFC 4271 4.3). */
-INLINE void send_by_state(struct rewriter *rewriter, const struct hook_settings *chosen)
+INLINE void send_by_state(struct rewriter *rewriter, const struct hook_settings *config)
 {
     output_remainder(rewriter);
     for (uint32_t part = 0; part < 2 * TAGGER_STATES; part++) {
@@ -163,28 +163,28 @@ INLINE void send_by_state(struct rewriter *rewriter, const struct hook_settings 
         if (update_list(&rewriter->update, list)->count == 0 ||
             rewriter->state_counts[within(state, TAGGER_STATES + 1)] == 0)
             continue;
-        if (is_refused(chosen, state))
+        if (is_withdrawn(config, state))
             withdraw_routes(rewriter, list, state);
         else
             announce_routes(rewriter, list, state);
     }
 }
 
-INLINE void send_announcement(struct rewriter *rewriter, const struct hook_settings *chosen,
+INLINE void send_announcement(struct rewriter *rewriter, const struct hook_settings *config,
                               struct neighbour_counters *counters)
 {
     uint32_t start = rewriter->output.end;
 
     rewriter->too_large = 0;
     rewriter->tags.removed = false;
-    if (!send_whole(rewriter, chosen))
-        send_by_state(rewriter, chosen);
+    if (!send_whole(rewriter, config))
+        send_by_state(rewriter, config);
     if (rewriter->output.overflowed) {
         rewriter->output.overflowed = false;
         rewriter->output.end = start;
         rewriter->too_large = update_announced(&rewriter->update);
         withdraw_all(rewriter);
-    } else if (chosen->withdraw_invalid) {
+    } else if (config->withdraw_invalid) {
         count(counters, COUNT_DROPPED_INVALID, rewriter->state_counts[TRIE_INVALID]);
     }
     count(counters, COUNT_DROPPED_TOO_LARGE, rewriter->too_large);
@@ -204,7 +204,7 @@ static long seek_tag(uint32_t offset, struct rewriter **state)
 /* It is never repaired. One that cannot be read passes only if no bytes in it look like a tag. */
 INLINE void send_malformed(struct rewriter *rewriter, struct neighbour_counters *counters)
 {
-    const struct update *update = &rewriter->update;
+    const struct parsed_update *update = &rewriter->update;
 
     rewriter->tags.removed = false;
     if (update->outcome == BGP_TREAT_AS_WITHDRAW && update_announced(update)) {
@@ -221,17 +221,18 @@ INLINE void send_malformed(struct rewriter *rewriter, struct neighbour_counters 
         output_span(rewriter, 0, update->message.size);
 }
 
-GLOBAL int choose_tags(struct tags *tags, const struct hook_settings *chosen, uint32_t local_as)
+GLOBAL int choose_tags(struct tag_writer *tags, const struct hook_settings *config,
+                       uint32_t local_as)
 {
-    if (!tags || !chosen)
+    if (!tags || !config)
         return 0;
     tags->type = ATTR_EXTENDED_COMMUNITIES;
-    if (chosen->mode != TAGGER_MODE_LARGE_COMMUNITY)
+    if (config->mode != TAGGER_MODE_LARGE_COMMUNITY)
         return 0;
     tags->type = ATTR_LARGE_COMMUNITIES;
 #pragma unroll
     for (int state = 0; state < TAGGER_STATES; state++) {
-        const struct large_community *tag = &chosen->large_tags[state];
+        const struct large_community *tag = &config->large_tags[state];
         uint32_t words[] = {bpf_htonl(tag->administrator ? tag->administrator : local_as),
                             bpf_htonl(tag->function), bpf_htonl(tag->parameter)};
 
@@ -241,29 +242,29 @@ GLOBAL int choose_tags(struct tags *tags, const struct hook_settings *chosen, ui
 }
 
 /* Appends the output for the UPDATE that the rewriter holds. */
-INLINE void rewrite_update(struct rewriter *rewriter, const struct hook_settings *chosen,
+INLINE void rewrite_update(struct rewriter *rewriter, const struct hook_settings *config,
                            struct neighbour_counters *counters)
 {
-    struct update *update = &rewriter->update;
+    struct parsed_update *update = &rewriter->update;
 
     /* A sender that uses large messages shows that the receiver takes them. */
     if (update->message.size > BGP_MESSAGE_MAX)
         update->format.size_limit = BGP_EXTENDED_MESSAGE_MAX;
-    update_read_or_guess(update);
-    if (update_seems_external(update) && !chosen->tag_external) {
+    update_read_inferring(update);
+    if (update_seems_external(update) && !config->tag_external) {
         output_span(rewriter, 0, update->message.size);
         return;
     }
     update_count(update, counters);
-    choose_tags(&rewriter->tags, chosen, update->format.local_as);
+    choose_tags(&rewriter->tags, config, update->format.local_as);
     if (update_is_usable(update) && update_announced(update))
-        validate_routes(rewriter, chosen, counters);
+        validate_routes(rewriter, config, counters);
 
-    if (chosen->mode == TAGGER_MODE_OBSERVE ||
+    if (config->mode == TAGGER_MODE_OBSERVE ||
         (update_is_usable(update) && !update_announced(update)))
         output_span(rewriter, 0, update->message.size);
     else if (update_is_usable(update))
-        send_announcement(rewriter, chosen, counters);
+        send_announcement(rewriter, config, counters);
     else
         send_malformed(rewriter, counters);
 }

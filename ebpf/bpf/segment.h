@@ -15,20 +15,21 @@ enum {
 };
 
 /* Offsets count from the IP header. */
-struct segment {
+struct packet_view {
     const struct tcphdr *tcp; /* its fixed part is known to lie in the packet */
     uint32_t tcp_offset;
     uint32_t packet_size; /* as the IP header has it */
 };
 
-INLINE bool segment_at(const void *ip, uint32_t offset, const void *end, struct segment *segment)
+INLINE bool segment_at(const void *ip, uint32_t offset, const void *end,
+                       struct packet_view *segment)
 {
     segment->tcp = ip + offset;
     segment->tcp_offset = offset;
     return (const void *)(segment->tcp + 1) <= end;
 }
 
-INLINE bool segment_in_ipv4(const struct iphdr *ip, const void *end, struct segment *segment)
+INLINE bool segment_in_ipv4(const struct iphdr *ip, const void *end, struct packet_view *segment)
 {
     if ((const void *)(ip + 1) > end || ip->protocol != IPPROTO_TCP ||
         ip->frag_off & bpf_htons(IPV4_FRAGMENT_OFFSET_MASK))
@@ -37,7 +38,7 @@ INLINE bool segment_in_ipv4(const struct iphdr *ip, const void *end, struct segm
     return segment_at(ip, ip->ihl * 4, end, segment);
 }
 
-INLINE bool segment_in_ipv6(const struct ipv6hdr *ip, const void *end, struct segment *segment)
+INLINE bool segment_in_ipv6(const struct ipv6hdr *ip, const void *end, struct packet_view *segment)
 {
     if ((const void *)(ip + 1) > end)
         return false;
@@ -58,13 +59,13 @@ INLINE bool segment_in_ipv6(const struct ipv6hdr *ip, const void *end, struct se
     return next == IPPROTO_TCP && segment_at(ip, offset, end, segment);
 }
 
-INLINE uint32_t segment_payload_offset(const struct segment *segment)
+INLINE uint32_t segment_payload_offset(const struct packet_view *segment)
 {
     return segment->tcp_offset + segment->tcp->doff * 4;
 }
 
 /* A SYN takes up a sequence number before any data. */
-INLINE uint32_t segment_payload_sequence(const struct segment *segment)
+INLINE uint32_t segment_payload_sequence(const struct packet_view *segment)
 {
     return bpf_ntohl(segment->tcp->seq) + segment->tcp->syn;
 }

@@ -5,7 +5,7 @@
 #include "ebpf/bpf/maps.h"
 #include "ebpf/bpf/open.h"
 
-enum phase {
+enum session_phase {
     PHASE_UNSEEN, /* a connection older than the hook */
     PHASE_OPENING,
     PHASE_AWAITING_NEIGHBOUR, /* whose OPEN is not here yet; UPDATEs are tagged by a guess */
@@ -17,23 +17,23 @@ enum phase {
 };
 
 /* The start of one direction, whose bytes may come in any order and more than once. */
-struct opening {
-    struct greeting open;
-    uint8_t overhang[BGP_MESSAGE_MAX]; /* never used; lets the verifier allow any copy */
+struct open_capture {
+    struct open_message open;
+    uint8_t verifier_padding[BGP_MESSAGE_MAX]; /* never used; lets the verifier allow any copy */
     uint32_t first_sequence;
 };
 
-struct session {
+struct socket_session {
     struct stream_key key;
-    enum phase phase;
-    struct opening own, neighbours;
+    enum session_phase phase;
+    struct open_capture own, neighbours;
 };
 
 struct {
     __uint(type, BPF_MAP_TYPE_SK_STORAGE);
     __uint(map_flags, BPF_F_NO_PREALLOC);
     __type(key, int);
-    __type(value, struct session);
+    __type(value, struct socket_session);
 } sessions SEC(".maps");
 
 struct {
@@ -57,50 +57,51 @@ GLOBAL int report(const struct hook_address *neighbour, enum counter reason)
     return 0;
 }
 
-GLOBAL int opening_is_whole(const struct opening *opening, uint32_t next_sequence)
+GLOBAL int open_has_arrived(const struct open_capture *capture, uint32_t next_sequence)
 {
-    if (!opening)
+    if (!capture)
         return false;
 
-    uint32_t size = next_sequence - opening->first_sequence;
+    uint32_t size = next_sequence - capture->first_sequence;
 
-    return size >= BGP_HEADER_SIZE && size >= open_size(&opening->open);
+    return size >= BGP_HEADER_SIZE && size >= open_size(&capture->open);
 }
 
 /* Decides by the OPENs so far whether and how the session is tagged. Returns the phase. */
-GLOBAL int session_negotiate(struct session *session, uint32_t rcv_nxt, struct format *format)
+GLOBAL int session_negotiate(struct socket_session *session, uint32_t rcv_nxt,
+                             struct update_encoding *format)
 {
-    const struct hook_settings *chosen = only_entry(&settings);
-    struct offer own = {0}, theirs = {0};
+    const struct hook_settings *config = only_entry(&settings);
+    struct open_capabilities own = {0}, theirs = {0};
 
-    if (!session || !format || !chosen)
+    if (!session || !format || !config)
         return PHASE_COPYING;
 
-    bool heard = opening_is_whole(&session->neighbours, rcv_nxt);
+    bool arrived = open_has_arrived(&session->neighbours, rcv_nxt);
 
     open_read(&session->own.open, &own);
-    if (heard)
+    if (arrived)
         open_read(&session->neighbours.open, &theirs);
-    if (!own.known || (heard && !theirs.known)) {
+    if (!own.known || (arrived && !theirs.known)) {
         report(&session->key.neighbour, COUNT_UNTAGGED_NO_OPEN);
         return PHASE_COPYING;
     }
-    *format = format_between(&own, &theirs, chosen->local_as);
-    if (!heard)
+    *format = encoding_between(&own, &theirs, config->local_as);
+    if (!arrived)
         return PHASE_AWAITING_NEIGHBOUR;
 
     struct neighbour_counters *counters = counters_of(session->key.neighbour);
 
     if (counters)
         counters->asn = theirs.asn;
-    if (format->internal || chosen->tag_external)
+    if (format->internal || config->tag_external)
         return PHASE_TAGGING;
     report(&session->key.neighbour, COUNT_UNTAGGED_EXTERNAL);
     return PHASE_COPYING;
 }
 
 /* Every write fails from here on, so the daemon closes the session and opens a new one. */
-INLINE int session_fail(struct session *session, enum counter reason)
+INLINE int session_fail(struct socket_session *session, enum counter reason)
 {
     if (session->phase != PHASE_FAILED)
         report(&session->key.neighbour, reason);

@@ -3,7 +3,7 @@
 
 #include "ebpf/bpf/base.h"
 
-struct image {
+struct table_image {
     __uint(type, BPF_MAP_TYPE_ARRAY);
     __uint(map_flags, BPF_F_INNER_MAP | BPF_F_MMAPABLE);
     __uint(max_entries, 1);
@@ -15,7 +15,7 @@ struct {
     __uint(type, BPF_MAP_TYPE_ARRAY_OF_MAPS);
     __uint(max_entries, 1);
     __type(key, uint32_t);
-    __array(values, struct image);
+    __array(values, struct table_image);
 } table SEC(".maps");
 
 typedef void *trie_words;
@@ -34,7 +34,7 @@ INLINE uint64_t trie_word(trie_words image, uint32_t index)
 
 #include "dataplane/trie/lookup.h"
 
-struct chain {
+struct chain_search {
     trie_words image;
     uint64_t leaf;
     uint32_t origin, length;
@@ -42,7 +42,7 @@ struct chain {
 };
 
 /* One turn of trie_route_state()'s loop, which is too long for the verifier to follow whole. */
-static long search_link(uint32_t turn, struct chain *chain)
+static long search_link(uint32_t turn, struct chain_search *chain)
 {
     uint64_t leaf = chain->leaf;
 
@@ -66,7 +66,7 @@ GLOBAL int table_validate(const struct hook_route *route)
     struct trie_key key = {bpf_be64_to_cpu(load_word(route->address)),
                            bpf_be64_to_cpu(load_word(route->address + 8))};
     uint64_t leaf = trie_find_leaf(image, (struct trie_root){(uint32_t)root, root >> 32}, key);
-    struct chain chain = {image, leaf, route->origin, route->length};
+    struct chain_search chain = {image, leaf, route->origin, route->length};
 
     if (route->length < trie_shortest(leaf))
         return TRIE_NOT_FOUND;

@@ -10,7 +10,7 @@ enum {
 };
 
 /* An UPDATE's four lists of routes. */
-enum list {
+enum nlri_field {
     LIST_ANNOUNCED, /* in its own field */
     LIST_REACH,     /* in MP_REACH_NLRI */
     LIST_WITHDRAWN,
@@ -18,54 +18,56 @@ enum list {
     LISTS
 };
 
-struct routes {
-    struct span span;
+struct nlri_list {
+    struct message_span span;
     uint32_t count;  /* 0 for another family */
-    uint8_t family;  /* an enum family */
+    uint8_t family;  /* an enum nlri_family */
     uint8_t id_size; /* of the path identifier before each prefix (RFC 7911 3) */
 };
 
-struct update {
-    struct message message;
-    struct format format;
+struct parsed_update {
+    struct message_buffer message;
+    struct update_encoding format;
 
-    enum bgp_outcome outcome; /* of its gravest fault */
-    struct routes lists[LISTS];
-    struct attributes attributes;
-    struct path path;
+    enum bgp_outcome outcome; /* of its most serious fault */
+    struct nlri_list lists[LISTS];
+    struct attribute_index attributes;
+    struct as_path_walk path;
     uint32_t origin;
     bool table_expired;
 
     uint32_t at; /* for a walk over a list */
 };
 
-INLINE void update_fault(struct update *update, enum bgp_outcome outcome)
+INLINE void update_fault(struct parsed_update *update, enum bgp_outcome outcome)
 {
     if (outcome > update->outcome)
         update->outcome = outcome;
 }
 
-INLINE bool update_is_usable(const struct update *update)
+INLINE bool update_is_usable(const struct parsed_update *update)
 {
     return update->outcome <= BGP_ATTRIBUTE_DISCARD;
 }
 
-INLINE uint32_t update_announced(const struct update *update)
+INLINE uint32_t update_announced(const struct parsed_update *update)
 {
     return update->lists[LIST_ANNOUNCED].count + update->lists[LIST_REACH].count;
 }
 
-INLINE struct routes *update_list(struct update *update, uint32_t list)
+INLINE struct nlri_list *update_list(struct parsed_update *update, uint32_t list)
 {
     return &update->lists[within(list, LISTS)];
 }
 
-INLINE uint32_t entry_length(const struct update *update, const struct routes *routes, uint32_t at)
+INLINE uint32_t entry_length(const struct parsed_update *update, const struct nlri_list *routes,
+                             uint32_t at)
 {
     return *message_at(&update->message, at + routes->id_size);
 }
 
-INLINE uint32_t entry_size(const struct update *update, const struct routes *routes, uint32_t at)
+INLINE uint32_t entry_size(const struct parsed_update *update, const struct nlri_list *routes,
+                           uint32_t at)
 {
     return routes->id_size + 1 + (entry_length(update, routes, at) + 7) / 8;
 }
@@ -77,10 +79,10 @@ INLINE uint64_t leading_bits(uint32_t bits)
 }
 
 /* For a walk over the announced routes in order: the list of that one, which is then at `at`. */
-INLINE const struct routes *update_seek_route(struct update *update, uint32_t index)
+INLINE const struct nlri_list *update_seek_route(struct parsed_update *update, uint32_t index)
 {
     uint32_t in_field = update->lists[LIST_ANNOUNCED].count;
-    const struct routes *routes =
+    const struct nlri_list *routes =
         update_list(update, index < in_field ? LIST_ANNOUNCED : LIST_REACH);
 
     if (index == 0 || index == in_field)
@@ -89,7 +91,7 @@ INLINE const struct routes *update_seek_route(struct update *update, uint32_t in
 }
 
 /* Decodes and validates the entry at `update->at`, and moves past it. */
-INLINE void update_next_route(struct update *update, const struct routes *routes,
+INLINE void update_next_route(struct parsed_update *update, const struct nlri_list *routes,
                               struct hook_route *route)
 {
     const uint8_t *prefix = message_at(&update->message, update->at + routes->id_size);
@@ -106,16 +108,16 @@ INLINE void update_next_route(struct update *update, const struct routes *routes
 }
 
 struct list_loop {
-    struct update *update;
-    struct routes *routes;
+    struct parsed_update *update;
+    struct nlri_list *routes;
 };
 
 /* RFC 7606 5.3. */
 INLINE long check_entry(void *state)
 {
     const struct list_loop *loop = state;
-    struct update *update = loop->update;
-    struct routes *routes = loop->routes;
+    struct parsed_update *update = loop->update;
+    struct nlri_list *routes = loop->routes;
     uint32_t length = entry_length(update, routes, update->at);
 
     update->at += entry_size(update, routes, update->at);
@@ -132,12 +134,12 @@ static long check_entries(uint32_t turn, struct list_loop *loop)
     return several_steps(check_entry, loop);
 }
 
-INLINE void update_read_list(struct update *update, uint32_t list, uint32_t start, uint32_t end,
-                             uint32_t family)
+INLINE void update_read_list(struct parsed_update *update, uint32_t list, uint32_t start,
+                             uint32_t end, uint32_t family)
 {
-    struct routes *routes = update_list(update, list);
+    struct nlri_list *routes = update_list(update, list);
 
-    routes->span = (struct span){start, end};
+    routes->span = (struct message_span){start, end};
     routes->count = 0;
     routes->family = family;
     routes->id_size = (update->format.path_ids >> family & 1) * BGP_PATH_ID_SIZE;
@@ -146,16 +148,16 @@ INLINE void update_read_list(struct update *update, uint32_t list, uint32_t star
         bpf_loop(LOOP_MAX, check_entries, &(struct list_loop){update, routes}, 0);
 }
 
-/* The next hop is the receiver's to judge. */
-INLINE void update_read_multiprotocol(struct update *update, enum list list,
+/* The next hop is skipped, since the receiver checks it. */
+INLINE void update_read_multiprotocol(struct parsed_update *update, enum nlri_field list,
                                       enum bgp_attribute_type type)
 {
-    struct span value = update->attributes.values[type];
+    struct message_span value = update->attributes.values[type];
     const uint8_t *head = message_at(&update->message, value.start);
     uint32_t start = value.start + AFI_SAFI_SIZE;
 
     if (!has_attribute(&update->attributes, type)) {
-        update->lists[list] = (struct routes){.family = FAMILY_OTHER};
+        update->lists[list] = (struct nlri_list){.family = FAMILY_OTHER};
         return;
     }
     if (type == ATTR_MP_REACH_NLRI)
@@ -168,7 +170,7 @@ INLINE void update_read_multiprotocol(struct update *update, enum list list,
 
 INLINE long check_attribute(void *state)
 {
-    struct update *update = state;
+    struct parsed_update *update = state;
 
     if (update->attributes.at >= update->attributes.list.end)
         return LOOP_DONE;
@@ -177,36 +179,36 @@ INLINE long check_attribute(void *state)
     return LOOP_NEXT;
 }
 
-static long check_attributes(uint32_t turn, struct update **state)
+static long check_attributes(uint32_t turn, struct parsed_update **state)
 {
     return several_steps(check_attribute, *state);
 }
 
-INLINE void update_read_attributes(struct update *update, uint32_t start, uint32_t end)
+INLINE void update_read_attributes(struct parsed_update *update, uint32_t start, uint32_t end)
 {
-    update->attributes.list = (struct span){start, end};
+    update->attributes.list = (struct message_span){start, end};
     update->attributes.at = start;
     update->attributes.basic_end = end;
     update->attributes.seen = 0;
     update->attributes.present = 0;
-    bpf_loop(LOOP_MAX, check_attributes, &(struct update *){update}, 0);
+    bpf_loop(LOOP_MAX, check_attributes, &(struct parsed_update *){update}, 0);
 }
 
 INLINE bool table_has_expired(void)
 {
-    const struct hook_settings *chosen = only_entry(&settings);
+    const struct hook_settings *config = only_entry(&settings);
 
-    return chosen && chosen->expires_ns != UINT64_MAX &&
-           bpf_ktime_get_boot_ns() >= chosen->expires_ns;
+    return config && config->expires_ns != UINT64_MAX &&
+           bpf_ktime_get_boot_ns() >= config->expires_ns;
 }
 
 /* RFC 7606 3.d, 7.2. */
-GLOBAL int update_read_origin(struct update *update)
+GLOBAL int update_read_origin(struct parsed_update *update)
 {
     if (!update)
         return 0;
 
-    const struct attributes *attributes = &update->attributes;
+    const struct attribute_index *attributes = &update->attributes;
 
     if (!has_attribute(attributes, ATTR_ORIGIN) ||
         (span_size(update->lists[LIST_ANNOUNCED].span) &&
@@ -219,12 +221,12 @@ GLOBAL int update_read_origin(struct update *update)
 }
 
 /* Reads the whole message in `update` by its format. There is always a result: see `outcome`. */
-GLOBAL int update_read(struct update *update)
+GLOBAL int update_read(struct parsed_update *update)
 {
     if (!update)
         return 0;
 
-    const struct message *message = &update->message;
+    const struct message_buffer *message = &update->message;
     uint32_t withdrawn = BGP_HEADER_SIZE + 2;
     uint32_t withdrawn_end = withdrawn + load_be16(message->bytes + BGP_HEADER_SIZE);
     uint32_t announced = withdrawn_end + 2 + load_be16(message_at(message, withdrawn_end));
@@ -249,7 +251,7 @@ GLOBAL int update_read(struct update *update)
 }
 
 /* Counts all but the announced routes. */
-INLINE void update_count(const struct update *update, struct neighbour_counters *counters)
+INLINE void update_count(const struct parsed_update *update, struct neighbour_counters *counters)
 {
     count(counters, COUNT_UPDATES, 1);
     count(counters, COUNT_MALFORMED, update->outcome != BGP_SOUND);

@@ -18,29 +18,29 @@ struct flow_key {
 };
 
 /* One direction of a connection. It is small, so that many more are kept than readers. */
-struct flow {
+struct xdp_flow {
     uint32_t busy; /* a CPU is reading a segment */
     uint32_t next; /* the sequence number that is due */
     uint32_t syn_sequence;
     uint32_t held; /* by its reader, unless that was evicted */
     uint32_t marker_run;
     bool started;
-    bool hunting; /* for the next message's marker */
-    struct offer offer;
+    bool seeks_marker; /* for the next message's marker */
+    struct open_capabilities offer;
 };
 
 struct {
     __uint(type, BPF_MAP_TYPE_LRU_HASH);
     __uint(max_entries, HOOK_FLOWS_MAX);
     __type(key, struct flow_key);
-    __type(value, struct flow);
+    __type(value, struct xdp_flow);
 } flows SEC(".maps");
 
 /* The loader sets how many there are. */
 struct {
     __uint(type, BPF_MAP_TYPE_LRU_HASH);
     __type(key, struct flow_key);
-    __type(value, struct reader);
+    __type(value, struct flow_reader);
 } readers SEC(".maps");
 
 /* What a new reader or flow starts as. */
@@ -48,41 +48,41 @@ struct {
     __uint(type, BPF_MAP_TYPE_ARRAY);
     __uint(max_entries, 1);
     __type(key, uint32_t);
-    __type(value, struct reader);
+    __type(value, struct flow_reader);
 } zeros SEC(".maps");
 
 /* A segment of a BGP connection. */
-struct arrival {
+struct bgp_segment {
     struct flow_key key;
-    struct span payload; /* what is still to be read, as offsets into the frame */
+    struct message_span payload; /* what is still to be read, as offsets into the frame */
     uint32_t sequence;
     bool syn;
 };
 
 struct payload_loop {
     struct xdp_md *frame;
-    struct arrival *arrival;
-    struct flow *flow;
-    struct reader *reader;
+    struct bgp_segment *received;
+    struct xdp_flow *flow;
+    struct flow_reader *reader;
     struct neighbour_counters *counters;
 };
 
-INLINE void lose_message(struct flow *flow, struct neighbour_counters *counters)
+INLINE void lose_message(struct xdp_flow *flow, struct neighbour_counters *counters)
 {
     count(counters, COUNT_MISSED_BYTES, flow->held + flow->marker_run);
     flow->held = 0;
     flow->marker_run = 0;
-    flow->hunting = true;
+    flow->seeks_marker = true;
 }
 
 /* A marker is the last 16 of a run of ones, since a length starts with another octet. */
-INLINE void hunt(const struct payload_loop *loop)
+INLINE void seek_marker(const struct payload_loop *loop)
 {
-    struct message *message = &loop->reader->update.message;
-    struct flow *flow = loop->flow;
+    struct message_buffer *message = &loop->reader->update.message;
+    struct xdp_flow *flow = loop->flow;
     uint8_t byte = 0;
 
-    bpf_xdp_load_bytes(loop->frame, loop->arrival->payload.start, &byte, sizeof(byte));
+    bpf_xdp_load_bytes(loop->frame, loop->received->payload.start, &byte, sizeof(byte));
     if (byte != UINT8_MAX && flow->marker_run >= BGP_MARKER_SIZE) {
         count(loop->counters, COUNT_MISSED_BYTES, flow->marker_run - BGP_MARKER_SIZE);
         store_word(message->bytes, UINT64_MAX);
@@ -90,16 +90,16 @@ INLINE void hunt(const struct payload_loop *loop)
         message_clear(message);
         flow->held = message->held = BGP_MARKER_SIZE;
         flow->marker_run = 0;
-        flow->hunting = false;
+        flow->seeks_marker = false;
         return;
     }
-    loop->arrival->payload.start++;
+    loop->received->payload.start++;
     flow->marker_run++;
     if (byte != UINT8_MAX)
         lose_message(flow, loop->counters);
 }
 
-INLINE bool has_known_type(const struct message *message)
+INLINE bool has_known_type(const struct message_buffer *message)
 {
     uint32_t type = message->bytes[BGP_TYPE_OFFSET];
 
@@ -108,8 +108,8 @@ INLINE bool has_known_type(const struct message *message)
 
 INLINE void gather(const struct payload_loop *loop)
 {
-    struct message *message = &loop->reader->update.message;
-    struct span *payload = &loop->arrival->payload;
+    struct message_buffer *message = &loop->reader->update.message;
+    struct message_span *payload = &loop->received->payload;
     uint64_t size = min_u32(span_size(*payload), message_wants(message));
 
     size = from_one_to(min_u32(size, PIECE_MAX), PIECE_MAX);
@@ -130,75 +130,75 @@ INLINE void gather(const struct payload_loop *loop)
 
 static long read_payload(uint32_t turn, struct payload_loop *loop)
 {
-    if (loop->arrival->payload.start >= loop->arrival->payload.end)
+    if (loop->received->payload.start >= loop->received->payload.end)
         return LOOP_DONE;
-    if (loop->flow->hunting)
-        hunt(loop);
+    if (loop->flow->seeks_marker)
+        seek_marker(loop);
     else
         gather(loop);
     return LOOP_NEXT;
 }
 
-INLINE void flow_start(struct flow *flow, const struct arrival *arrival)
+INLINE void flow_start(struct xdp_flow *flow, const struct bgp_segment *received)
 {
-    *flow = (struct flow){
+    *flow = (struct xdp_flow){
         .busy = flow->busy,
-        .next = arrival->sequence,
-        .syn_sequence = arrival->sequence,
+        .next = received->sequence,
+        .syn_sequence = received->sequence,
         .started = true,
-        .hunting = !arrival->syn,
+        .seeks_marker = !received->syn,
     };
 }
 
 /* Trims what was seen before from the payload, and accounts for a gap before it. */
-GLOBAL int flow_advance(struct flow *flow, struct arrival *arrival,
+GLOBAL int flow_advance(struct xdp_flow *flow, struct bgp_segment *received,
                         struct neighbour_counters *counters)
 {
-    if (!flow || !arrival)
+    if (!flow || !received)
         return 0;
 
-    uint32_t size = span_size(arrival->payload);
-    int32_t ahead = arrival->sequence - flow->next;
+    uint32_t size = span_size(received->payload);
+    int32_t ahead = received->sequence - flow->next;
 
-    if (!flow->started || (arrival->syn && arrival->sequence != flow->syn_sequence) ||
+    if (!flow->started || (received->syn && received->sequence != flow->syn_sequence) ||
         ahead > SEQUENCE_DISTANCE_MAX || ahead < -SEQUENCE_DISTANCE_MAX) {
-        flow_start(flow, arrival);
+        flow_start(flow, received);
     } else if (ahead > 0) {
         count(counters, COUNT_GAPS, 1);
         count(counters, COUNT_MISSED_BYTES, ahead);
         lose_message(flow, counters);
-        flow->next = arrival->sequence;
+        flow->next = received->sequence;
     } else {
         uint32_t repeated = min_u32(-ahead, size);
 
         count(counters, COUNT_REPEATED_BYTES, repeated);
-        arrival->payload.start += repeated;
+        received->payload.start += repeated;
     }
-    flow->next += span_size(arrival->payload);
+    flow->next += span_size(received->payload);
     return 0;
 }
 
-GLOBAL int find_receivers_offer(const struct flow_key *key, struct offer *offer)
+GLOBAL int find_receivers_capabilities(const struct flow_key *key, struct open_capabilities *offer)
 {
     if (!key || !offer)
         return 0;
 
     struct flow_key reverse = {key->destination, key->source, key->destination_port,
                                key->source_port};
-    const struct flow *flow = bpf_map_lookup_elem(&flows, &reverse);
+    const struct xdp_flow *flow = bpf_map_lookup_elem(&flows, &reverse);
 
-    *offer = flow ? flow->offer : (struct offer){0};
+    *offer = flow ? flow->offer : (struct open_capabilities){0};
     return 0;
 }
 
 INLINE void flow_read(struct payload_loop *loop)
 {
-    const struct flow_key *key = &loop->arrival->key;
-    struct reader *reader = loop->reader = find_or_create(&readers, key, &zeros);
-    struct flow *flow = loop->flow;
+    const struct flow_key *key = &loop->received->key;
+    struct flow_reader *reader = loop->reader = find_or_create(&readers, key, &zeros);
+    struct xdp_flow *flow = loop->flow;
 
     if (!reader) {
-        count(loop->counters, COUNT_MISSED_BYTES, span_size(loop->arrival->payload));
+        count(loop->counters, COUNT_MISSED_BYTES, span_size(loop->received->payload));
         lose_message(flow, loop->counters);
         return;
     }
@@ -209,22 +209,22 @@ INLINE void flow_read(struct payload_loop *loop)
     }
     reader->event.neighbour = key->source;
     reader->sender = flow->offer;
-    find_receivers_offer(key, &reader->receiver);
+    find_receivers_capabilities(key, &reader->receiver);
     bpf_loop(LOOP_MAX, read_payload, loop, 0);
     flow->offer = reader->sender;
 }
 
-INLINE void follow(struct xdp_md *frame, struct arrival *arrival)
+INLINE void follow(struct xdp_md *frame, struct bgp_segment *received)
 {
-    struct flow *flow = find_or_create(&flows, &arrival->key, &zeros);
-    struct neighbour_counters *counters = counters_of(arrival->key.source);
+    struct xdp_flow *flow = find_or_create(&flows, &received->key, &zeros);
+    struct neighbour_counters *counters = counters_of(received->key.source);
 
     /* If two CPUs meet in a flow, the second one's segment is left out, and shows as a gap. */
     if (!flow || !counters || __sync_lock_test_and_set(&flow->busy, true))
         return;
-    flow_advance(flow, arrival, counters);
-    if (span_size(arrival->payload))
-        flow_read(&(struct payload_loop){frame, arrival, flow, NULL, counters});
+    flow_advance(flow, received, counters);
+    if (span_size(received->payload))
+        flow_read(&(struct payload_loop){frame, received, flow, NULL, counters});
     __sync_lock_test_and_set(&flow->busy, false);
 }
 
@@ -260,7 +260,7 @@ int rov_watch(struct xdp_md *frame)
     const void *start = (void *)(long)frame->data, *end = (void *)(long)frame->data_end;
     uint32_t protocol = 0, ip = skip_link_headers(start, end, &protocol);
     bool ipv4 = protocol == bpf_htons(ETH_P_IP);
-    struct segment segment;
+    struct packet_view segment;
 
     if (ip == 0 ||
         !(ipv4 ? segment_in_ipv4(start + ip, end, &segment)
@@ -269,7 +269,7 @@ int rov_watch(struct xdp_md *frame)
         segment.tcp->rst)
         return XDP_PASS;
 
-    struct arrival arrival = {
+    struct bgp_segment received = {
         .key = {.source_port = segment.tcp->source, .destination_port = segment.tcp->dest},
         .payload = {ip + segment_payload_offset(&segment), ip + segment.packet_size},
         .sequence = segment_payload_sequence(&segment),
@@ -277,16 +277,16 @@ int rov_watch(struct xdp_md *frame)
     };
 
     /* A short frame is padded, and a mirror may cut a long one. */
-    arrival.payload.end = min_u32(arrival.payload.end, bpf_xdp_get_buff_len(frame));
-    if (arrival.payload.start > arrival.payload.end ||
-        (!span_size(arrival.payload) && !arrival.syn))
+    received.payload.end = min_u32(received.payload.end, bpf_xdp_get_buff_len(frame));
+    if (received.payload.start > received.payload.end ||
+        (!span_size(received.payload) && !received.syn))
         return XDP_PASS;
     load_address(frame,
                  ip + (ipv4 ? offsetof(struct iphdr, saddr) : offsetof(struct ipv6hdr, saddr)),
-                 ipv4, &arrival.key.source);
+                 ipv4, &received.key.source);
     load_address(frame,
                  ip + (ipv4 ? offsetof(struct iphdr, daddr) : offsetof(struct ipv6hdr, daddr)),
-                 ipv4, &arrival.key.destination);
-    follow(frame, &arrival);
+                 ipv4, &received.key.destination);
+    follow(frame, &received);
     return XDP_PASS;
 }

@@ -9,7 +9,7 @@
 
 #include "common/array.h"
 #include "common/bytes.h"
-#include "ebpf/advice.h"
+#include "ebpf/requirements.h"
 #include "ebpf/xdp_hook.h"
 #include "ebpf_probes.skel.h"
 #include "tests/bench/stopwatch.h"
@@ -73,7 +73,7 @@ static struct ebpf_probes *load_probes(size_t route_count, size_t vrp_count)
 
 static void give_table(struct ebpf_probes *probes, const struct rov_table *table)
 {
-    struct hook hook = {.name = "probe", .table_map = bpf_map__fd(probes->maps.table)};
+    struct loaded_hook hook = {.name = "probe", .table_map = bpf_map__fd(probes->maps.table)};
     struct error error;
     int image = image_upload(table, &error);
 
@@ -196,7 +196,7 @@ int main(int argc, char **argv)
 {
     struct error error;
 
-    if (!advice_prepare(&error))
+    if (!requirements_check_process(&error))
         errx(EXIT_FAILURE, "%s", error.text);
     if (argc == 2 && strcmp(argv[1], "transit") == 0)
         time_transit();

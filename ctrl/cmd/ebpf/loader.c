@@ -4,16 +4,16 @@
 #include "common/log.h"
 #include "ctrl/cli/command.h"
 #include "ctrl/cmd/ebpf/report.h"
-#include "ebpf/advice.h"
+#include "ebpf/requirements.h"
 
 #include <inttypes.h>
 #include <unistd.h>
 
 /* No faster than the log takes them by default, so that a burst waits in the kernel. */
 enum {
-    INVALID_LINES_A_SECOND = 100000,
-    EVENTS_A_TICK = INVALID_LINES_A_SECOND * SERVICE_TICK_MS / 1000,
-    STOP_PATIENCE_MS = 2000,
+    INVALID_LINES_PER_SECOND = 100000,
+    EVENTS_PER_TICK = INVALID_LINES_PER_SECOND * SERVICE_TICK_MS / 1000,
+    STOP_TIMEOUT_MS = 2000,
 };
 
 static void log_invalid_route(void *context, const struct invalid_route_event *event)
@@ -34,7 +34,7 @@ static void log_invalid_route(void *context, const struct invalid_route_event *e
     invalid_log_add(loader->invalid_log, &neighbour, event->neighbour_as, &invalid);
 }
 
-static bool table_is_void(const struct loader *loader)
+static bool table_is_unusable(const struct loader *loader)
 {
     return loader->expired && loader->settings->hooks.policy.expired == TAGGER_EXPIRED_NOT_FOUND;
 }
@@ -44,7 +44,7 @@ static bool take_stale_routes(void *context)
     struct loader *loader = context;
 
     return socket_hook_take_stale_routes(loader->socket,
-                                         table_is_void(loader) ? NULL : loader->table);
+                                         table_is_unusable(loader) ? NULL : loader->table);
 }
 
 static bool load_hooks(struct loader *loader, struct error *error)
@@ -56,7 +56,7 @@ static bool load_hooks(struct loader *loader, struct error *error)
         .routes_to_remember = settings->on_change ? settings->remembered_routes : 0,
     };
 
-    if (!advice_prepare(error))
+    if (!requirements_check_process(error))
         return false;
     if (settings->cgroup) {
         loader->socket = socket_hook_load(&settings->hooks, &own, error);
@@ -113,7 +113,7 @@ static bool use_table(void *context, const struct rov_table *table, bool expired
     loader->expired = expired;
     if (expired)
         log_warning("the table has expired; %s",
-                    table_is_void(loader) ? "all routes are now not found" : "still using it");
+                    table_is_unusable(loader) ? "all routes are now not found" : "still using it");
     on_change_table_changed(&loader->on_change, clock_monotonic_ms());
     return true;
 }
@@ -151,7 +151,7 @@ static void tick(void *context)
         service_fail(loader->service, &error);
     if (loader->socket)
         socket_hook_sweep(loader->socket);
-    pass_on_events(loader, EVENTS_A_TICK);
+    pass_on_events(loader, EVENTS_PER_TICK);
     on_change_poll(&loader->on_change, clock_monotonic_ms());
 }
 
@@ -180,13 +180,13 @@ static bool serve(struct loader *loader, struct error *error)
 
     bool served = service_run(loader->service, error);
 
-    pass_on_events(loader, INVALID_LINES_A_SECOND);
-    if (!invalid_log_drain(loader->invalid_log, STOP_PATIENCE_MS))
+    pass_on_events(loader, INVALID_LINES_PER_SECOND);
+    if (!invalid_log_drain(loader->invalid_log, STOP_TIMEOUT_MS))
         log_warning("the last invalid routes are lost, since their reader did not take them");
     return served;
 }
 
-static void say_what_stays(const struct loader *loader)
+static void log_remaining_sessions(const struct loader *loader)
 {
     size_t sessions = loader->socket ? socket_hook_sessions(loader->socket, NULL) : 0;
 
@@ -211,7 +211,7 @@ int loader_run(const struct loader_settings *settings)
                   (loader.invalid_log = invalid_log_open(&settings->invalid_log, &error)) &&
                   load_hooks(&loader, &error) && serve(&loader, &error);
 
-    say_what_stays(&loader);
+    log_remaining_sessions(&loader);
     socket_hook_free(loader.socket);
     xdp_hook_free(loader.xdp);
     invalid_log_close(loader.invalid_log);

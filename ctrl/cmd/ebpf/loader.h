@@ -30,7 +30,7 @@ struct loader {
 
     struct socket_hook *socket; /* either may be NULL */
     struct xdp_hook *xdp;
-    struct hook *hooks[2];
+    struct loaded_hook *hooks[2];
     size_t hook_count;
 
     struct on_change on_change;

@@ -10,14 +10,14 @@
 #include <unistd.h>
 
 enum {
-    MS_A_SECOND = 1000
+    MS_PER_SECOND = 1000
 };
 
 static void schedule(struct on_change *change, uint64_t now_ms, uint64_t seconds)
 {
     if (change->command && !change->check_due) {
         change->check_due = true;
-        change->due_ms = now_ms + seconds * MS_A_SECOND;
+        change->due_ms = now_ms + seconds * MS_PER_SECOND;
     }
 }
 
@@ -77,7 +77,7 @@ static void collect(struct on_change *change, uint64_t now_ms)
     int status = 0;
 
     if (waitpid(change->child, &status, WNOHANG) == 0) {
-        if (now_ms - change->started_ms > (uint64_t)ON_CHANGE_TIMEOUT_SECONDS * MS_A_SECOND)
+        if (now_ms - change->started_ms > (uint64_t)ON_CHANGE_TIMEOUT_SECONDS * MS_PER_SECOND)
             kill(-change->child, SIGKILL);
         return;
     }

@@ -13,7 +13,7 @@ enum {
 };
 
 /* A counter, or a run of them that `label` tells apart. Its metric is ebpf_NAME_total. */
-struct family {
+struct counter_family {
     const char *name;
     unsigned hooks;
     enum counter first;
@@ -23,7 +23,7 @@ struct family {
 };
 
 /* clang-format off */
-static const struct family families[] = {
+static const struct counter_family families[] = {
     {"messages", XDP, COUNT_MESSAGES, "BGP messages of any type.", NULL, {NULL}},
     {"updates", SOCKET | XDP, COUNT_UPDATES, "UPDATEs that were read.", NULL, {NULL}},
     {"malformed_messages", SOCKET | XDP, COUNT_MALFORMED, "Malformed messages.", NULL, {NULL}},
@@ -56,18 +56,19 @@ static const struct family families[] = {
 };
 /* clang-format on */
 
-static bool applies(const struct family *family, const struct loader *loader,
-                    const struct hook *hook)
+static bool applies(const struct counter_family *family, const struct loader *loader,
+                    const struct loaded_hook *hook)
 {
     return family->hooks & (loader->xdp && hook == xdp_hook_base(loader->xdp) ? XDP : SOCKET);
 }
 
-static struct prefix_text address_of(const struct neighbour *neighbour)
+static struct prefix_text address_of(const struct counted_neighbour *neighbour)
 {
     return address_format(neighbour->address.family, neighbour->address.bytes);
 }
 
-static void write_counters(struct json *json, const struct family *family, const uint64_t *counters)
+static void write_counters(struct json *json, const struct counter_family *family,
+                           const uint64_t *counters)
 {
     if (!family->label) {
         json_integer(json, family->name, (int64_t)counters[0]);
@@ -86,13 +87,13 @@ static void write_counters(struct json *json, const struct family *family, const
 }
 
 static void write_neighbours(struct json *json, const struct loader *loader,
-                             const struct hook *hook, const struct socket_hook *socket)
+                             const struct loaded_hook *hook, const struct socket_hook *socket)
 {
     struct neighbour_list list = hook_neighbours(hook);
 
     json_begin_array(json, "neighbours");
     for (size_t i = 0; i < list.count; i++) {
-        const struct neighbour *neighbour = &list.items[i];
+        const struct counted_neighbour *neighbour = &list.items[i];
 
         json_begin_object(json, NULL);
         json_string(json, "neighbour", address_of(neighbour).text);
@@ -101,8 +102,8 @@ static void write_neighbours(struct json *json, const struct loader *loader,
         if (socket)
             json_integer(json, "tagged_sessions",
                          (int64_t)socket_hook_sessions(socket, &neighbour->address));
-        for (const struct family *family = families; family < families + ARRAY_LEN(families);
-             family++)
+        for (const struct counter_family *family = families;
+             family < families + ARRAY_LEN(families); family++)
             if (applies(family, loader, hook))
                 write_counters(json, family, &neighbour->counters.values[family->first]);
         json_end_object(json);
@@ -156,8 +157,8 @@ void report_status(void *context, struct json *json)
         write_xdp_status(json, loader);
 }
 
-static void write_samples(struct metrics *metrics, const struct family *family, const char *hook,
-                          const struct neighbour *neighbour)
+static void write_samples(struct metrics *metrics, const struct counter_family *family,
+                          const char *hook, const struct counted_neighbour *neighbour)
 {
     const uint64_t *counters = &neighbour->counters.values[family->first];
 
@@ -172,7 +173,7 @@ static void write_neighbour_metrics(struct metrics *metrics, const struct loader
 
     for (size_t i = 0; i < loader->hook_count; i++)
         lists[i] = hook_neighbours(loader->hooks[i]);
-    for (const struct family *family = families; family < families + ARRAY_LEN(families);
+    for (const struct counter_family *family = families; family < families + ARRAY_LEN(families);
          family++) {
         char name[NAME_MAX_SIZE];
 

@@ -1,4 +1,4 @@
-"""The loader's life: its advice, its table, its command, and what outlives it."""
+"""The loader's life: its errors, its table, its command, and what outlives it."""
 
 import os
 import signal

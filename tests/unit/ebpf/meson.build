@@ -2,7 +2,7 @@ if not have_ebpf
   subdir_done()
 endif
 
-unit_tests += {'ebpf': files('test_advice.c')}
+unit_tests += {'ebpf': files('test_requirements.c')}
 
 compiled = custom_target(input: '../../bench/ebpf_probes.bpf.c', output: 'ebpf_probes.o',
                          depfile: 'ebpf_probes.d', command: bpf_compile)

@@ -1,4 +1,5 @@
-/* rtrlib-states VRPS ROUTES TABLE: counts the states, and the routes that RTRlib judges otherwise.
+/* rtrlib-states VRPS ROUTES TABLE: counts the states, and the routes that RTRlib gives another
+ * state.
  */
 #include "tests/bench/rtrlib_peer.h"
 #include "tests/bench/workload.h"

@@ -4,7 +4,7 @@
 #include "ebpf/bpf/update.h"
 
 /* Read as prefixes, a small path identifier is the default route twice, which nobody sends. */
-INLINE bool starts_with_path_id(const struct update *update)
+INLINE bool starts_with_path_id(const struct parsed_update *update)
 {
     bool found = false;
 
@@ -16,9 +16,9 @@ INLINE bool starts_with_path_id(const struct update *update)
 }
 
 /* If the format is uncertain, this takes the first encoding in which the message is sound. */
-INLINE void update_read_or_guess(struct update *update)
+INLINE void update_read_inferring(struct parsed_update *update)
 {
-    struct format offered = update->format;
+    struct update_encoding offered = update->format;
 
     if (offered.uncertain)
         update->format.path_ids = 0;
@@ -37,7 +37,7 @@ INLINE void update_read_or_guess(struct update *update)
 }
 
 /* A speaker starts the path with its own AS only toward another AS (RFC 4271 5.1.2). */
-INLINE bool update_seems_external(const struct update *update)
+INLINE bool update_seems_external(const struct parsed_update *update)
 {
     return update->format.uncertain && update_is_usable(update) && update_announced(update) &&
            update->path.hop_count > 0 && update->path.hops[0] == update->format.sender_as;

@@ -10,4 +10,4 @@ struct bpf_object;
  * Makes the socket hook's object, which is not yet loaded, use those maps in place of new ones.
  * False if there are none that it can use; if that leaves sessions behind, it logs why.
  */
-bool predecessor_share_maps(struct bpf_object *object, uint64_t cgroup);
+bool takeover_share_maps(struct bpf_object *object, uint64_t cgroup);

@@ -1,4 +1,4 @@
-#include "ebpf/advice.h"
+#include "ebpf/requirements.h"
 
 #include "common/array.h"
 #include "common/buffer.h"
@@ -44,7 +44,7 @@ static bool has_capability(unsigned capability)
            sets[capability / 32].effective & 1U << capability % 32;
 }
 
-bool advice_prepare(struct error *error)
+bool requirements_check_process(struct error *error)
 {
     bool administrator = has_capability(CAP_SYS_ADMIN);
     const char *missing = !administrator && !has_capability(CAP_BPF)       ? "CAP_BPF"
@@ -60,7 +60,7 @@ bool advice_prepare(struct error *error)
 }
 
 /* Linux 6.13 mended bpf_msg_push_data() and bpf_msg_pop_data(), and so did these. */
-bool advice_release_suits_socket_hook(const char *release)
+bool kernel_has_sk_msg_fixes(const char *release)
 {
     static const struct {
         unsigned minor, patch;
@@ -77,7 +77,7 @@ bool advice_release_suits_socket_hook(const char *release)
     return false;
 }
 
-bool advice_check_socket_hook(struct error *error)
+bool requirements_check_socket_hook(struct error *error)
 {
     struct utsname system;
 
@@ -91,14 +91,14 @@ bool advice_check_socket_hook(struct error *error)
     const char *debian = strstr(system.version, "Debian ");
 
     /* Only a warning, since distributions carry fixes back without changing the number. */
-    if (!advice_release_suits_socket_hook(debian ? debian + strlen("Debian ") : system.release))
+    if (!kernel_has_sk_msg_fixes(debian ? debian + strlen("Debian ") : system.release))
         log_warning("Linux %s may lack fixes that the socket hook needs, and sessions would then "
                     "fail: use 6.13, 6.12.2, 6.6.64, 6.1.120 or later",
                     system.release);
     return true;
 }
 
-static const char *advice_for(int cause)
+static const char *describe_bpf_error(int cause)
 {
     switch (cause) {
     case EPERM:
@@ -120,7 +120,7 @@ static const char *advice_for(int cause)
     }
 }
 
-bool advise(struct error *error, int cause, const char *format, ...)
+bool fail_bpf(struct error *error, int cause, const char *format, ...)
 {
     char what[ERROR_TEXT_MAX];
     va_list arguments;
@@ -128,5 +128,5 @@ bool advise(struct error *error, int cause, const char *format, ...)
     va_start(arguments, format);
     vsnprintf(what, sizeof(what), format, arguments);
     va_end(arguments);
-    return fail(error, "%s: %s", what, advice_for(cause));
+    return fail(error, "%s: %s", what, describe_bpf_error(cause));
 }

@@ -1,4 +1,4 @@
-#include "ebpf/predecessor.h"
+#include "ebpf/takeover.h"
 
 #include "common/array.h"
 #include "common/log.h"
@@ -95,7 +95,7 @@ static bool share(struct bpf_object *object, const struct program_maps *maps)
     return shared;
 }
 
-bool predecessor_share_maps(struct bpf_object *object, uint64_t cgroup)
+bool takeover_share_maps(struct bpf_object *object, uint64_t cgroup)
 {
     struct program_maps maps = {0};
     uint32_t id = 0;
