@@ -1,21 +1,38 @@
 /*
- * Memory that is mapped page by page. Filling a fresh small page costs far more in the kernel than
- * in the program, so what grows large uses huge pages, and allocates them in one call.
+ * Memory that grows at its end and never moves, in a file or private to the process.
+ *
+ * Every page is allocated before use, so a full file system is an error and never a SIGBUS. A fresh
+ * small page costs more than filling it does, so what grows large moves to huge pages.
  */
 #pragma once
 
 #include <stdbool.h>
 #include <stddef.h>
+#include <stdint.h>
 
 enum {
     HUGE_PAGE_SIZE = 2 << 20
 };
 
-/* Address space with no access, aligned to a huge page. Free it with munmap(). NULL sets errno. */
-void *pages_reserve(size_t size);
+/* So that an offset has 32 bits. */
+#define PAGES_SIZE_MAX (((size_t)1 << 32) - HUGE_PAGE_SIZE)
 
-/* Asks for huge pages, and keeps the content. Where the kernel has none, small ones serve. */
-void pages_make_huge(void *start, size_t size);
+/* Zeroed, it is private and empty. */
+struct pages {
+    uint8_t *base; /* aligned to a huge page */
+    size_t size;
+    bool in_file;
+    int fd;
+};
 
-/* Makes the pages present and writable. False, with errno, if touching them would raise SIGBUS. */
-bool pages_allocate(void *start, size_t size);
+/* Takes over a file that has `size` bytes, even if it fails. Sets errno when false. */
+bool pages_map_file(struct pages *pages, int fd, size_t size);
+
+/* Makes `size` at least this. New bytes are zeros. Sets errno when false. */
+bool pages_grow(struct pages *pages, size_t needed);
+
+/* Gives one huge page back, and cuts a file short by it. True when no more than one is left. */
+bool pages_shrink_step(struct pages *pages);
+
+/* A file stays as it is. */
+void pages_close(struct pages *pages);

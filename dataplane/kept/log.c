@@ -14,7 +14,7 @@ enum {
 static struct kept_block_header *header_of(const struct kept_log *log,
                                            const struct kept_block *block)
 {
-    return (struct kept_block_header *)(log->memory->base + block->offset);
+    return (struct kept_block_header *)(log->memory->pages.base + block->offset);
 }
 
 static uint8_t *data_of(const struct kept_log *log, const struct kept_block *block)
@@ -63,7 +63,7 @@ static uint64_t checksum_between(const struct kept_log *log, uint64_t position, 
         struct bytes run = kept_log_peek(log, position);
         size_t start = kept_log_place_of(log, run.data), size = min_size(run.size, end - position);
 
-        sum += kept_checksum(log->memory->base, start, start + size);
+        sum += kept_checksum(log->memory->pages.base, start, start + size);
         position += size;
     }
     return sum;
@@ -72,7 +72,7 @@ static uint64_t checksum_between(const struct kept_log *log, uint64_t position, 
 static void update_checksum(struct kept_log *log)
 {
     if (log->unsummed != log->tail && !kept_memory_is_private(log->memory))
-        log->checksum += kept_checksum(log->memory->base, kept_log_place_of(log, log->unsummed),
+        log->checksum += kept_checksum(log->memory->pages.base, kept_log_place_of(log, log->unsummed),
                                        kept_log_place_of(log, log->tail));
     log->unsummed = log->tail;
 }
@@ -82,7 +82,7 @@ static void write_from(struct kept_log *log, size_t used)
     const struct kept_block *block = last_block(log);
 
     log->tail = log->unsummed = data_of(log, block) + used;
-    log->limit = log->memory->base + block->offset + block->size;
+    log->limit = log->memory->pages.base + block->offset + block->size;
 }
 
 bool kept_log_add_block(struct kept_log *log, size_t room)
@@ -182,7 +182,7 @@ void kept_log_change(struct kept_log *log, const uint8_t *byte, uint8_t value)
             memory->failed = true;
         log->checksum += ((uint64_t)value - *byte) * kept_weight(place);
     }
-    memory->base[place] = value;
+    memory->pages.base[place] = value;
 }
 
 void kept_log_describe(struct kept_log *log, struct kept_log_root *root)
@@ -202,7 +202,7 @@ void kept_log_describe(struct kept_log *log, struct kept_log_root *root)
 /* Sets the size of a block that lies wholly in the file. */
 static bool read_block_size(const struct kept_log *log, struct kept_block *block)
 {
-    size_t file_size = log->memory->size;
+    size_t file_size = log->memory->pages.size;
 
     if (!block->offset || block->offset % KEPT_BLOCK_MIN || block->offset >= file_size)
         return false;
@@ -218,7 +218,7 @@ bool kept_log_load(struct kept_log *log, const struct kept_log_root *root, struc
     if (!block.offset)
         return true;
     for (bool is_last = false; !is_last;) {
-        if (log->block_count > log->memory->size / KEPT_BLOCK_MIN || !read_block_size(log, &block))
+        if (log->block_count > log->memory->pages.size / KEPT_BLOCK_MIN || !read_block_size(log, &block))
             return fail(error, "a chain of blocks is broken");
         if (!ARRAY_RESERVE(log->blocks, log->block_capacity, log->block_count + 1))
             return fail_memory(error);

@@ -74,12 +74,12 @@ void kept_log_change(struct kept_log *log, const uint8_t *byte, uint8_t value);
 /* A shorter name for a byte than its address, which is never 0, and the way back. */
 static inline uint32_t kept_log_place_of(const struct kept_log *log, const uint8_t *byte)
 {
-    return (uint32_t)(byte - log->memory->base);
+    return (uint32_t)(byte - log->memory->pages.base);
 }
 
 static inline const uint8_t *kept_log_at(const struct kept_log *log, uint32_t place)
 {
-    return log->memory->base + place;
+    return log->memory->pages.base + place;
 }
 
 /* For state.c: the two halves of a commit, and the way back from one. */

@@ -1,10 +1,7 @@
-/*
- * The mapping behind one kept state, and the blocks that it is cut into. It grows at its end and
- * never moves. Every page is allocated before use, so a full file system is an error and never a
- * SIGBUS.
- */
+/* The memory of one kept state: the blocks that it is cut into, and the notes for undoing. */
 #pragma once
 
+#include "common/pages.h"
 #include "dataplane/kept/format.h"
 
 enum {
@@ -12,10 +9,8 @@ enum {
 };
 
 struct kept_memory {
-    uint8_t *base;                          /* NULL until it is first needed */
-    int fd;                                 /* -1 for private memory */
-    size_t size;                            /* of what is allocated */
-    size_t end;                             /* of the last block */
+    struct pages pages;
+    size_t end; /* of the last block, or of the header */
     uint32_t free_blocks[KEPT_BLOCK_SIZES]; /* lists, through each block's first word */
     size_t undo_capacity;
     bool failed;
@@ -23,16 +18,13 @@ struct kept_memory {
 
 static inline bool kept_memory_is_private(const struct kept_memory *memory)
 {
-    return memory->fd < 0;
+    return !memory->pages.in_file;
 }
 
 static inline struct kept_header *kept_memory_header(const struct kept_memory *memory)
 {
-    return (struct kept_header *)memory->base;
+    return (struct kept_header *)memory->pages.base;
 }
-
-/* Maps a file of `size` bytes, or a new one with room for the header. Sets errno when false. */
-bool kept_memory_map(struct kept_memory *memory, size_t size);
 
 /* Takes a power of two, and gives the block's offset, or 0 when memory is short. */
 uint32_t kept_memory_allocate(struct kept_memory *memory, size_t size);
@@ -45,8 +37,3 @@ bool kept_memory_save_byte(struct kept_memory *memory, uint32_t offset);
 
 /* Undoes the changes in place since the last commit. False if the notes are damaged. */
 bool kept_memory_roll_back(struct kept_memory *memory);
-
-/* Gives some of the memory back, and loses what it held. True when little is left. */
-bool kept_memory_shrink(struct kept_memory *memory);
-
-void kept_memory_close(struct kept_memory *memory);

@@ -30,7 +30,7 @@ static struct kept_state *new_state(struct kept_folder *folder, uint64_t number,
     }
     state->folder = folder;
     state->number = number;
-    state->memory.fd = -1;
+    state->memory.end = KEPT_BLOCK_MIN;
     for (size_t i = 0; i < KEPT_LOGS; i++)
         state->logs[i].memory = &state->memory;
     return state;
@@ -52,8 +52,11 @@ struct kept_state *kept_state_create(struct kept_folder *folder, struct error *e
 
     if (!state)
         return NULL;
-    state->memory.fd = open_file(state, O_CREAT | O_EXCL);
-    if (state->memory.fd < 0 || !kept_memory_map(&state->memory, 0)) {
+
+    int fd = open_file(state, O_CREAT | O_EXCL);
+
+    if (fd < 0 || !pages_map_file(&state->memory.pages, fd, 0) ||
+        !pages_grow(&state->memory.pages, KEPT_BLOCK_MIN)) {
         error_set_errno(error, "cannot create %s/%s", folder->path, kept_file_name(number).text);
         kept_state_delete(state);
         return NULL;
@@ -102,19 +105,29 @@ bool kept_state_commit(struct kept_state *state, struct bytes snapshot)
     return true;
 }
 
-static bool map_file(struct kept_state *state, struct error *error)
+static bool check_file(int fd, size_t *size, struct error *error)
 {
     struct stat status;
 
-    state->memory.fd = open_file(state, 0);
-    if (state->memory.fd < 0 || fstat(state->memory.fd, &status) != 0)
-        return fail_errno(error, "its file cannot be opened");
-    if (!S_ISREG(status.st_mode) || status.st_uid != geteuid() || status.st_nlink != 1 ||
-        status.st_mode & (S_IRWXG | S_IRWXO))
+    if (fstat(fd, &status) != 0 || !S_ISREG(status.st_mode) || status.st_uid != geteuid() ||
+        status.st_nlink != 1 || status.st_mode & (S_IRWXG | S_IRWXO))
         return fail(error, "its file is not private to this user");
-    if (!status.st_size || status.st_size % KEPT_BLOCK_MIN)
-        return fail(error, "it is damaged: its file has %jd bytes", (intmax_t)status.st_size);
-    if (!kept_memory_map(&state->memory, (size_t)status.st_size))
+    *size = (size_t)status.st_size;
+    return (*size && *size % KEPT_BLOCK_MIN == 0) ||
+           fail(error, "it is damaged: its file has %zu bytes", *size);
+}
+
+static bool map_file(struct kept_state *state, struct error *error)
+{
+    int fd = open_file(state, 0);
+
+    if (fd < 0)
+        return fail_errno(error, "its file cannot be opened");
+    if (!check_file(fd, &state->memory.end, error)) {
+        close(fd);
+        return false;
+    }
+    if (!pages_map_file(&state->memory.pages, fd, state->memory.end))
         return fail_errno(error, "its file cannot be mapped");
 
     const struct kept_header *header = kept_memory_header(&state->memory);
@@ -144,7 +157,7 @@ static void count_attempt(struct kept_state *state)
 /* Frees all that lies in no log. */
 static bool find_free_blocks(struct kept_state *state, struct error *error)
 {
-    size_t count = state->memory.size / KEPT_BLOCK_MIN;
+    size_t count = state->memory.pages.size / KEPT_BLOCK_MIN;
     bool *used = calloc(count, sizeof(*used)), apart = true;
 
     if (!used)
@@ -239,14 +252,14 @@ void kept_state_begin(struct kept_state *state)
 
 size_t kept_state_bytes(const struct kept_state *state)
 {
-    return state->memory.size;
+    return state->memory.pages.size;
 }
 
 void kept_state_close(struct kept_state *state)
 {
     if (!state)
         return;
-    kept_memory_close(&state->memory);
+    pages_close(&state->memory.pages);
     for (size_t i = 0; i < KEPT_LOGS; i++)
         free(state->logs[i].blocks);
     free(state);
@@ -260,7 +273,7 @@ bool kept_state_delete_step(struct kept_state *state)
     if (state->folder)
         unlinkat(state->folder->fd, kept_file_name(state->number).text, 0);
     state->folder = NULL;
-    if (!kept_memory_shrink(&state->memory))
+    if (!pages_shrink_step(&state->memory.pages))
         return false;
     kept_state_close(state);
     return true;

@@ -229,9 +229,9 @@ TEST(a_commit_is_atomic_at_every_instruction)
     struct stat file;
 
     while (waitpid(child, &status, 0) == child && WIFSTOPPED(status)) {
-        assert_int_equal(fstat(memory->fd, &file), 0);
+        assert_int_equal(fstat(memory->pages.fd, &file), 0);
 
-        struct bytes image = bytes_of(memory->base, (size_t)file.st_size);
+        struct bytes image = bytes_of(memory->pages.base, (size_t)file.st_size);
         uint32_t round = 0;
 
         if (!bytes_equal(image, buffer_bytes(&last))) {
