@@ -29,6 +29,21 @@ bool option_hops(void *field, const char *text, struct error *error)
     return true;
 }
 
+bool split_zone(const char *text, struct endpoint_text *bare, char zone[IF_NAMESIZE],
+                struct error *error)
+{
+    size_t before = strcspn(text, "%");
+    const char *name = text + before + (text[before] == '%');
+    size_t length = strcspn(name, "]/:");
+
+    if (text[before] && (length == 0 || length >= IF_NAMESIZE))
+        return fail(error, "in \"%s\", the %% is not followed by a device's name", text);
+    snprintf(zone, IF_NAMESIZE, "%.*s", (int)length, name);
+    return (size_t)snprintf(bare->text, sizeof(bare->text), "%.*s%s", (int)before, text,
+                            name + length) < sizeof(bare->text) ||
+           fail(error, "\"%s\" is too long for an address", text);
+}
+
 static bool option_name(void *field, const char *text, struct error *error)
 {
     return snprintf(field, NEIGHBOUR_NAME_MAX, "%s", text) < NEIGHBOUR_NAME_MAX ||
@@ -43,9 +58,11 @@ static const struct option_spec command_line_options[] = {
     {0},
 };
 
-static const struct option_spec table_options[] = {
+static const struct option_spec restart_options[] = {
     {"table", "PATH", option_string, offsetof(struct inline_config, table),
      "the table to validate against", DEFAULT_TABLE},
+    {"keep-sessions", "DURATION", option_duration, offsetof(struct inline_config, keep_sessions),
+     "however this process ends, its sessions wait this long for a successor", "0"},
     {0},
 };
 
@@ -96,7 +113,7 @@ static struct groups top_groups(struct inline_config *config, bool with_command_
     struct groups groups = {0};
 
     add_group(&groups, with_command_line ? command_line_options : NULL, config);
-    add_group(&groups, table_options, config);
+    add_group(&groups, restart_options, config);
     add_group(&groups, process_options, config);
     add_group(&groups, config->own.specs, config->own.settings);
     add_group(&groups, config->fixed.specs, config->fixed.settings);
@@ -109,12 +126,18 @@ static struct groups top_groups(struct inline_config *config, bool with_command_
 static bool add_neighbour(struct inline_config *config, const char *text, unsigned line,
                           struct error *error)
 {
+    struct endpoint_text bare;
+    char zone[IF_NAMESIZE];
     struct prefix addresses;
 
-    if (!(strchr(text, '/') ? prefix_parse : prefix_parse_loose)(text, &addresses, error))
+    if (!split_zone(text, &bare, zone, error) ||
+        !(strchr(text, '/') ? prefix_parse : prefix_parse_loose)(bare.text, &addresses, error))
         return false;
+    if (*zone && !config->takes_zones)
+        return fail(error, "only the proxy tells neighbours apart by device: leave out %%%s", zone);
     for (size_t i = 0; i < config->neighbour_count; i++)
-        if (prefix_compare(&config->neighbours[i].addresses, &addresses) == 0)
+        if (prefix_compare(&config->neighbours[i].addresses, &addresses) == 0 &&
+            strcmp(config->neighbours[i].zone, zone) == 0)
             return fail(error, "the neighbour %s is given twice", text);
     if (!ARRAY_RESERVE(config->neighbours, config->neighbour_capacity, config->neighbour_count + 1))
         return fail_memory(error);
@@ -123,6 +146,7 @@ static bool add_neighbour(struct inline_config *config, const char *text, unsign
 
     *neighbour = config->defaults;
     neighbour->addresses = addresses;
+    memcpy(neighbour->zone, zone, sizeof(zone));
     neighbour->line = line;
     return true;
 }
@@ -271,7 +295,7 @@ bool inline_config_load(struct inline_config *config, int argc, char **argv, str
 bool inline_config_reload(struct inline_config *config, const struct inline_config *running,
                           struct error *error)
 {
-    const struct option_spec *const fixed[] = {table_options, invalid_log_options, status_options,
+    const struct option_spec *const fixed[] = {restart_options, invalid_log_options, status_options,
                                                config->fixed.specs};
 
     if (!inline_config_load(config, running->argc, running->argv, error))

@@ -12,6 +12,8 @@
 #include "ctrl/service/status_server.h"
 #include "ctrl/tagging/invalid_log.h"
 
+#include <net/if.h>
+
 enum {
     NEIGHBOUR_NAME_MAX = 64
 };
@@ -20,6 +22,7 @@ enum {
 struct neighbour {
     struct prefix addresses;       /* family 0 in the defaults */
     char name[NEIGHBOUR_NAME_MAX]; /* the operator's, or "" */
+    char zone[IF_NAMESIZE];        /* what follows a % in its heading, or "" */
     unsigned line;                 /* of its heading; 0 if it has none */
     struct tagger_policy policy;
     struct tcp_keys keys;
@@ -27,6 +30,9 @@ struct neighbour {
 
     /* The proxy's alone, as they were written. */
     struct proxy_link link;
+    struct leg_zones {
+        char listen[IF_NAMESIZE], target[IF_NAMESIZE], source[IF_NAMESIZE];
+    } neighbour_zones, router_zones;
     uint16_t port;
     bool has_upstream_md5, has_upstream_hops;
 };
@@ -40,6 +46,8 @@ struct inline_config {
     struct option_group fixed;                   /* more of them, which only a restart can change */
     const struct option_spec *neighbour_options; /* its additions to a `struct neighbour` */
 
+    bool takes_zones; /* the caller sets this too, if a neighbour may be fe80::1%eth0 */
+
     int argc;
     char **argv;
     struct string_list written; /* the top of the file, less what a flag overrides */
@@ -47,6 +55,7 @@ struct inline_config {
     char *path;
     bool check; /* the caller is to stop after loading, with inline_config_report_good() */
     char *table;
+    uint32_t keep_sessions; /* seconds */
     struct status_settings status;
     struct invalid_log_settings invalid_log;
     struct string_list listed; /* --neighbour */
@@ -83,6 +92,13 @@ const struct neighbour *inline_config_find(const struct inline_config *config,
 /* Puts where a neighbour was configured in front of an error about it. False. */
 bool inline_config_blame(const struct inline_config *config, const struct neighbour *neighbour,
                          struct error *error);
+
+/*
+ * Copies an address to `bare` without its zone (RFC 4007 11), which goes to `zone`: "fe80::1%eth0",
+ * "fe80::%eth0/64" or "[fe80::1%eth0]:179".
+ */
+bool split_zone(const char *text, struct endpoint_text *bare, char zone[IF_NAMESIZE],
+                struct error *error);
 
 /* Parses "off" or a number of hops into a uint8_t. */
 bool option_hops(void *field, const char *text, struct error *error);

@@ -38,19 +38,19 @@ void kept_folder_work_on(uint64_t number)
     current_session = number;
 }
 
-static bool lock_folder(int fd, struct error *error)
+static bool lock_folder(int fd, int wait_ms, struct error *error)
 {
     for (int waited = 0; flock(fd, LOCK_EX | LOCK_NB) != 0; waited += LOCK_RETRY_MS) {
         if (errno != EWOULDBLOCK)
             return fail_errno(error, "cannot lock it");
-        if (waited >= KEPT_OWNER_WAIT_MS)
+        if (waited >= wait_ms)
             return fail(error, "another process keeps its sessions there; give each its run-dir");
         usleep(LOCK_RETRY_MS * 1000);
     }
     return true;
 }
 
-static bool enter_folder(struct kept_folder *folder, struct error *error)
+static bool enter_folder(struct kept_folder *folder, int wait_ms, struct error *error)
 {
     struct stat status;
 
@@ -61,7 +61,7 @@ static bool enter_folder(struct kept_folder *folder, struct error *error)
         return fail_errno(error, "cannot open it as a folder");
     if (status.st_uid != geteuid())
         return fail(error, "it belongs to user %u, and not to this process's", status.st_uid);
-    if (!lock_folder(folder->fd, error))
+    if (!lock_folder(folder->fd, wait_ms, error))
         return false;
     if (status.st_mode & (S_IWGRP | S_IWOTH))
         folder->given_up = "other users could write to its folder";
@@ -168,7 +168,8 @@ struct kept_folder *kept_folder_open(const char *path, int64_t keep_ms, int64_t 
         *folder = (struct kept_folder){.path = strdup(path), .fd = -1};
     if (!folder || !folder->path) {
         error_set(error, "out of memory");
-    } else if (enter_folder(folder, error) && list_sessions(folder, error)) {
+    } else if (enter_folder(folder, keep_ms ? KEPT_OWNER_WAIT_MS : 0, error) &&
+               list_sessions(folder, error)) {
         struct kept_owner record = succeed(folder, keep_ms, now);
 
         if (become_owner(folder, &record, error))
@@ -192,6 +193,11 @@ void kept_folder_close(struct kept_folder *folder)
     free(folder->inherited);
     free(folder->path);
     free(folder);
+}
+
+const char *kept_folder_path(const struct kept_folder *folder)
+{
+    return folder->path;
 }
 
 void kept_folder_touch(struct kept_folder *folder, int64_t now)

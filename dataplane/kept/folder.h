@@ -16,7 +16,7 @@
 struct kept_folder;
 
 enum {
-    /* How long a successor waits for an owner that is still ending. */
+    /* How long a successor waits for an owner that is still ending, unless it keeps nothing. */
     KEPT_OWNER_WAIT_MS = 3000,
     /* Crashes are forgotten once a successor has run for this long. */
     KEPT_PROBATION_MS = 10000,
@@ -32,6 +32,8 @@ struct kept_folder *kept_folder_open(const char *path, int64_t keep_ms, int64_t 
 
 /* Leaves the sessions' files for a successor. Close all states first. NULL is allowed. */
 void kept_folder_close(struct kept_folder *folder);
+
+const char *kept_folder_path(const struct kept_folder *folder);
 
 /* Records that the owner is alive, which starts the successor's time. Call it on every tick. */
 void kept_folder_touch(struct kept_folder *folder, int64_t now);

@@ -72,8 +72,9 @@ static uint64_t checksum_between(const struct kept_log *log, uint64_t position, 
 static void update_checksum(struct kept_log *log)
 {
     if (log->unsummed != log->tail && !kept_memory_is_private(log->memory))
-        log->checksum += kept_checksum(log->memory->pages.base, kept_log_place_of(log, log->unsummed),
-                                       kept_log_place_of(log, log->tail));
+        log->checksum +=
+            kept_checksum(log->memory->pages.base, kept_log_place_of(log, log->unsummed),
+                          kept_log_place_of(log, log->tail));
     log->unsummed = log->tail;
 }
 
@@ -218,7 +219,8 @@ bool kept_log_load(struct kept_log *log, const struct kept_log_root *root, struc
     if (!block.offset)
         return true;
     for (bool is_last = false; !is_last;) {
-        if (log->block_count > log->memory->pages.size / KEPT_BLOCK_MIN || !read_block_size(log, &block))
+        if (log->block_count > log->memory->pages.size / KEPT_BLOCK_MIN ||
+            !read_block_size(log, &block))
             return fail(error, "a chain of blocks is broken");
         if (!ARRAY_RESERVE(log->blocks, log->block_capacity, log->block_count + 1))
             return fail_memory(error);

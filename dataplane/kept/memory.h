@@ -10,7 +10,7 @@ enum {
 
 struct kept_memory {
     struct pages pages;
-    size_t end; /* of the last block, or of the header */
+    size_t end;                             /* of the last block, or of the header */
     uint32_t free_blocks[KEPT_BLOCK_SIZES]; /* lists, through each block's first word */
     size_t undo_capacity;
     bool failed;
