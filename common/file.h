@@ -18,7 +18,7 @@ bool file_write_all(int fd, struct bytes bytes);
 
 /*
  * Gives a new file the mode of the one that it will replace, and its owner and group as far as this
- * process may: one run as root must not lock a service out. Sets errno when false.
+ * process may, so that a run as root locks no service out. Sets errno when false.
  */
 bool file_take_access(int fd, const struct stat *replaced);
 

@@ -78,7 +78,7 @@ static void close_bracket(struct json *json, char bracket)
     end_value(json);
 }
 
-static void write_literal(struct json *json, const char *name, const char *literal)
+void json_literal(struct json *json, const char *name, const char *literal)
 {
     begin_value(json, name);
     fputs_unlocked(literal, json->out);
@@ -117,7 +117,7 @@ void json_string(struct json *json, const char *name, const char *value)
     if (value)
         json_text(json, name, bytes_of_string(value));
     else
-        write_literal(json, name, "null");
+        json_literal(json, name, "null");
 }
 
 void json_integer(struct json *json, const char *name, int64_t value)
@@ -125,7 +125,7 @@ void json_integer(struct json *json, const char *name, int64_t value)
     char text[sizeof("-9223372036854775808")];
 
     snprintf(text, sizeof(text), "%" PRId64, value);
-    write_literal(json, name, text);
+    json_literal(json, name, text);
 }
 
 void json_real(struct json *json, const char *name, double value)
@@ -133,12 +133,12 @@ void json_real(struct json *json, const char *name, double value)
     char text[32];
 
     snprintf(text, sizeof(text), "%.15g", value);
-    write_literal(json, name, isfinite(value) ? text : "null");
+    json_literal(json, name, isfinite(value) ? text : "null");
 }
 
 void json_bool(struct json *json, const char *name, bool value)
 {
-    write_literal(json, name, value ? "true" : "false");
+    json_literal(json, name, value ? "true" : "false");
 }
 
 void json_asn(struct json *json, const char *name, uint32_t asn)

@@ -1,5 +1,5 @@
 /*
- * Writes JSON to a stream, and sees to commas and escaping. The caller checks the stream for
+ * Writes JSON to a stream, with the commas and the escapes. The caller checks the stream for
  * errors.
  *
  * Start with `struct json json = {.out = stream}`. Each value takes its member's name, which is
@@ -29,6 +29,9 @@ void json_text(struct json *json, const char *name, struct bytes value);
 void json_integer(struct json *json, const char *name, int64_t value);
 void json_real(struct json *json, const char *name, double value);
 void json_bool(struct json *json, const char *name, bool value);
+
+/* Writes text that is already a JSON number, boolean or null. */
+void json_literal(struct json *json, const char *name, const char *literal);
 
 /* "AS64500" */
 void json_asn(struct json *json, const char *name, uint32_t asn);

@@ -2,6 +2,7 @@
 
 #include "common/array.h"
 #include "common/clock.h"
+#include "common/payload_kind.h"
 
 #include <stdlib.h>
 
@@ -15,8 +16,13 @@ struct payload_block {
     uint8_t data[];
 };
 
-/* Copies into the set's own memory, aligned for AS numbers. */
-static void *keep(struct payloads *set, const void *data, size_t size)
+const struct payload_kind *const payload_kinds[PAYLOAD_KINDS] = {
+    [PAYLOAD_VRP] = &vrp_kind,
+    [PAYLOAD_ROUTER_KEY] = &router_key_kind,
+    [PAYLOAD_ASPA] = &aspa_kind,
+};
+
+void *payloads_keep(struct payloads *set, const void *data, size_t size)
 {
     size_t padded = (size + sizeof(uint32_t) - 1) & ~(sizeof(uint32_t) - 1);
 
@@ -39,7 +45,7 @@ static void *keep(struct payloads *set, const void *data, size_t size)
 
 static char *keep_string(struct payloads *set, const char *string)
 {
-    return keep(set, string, strlen(string) + 1);
+    return payloads_keep(set, string, strlen(string) + 1);
 }
 
 void payloads_free(struct payloads *set)
@@ -50,9 +56,8 @@ void payloads_free(struct payloads *set)
         free(set->blocks);
         set->blocks = next;
     }
-    free(set->vrps);
-    free(set->keys);
-    free(set->aspas);
+    for (enum payload_kind_id id = 0; id < PAYLOAD_KINDS; id++)
+        free(set->lists[id].items);
     free(set->anchors);
     free(set->sources);
     *set = (struct payloads){0};
@@ -87,79 +92,34 @@ bool payloads_add_source(struct payloads *set, const struct payload_source *sour
     return true;
 }
 
-bool payloads_add_vrp(struct payloads *set, const struct vrp *vrp)
-{
-    if (!ARRAY_RESERVE(set->vrps, set->vrp_capacity, set->vrp_count + 1))
-        return false;
-    set->vrps[set->vrp_count++] = *vrp;
-    return true;
-}
-
-bool payloads_add_key(struct payloads *set, const struct router_key *key)
-{
-    struct router_key copy = *key;
-
-    copy.spki.data = keep(set, key->spki.data, key->spki.size);
-    if (!copy.spki.data || !ARRAY_RESERVE(set->keys, set->key_capacity, set->key_count + 1))
-        return false;
-    set->keys[set->key_count++] = copy;
-    return true;
-}
-
-static int compare_asns(const void *a, const void *b)
-{
-    return COMPARE(*(const uint32_t *)a, *(const uint32_t *)b);
-}
-
-bool payloads_add_aspa(struct payloads *set, const struct aspa *aspa)
-{
-    uint32_t *providers = keep(set, aspa->providers, aspa->provider_count * sizeof(uint32_t));
-    struct aspa copy = {.customer = aspa->customer, .providers = providers, .from = aspa->from};
-
-    if (!providers || !ARRAY_RESERVE(set->aspas, set->aspa_capacity, set->aspa_count + 1))
-        return false;
-    qsort(providers, aspa->provider_count, sizeof(uint32_t), compare_asns);
-    for (uint32_t i = 0; i < aspa->provider_count; i++)
-        if (i == 0 || providers[i] != providers[i - 1])
-            providers[copy.provider_count++] = providers[i];
-    set->aspas[set->aspa_count++] = copy;
-    return true;
-}
-
-/* Translates the provenance of another set's payload, whose sources follow `first_source`. */
-static bool adopt(struct payloads *set, const struct payloads *other, uint32_t first_source,
-                  struct provenance *from)
-{
-    if (from->source)
-        from->source += first_source;
-    return payloads_add_anchor(set, payloads_anchor(other, from->anchor), &from->anchor);
-}
-
 bool payloads_add_all(struct payloads *set, const struct payloads *other)
 {
     uint32_t first_source = (uint32_t)set->source_count;
+    uint32_t *anchors = calloc(other->anchor_count + 1, sizeof(*anchors)); /* their new numbers */
     uint32_t number;
-    bool added = ARRAY_RESERVE(set->vrps, set->vrp_capacity, set->vrp_count + other->vrp_count);
+    bool added = anchors != NULL;
 
     for (size_t i = 0; added && i < other->anchor_count; i++)
-        added = payloads_add_anchor(set, other->anchors[i], &number);
+        added = payloads_add_anchor(set, other->anchors[i], &anchors[i + 1]);
     for (size_t i = 0; added && i < other->source_count; i++)
         added = payloads_add_source(set, &other->sources[i], &number);
-    for (size_t i = 0; added && i < other->vrp_count; i++) {
-        struct vrp vrp = other->vrps[i];
+    for (enum payload_kind_id id = 0; added && id < PAYLOAD_KINDS; id++) {
+        const struct payload_kind *kind = payload_kinds[id];
+        struct payload_list *list = &set->lists[id];
+        size_t first = list->count, wanted = first + other->lists[id].count;
 
-        added = adopt(set, other, first_source, &vrp.from) && payloads_add_vrp(set, &vrp);
-    }
-    for (size_t i = 0; added && i < other->key_count; i++) {
-        struct router_key key = other->keys[i];
+        added = wanted <= list->capacity ||
+                array_grow(&list->items, &list->capacity, wanted, kind->size);
+        for (size_t i = 0; added && i < other->lists[id].count; i++)
+            added = kind->add(set, payloads_at(other, id, i));
+        for (size_t i = first; i < list->count; i++) {
+            struct provenance *from = payloads_provenance(set, id, i);
 
-        added = adopt(set, other, first_source, &key.from) && payloads_add_key(set, &key);
+            from->anchor = anchors[from->anchor];
+            from->source += from->source ? first_source : 0;
+        }
     }
-    for (size_t i = 0; added && i < other->aspa_count; i++) {
-        struct aspa aspa = other->aspas[i];
-
-        added = adopt(set, other, first_source, &aspa.from) && payloads_add_aspa(set, &aspa);
-    }
+    free(anchors);
     set->generated = time_later(set->generated, other->generated);
     return added;
 }
@@ -174,33 +134,41 @@ const struct payload_source *payloads_source(const struct payloads *set, uint32_
     return source ? &set->sources[source - 1] : NULL;
 }
 
+size_t payloads_count(const struct payloads *set)
+{
+    size_t count = 0;
+
+    for (enum payload_kind_id id = 0; id < PAYLOAD_KINDS; id++)
+        count += set->lists[id].count;
+    return count;
+}
+
 size_t payloads_drop_expired(struct payloads *set, int64_t now)
 {
-    struct payloads all = *set;
+    size_t before = payloads_count(set);
 
-    set->vrp_count = set->key_count = set->aspa_count = 0;
-    for (size_t i = 0; i < all.vrp_count; i++)
-        if (all.vrps[i].from.expires > now)
-            set->vrps[set->vrp_count++] = all.vrps[i];
-    for (size_t i = 0; i < all.key_count; i++)
-        if (all.keys[i].from.expires > now)
-            set->keys[set->key_count++] = all.keys[i];
-    for (size_t i = 0; i < all.aspa_count; i++)
-        if (all.aspas[i].from.expires > now)
-            set->aspas[set->aspa_count++] = all.aspas[i];
-    return all.vrp_count - set->vrp_count + all.key_count - set->key_count + all.aspa_count -
-           set->aspa_count;
+    for (enum payload_kind_id id = 0; id < PAYLOAD_KINDS; id++) {
+        size_t kept = 0;
+
+        for (size_t i = 0; i < set->lists[id].count; i++) {
+            if (payloads_provenance(set, id, i)->expires <= now)
+                continue;
+            if (kept != i)
+                memcpy(payloads_at(set, id, kept), payloads_at(set, id, i),
+                       payload_kinds[id]->size);
+            kept++;
+        }
+        set->lists[id].count = kept;
+    }
+    return before - payloads_count(set);
 }
 
 int64_t payloads_next_expiry(const struct payloads *set)
 {
     int64_t next = TIME_NEVER;
 
-    for (size_t i = 0; i < set->vrp_count; i++)
-        next = time_earlier(next, set->vrps[i].from.expires);
-    for (size_t i = 0; i < set->key_count; i++)
-        next = time_earlier(next, set->keys[i].from.expires);
-    for (size_t i = 0; i < set->aspa_count; i++)
-        next = time_earlier(next, set->aspas[i].from.expires);
+    for (enum payload_kind_id id = 0; id < PAYLOAD_KINDS; id++)
+        for (size_t i = 0; i < set->lists[id].count; i++)
+            next = time_earlier(next, payloads_provenance(set, id, i)->expires);
     return next;
 }

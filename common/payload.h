@@ -42,22 +42,48 @@ struct aspa {
 
 /* The RPKI object or the local exception that a payload came from. */
 struct payload_source {
-    const char *uri;     /* an exception's is the path of its file */
-    const char *comment; /* an exception's, or NULL */
+    const char *uri;     /* for an exception, the path of its SLURM file */
+    const char *comment; /* of an exception; or else NULL */
     bool is_exception;
     int64_t not_before; /* of the object's own certificate */
     int64_t not_after;
-    int64_t chain_not_before; /* of all the certificates above it too */
+    int64_t chain_not_before; /* of that certificate and all those above it */
     int64_t chain_not_after;
 };
 
+/* Indexes the table in payload_kind.h. */
+enum payload_kind_id {
+    PAYLOAD_VRP,
+    PAYLOAD_ROUTER_KEY,
+    PAYLOAD_ASPA,
+    PAYLOAD_KINDS
+};
+
+/* Room for a payload of any kind. */
+union payload {
+    struct vrp vrp;
+    struct router_key key;
+    struct aspa aspa;
+};
+
+struct payload_list {
+    void *items;
+    size_t count, capacity;
+};
+
 struct payloads {
-    struct vrp *vrps;
-    size_t vrp_count, vrp_capacity;
-    struct router_key *keys;
-    size_t key_count, key_capacity;
-    struct aspa *aspas;
-    size_t aspa_count, aspa_capacity;
+    /* The same lists twice: by name for code that knows one kind, by index for code that loops. */
+    union {
+        struct {
+            struct vrp *vrps;
+            size_t vrp_count, vrp_capacity;
+            struct router_key *keys;
+            size_t key_count, key_capacity;
+            struct aspa *aspas;
+            size_t aspa_count, aspa_capacity;
+        };
+        struct payload_list lists[PAYLOAD_KINDS];
+    };
     char **anchors;
     size_t anchor_count, anchor_capacity;
     struct payload_source *sources;
@@ -68,7 +94,10 @@ struct payloads {
 
 void payloads_free(struct payloads *set);
 
-/* Gives the number for a `struct provenance`. A name that is known keeps its number. */
+/* Counts the entries of all kinds, repeats included. */
+size_t payloads_count(const struct payloads *set);
+
+/* Both give the number to put in a `struct provenance`. A known anchor keeps its number. */
 bool payloads_add_anchor(struct payloads *set, const char *name, uint32_t *anchor);
 bool payloads_add_source(struct payloads *set, const struct payload_source *source,
                          uint32_t *number);
@@ -86,7 +115,7 @@ const char *payloads_anchor(const struct payloads *set, uint32_t anchor);
 /* NULL if unknown. */
 const struct payload_source *payloads_source(const struct payloads *set, uint32_t source);
 
-/* Drops what is no longer valid at `now`, keeps the order, and returns how many fell. */
+/* Drops what has expired at `now`, keeps the order, and returns the number dropped. */
 size_t payloads_drop_expired(struct payloads *set, int64_t now);
 int64_t payloads_next_expiry(const struct payloads *set);
 

@@ -8,13 +8,13 @@
 bool text_to_number(const char *text, uint64_t max, uint64_t *value);
 
 /*
- * "AS64500", "as 64500", "64500", or asdot (RFC 5396) as in "AS1.10". Not what may as well be a
- * spreadsheet's way with a plain number: "64500.0", "64.500".
+ * "AS64500", "as 64500", "64500", or asdot (RFC 5396) as in "AS1.10". It refuses "64500.0" and
+ * "64.500", which may be plain numbers that a spreadsheet has formatted.
  */
 bool text_to_asn(const char *text, uint32_t *asn);
 bool asn_parse(const char *text, uint32_t *asn, struct error *error);
 
-/* Writes the digits and a NUL, and returns where that is: for where printf() costs too much. */
+/* Writes the digits and a NUL, and returns the NUL's address. It is faster than printf(). */
 char *number_write(char *to, uint32_t number);
 
 /* Writes two lower-case digits a byte, and a NUL. */

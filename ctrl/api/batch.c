@@ -1,10 +1,10 @@
 #include "ctrl/api/batch.h"
 
 #include "common/array.h"
+#include "ctrl/files/json_input.h"
 #include "ctrl/payloads/route_list.h"
 
 #include <stdlib.h>
-#include <yajl/yajl_parse.h>
 
 #define SHAPE "the body must be JSON like {\"routes\": [{\"asn\": ..., \"prefix\": ...}]}"
 
@@ -15,9 +15,9 @@ enum {
     FIELD_MAX = 64
 };
 
-/* Events, not a tree, so that nesting costs no stack. */
-struct reader {
-    struct batch *batch;
+/* The body is read as events, not into a tree, so that deep nesting uses no stack. */
+struct route_batch_reader {
+    struct route_batch *batch;
     struct error *error;
     unsigned depth;
     bool at_routes, in_list, has_list;
@@ -25,45 +25,29 @@ struct reader {
     char *field; /* the one that the last key named, or NULL */
 };
 
-static bool is_entry(const struct reader *reader)
+static bool is_entry(const struct route_batch_reader *reader)
 {
     return reader->in_list && reader->depth == DEPTH_LIST;
 }
 
-static int on_null(void *context)
+static bool on_scalar(void *context, enum json_kind kind, struct bytes text)
 {
-    struct reader *reader = context;
+    struct route_batch_reader *reader = context;
 
+    /* A JSON number is never taken as asdot, because its writer may have turned 1.10 into 1.1. */
+    bool is_usable =
+        kind == JSON_STRING || (kind == JSON_NUMBER && !memchr(text.data, '.', text.size));
+
+    /* A value that is too long or holds a NUL leaves the field empty. */
+    if (is_usable && reader->field && reader->depth == DEPTH_ROUTE && text.size < FIELD_MAX &&
+        !memchr(text.data, '\0', text.size))
+        snprintf(reader->field, FIELD_MAX, "%.*s", (int)text.size, (const char *)text.data);
     return !is_entry(reader) || fail(reader->error, SHAPE);
 }
 
-static int on_boolean(void *context, int value)
+static bool on_name(void *context, struct bytes key)
 {
-    (void)value;
-    return on_null(context);
-}
-
-static int on_string(void *context, const unsigned char *text, size_t size)
-{
-    struct reader *reader = context;
-
-    /* What does not fit or holds a NUL leaves the field empty. */
-    if (reader->field && reader->depth == DEPTH_ROUTE && size < FIELD_MAX &&
-        !memchr(text, '\0', size))
-        snprintf(reader->field, FIELD_MAX, "%.*s", (int)size, (const char *)text);
-    return on_null(context);
-}
-
-/* A number is never asdot: whatever wrote 1.1 may have been given 1.10. */
-static int on_number(void *context, const char *text, size_t size)
-{
-    return on_string(context, (const unsigned char *)text, memchr(text, '.', size) ? 0 : size);
-}
-
-static int on_key(void *context, const unsigned char *text, size_t size)
-{
-    struct reader *reader = context;
-    struct bytes key = bytes_of(text, size);
+    struct route_batch_reader *reader = context;
 
     reader->at_routes =
         reader->depth == DEPTH_DOCUMENT && bytes_equal(key, bytes_of_string("routes"));
@@ -73,17 +57,21 @@ static int on_key(void *context, const unsigned char *text, size_t size)
     return true;
 }
 
-static int on_begin_object(void *context)
+static bool on_open(void *context, enum json_kind kind)
 {
-    struct reader *reader = context;
+    struct route_batch_reader *reader = context;
 
+    if (is_entry(reader) && kind != JSON_OBJECT)
+        return fail(reader->error, SHAPE);
     if (is_entry(reader))
         reader->asn[0] = reader->prefix[0] = '\0';
-    reader->depth++;
+    if (reader->depth++ == DEPTH_DOCUMENT && reader->at_routes && kind == JSON_ARRAY)
+        reader->in_list = reader->has_list = true;
     return true;
 }
 
-static bool add_route(const struct reader *reader, struct batch *batch, struct error *error)
+static bool add_route(const struct route_batch_reader *reader, struct route_batch *batch,
+                      struct error *error)
 {
     if (!reader->asn[0] || !reader->prefix[0])
         return fail(error, "needs an asn and a prefix");
@@ -95,63 +83,28 @@ static bool add_route(const struct reader *reader, struct batch *batch, struct e
     return true;
 }
 
-static int on_end_object(void *context)
+static bool on_close(void *context)
 {
-    struct reader *reader = context;
+    struct route_batch_reader *reader = context;
 
-    reader->depth--;
     reader->field = NULL;
+    if (--reader->depth == DEPTH_DOCUMENT)
+        reader->in_list = false;
     return !is_entry(reader) || add_route(reader, reader->batch, reader->error) ||
            fail_within(reader->error, "route %zu", reader->batch->count + 1);
 }
 
-static int on_begin_array(void *context)
+bool batch_parse(struct bytes body, struct route_batch *batch, struct error *error)
 {
-    struct reader *reader = context;
+    static const struct json_handler handler = {on_name, on_scalar, on_open, on_close, false};
+    struct route_batch_reader reader = {batch, .error = error};
+    struct error syntax_error;
 
-    if (!on_null(context))
-        return false;
-    if (reader->depth++ == DEPTH_DOCUMENT && reader->at_routes)
-        reader->in_list = reader->has_list = true;
-    return true;
-}
-
-static int on_end_array(void *context)
-{
-    struct reader *reader = context;
-
-    if (--reader->depth == DEPTH_DOCUMENT)
-        reader->in_list = false;
-    return true;
-}
-
-bool batch_parse(struct bytes body, struct batch *batch, struct error *error)
-{
-    static const yajl_callbacks callbacks = {
-        .yajl_null = on_null,
-        .yajl_boolean = on_boolean,
-        .yajl_number = on_number,
-        .yajl_string = on_string,
-        .yajl_start_map = on_begin_object,
-        .yajl_map_key = on_key,
-        .yajl_end_map = on_end_object,
-        .yajl_start_array = on_begin_array,
-        .yajl_end_array = on_end_array,
-    };
-    struct reader reader = {batch, .error = error};
-    yajl_handle parser = yajl_alloc(&callbacks, NULL, &reader);
-
-    *batch = (struct batch){0};
-    if (!parser)
-        return fail_memory(error);
-
-    yajl_status status = yajl_parse(parser, body.data, body.size);
-
-    if (status == yajl_status_ok)
-        status = yajl_complete_parse(parser);
-    yajl_free(parser);
-    if (status == yajl_status_ok && reader.has_list)
+    /* This is the message unless a route is at fault: the shape helps more than a syntax error. */
+    error_set(error, SHAPE);
+    *batch = (struct route_batch){0};
+    if (json_parse(body, &handler, &reader, &syntax_error) && reader.has_list)
         return true;
     free(batch->routes);
-    return status != yajl_status_client_canceled && fail(error, SHAPE);
+    return false;
 }

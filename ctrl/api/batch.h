@@ -6,10 +6,10 @@
 
 #include <rovplane/table.h>
 
-struct batch {
+struct route_batch {
     struct rov_route *routes; /* to free(), after a success */
     size_t count, capacity;
 };
 
 /* An AS may be a string or a number. Other members are ignored. */
-bool batch_parse(struct bytes body, struct batch *batch, struct error *error);
+bool batch_parse(struct bytes body, struct route_batch *batch, struct error *error);

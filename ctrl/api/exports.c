@@ -2,6 +2,7 @@
 #include "ctrl/payloads/export.h"
 
 #include "common/array.h"
+#include "common/payload_kind.h"
 #include "common/text.h"
 #include "ctrl/api/routes.h"
 
@@ -12,7 +13,7 @@ enum {
 };
 
 /* A payload is chosen if any selector chooses it, or if there is none. */
-struct selection {
+struct export_selectors {
     uint32_t asns[SELECTORS_MAX];
     struct prefix prefixes[SELECTORS_MAX];
     size_t asn_count, prefix_count;
@@ -20,25 +21,19 @@ struct selection {
     struct export_filter filter;
 };
 
-static bool wants_asn(const void *context, uint32_t asn)
+static bool is_selected(const void *context, enum payload_kind_id id, const void *payload)
 {
-    const struct selection *selection = context;
+    const struct export_selectors *selectors = context;
+    const struct vrp *vrp = payload;
 
-    for (size_t i = 0; i < selection->asn_count; i++)
-        if (selection->asns[i] == asn)
+    for (size_t i = 0; id == PAYLOAD_VRP && i < selectors->prefix_count; i++)
+        if (prefix_covers(&vrp->prefix, &selectors->prefixes[i]) ||
+            (selectors->more_specifics && prefix_covers(&selectors->prefixes[i], &vrp->prefix)))
             return true;
-    return selection->asn_count + selection->prefix_count == 0;
-}
-
-static bool wants_vrp(const void *context, const struct vrp *vrp)
-{
-    const struct selection *selection = context;
-
-    for (size_t i = 0; i < selection->prefix_count; i++)
-        if (prefix_covers(&vrp->prefix, &selection->prefixes[i]) ||
-            (selection->more_specifics && prefix_covers(&selection->prefixes[i], &vrp->prefix)))
+    for (size_t i = 0; i < selectors->asn_count; i++)
+        if (selectors->asns[i] == payload_asn(id, payload))
             return true;
-    return wants_asn(context, vrp->asn);
+    return selectors->asn_count + selectors->prefix_count == 0;
 }
 
 static bool is_any(const char *text, const char *first, const char *second)
@@ -46,17 +41,22 @@ static bool is_any(const char *text, const char *first, const char *second)
     return strcmp(text, first) == 0 || strcmp(text, second) == 0;
 }
 
-static bool exclude(struct export_filter *filter, const char *kind, struct error *error)
+static bool exclude(struct export_filter *filter, const char *name, struct error *error)
 {
-    if (strcmp(kind, "routeOrigins") == 0)
-        filter->no_vrps = true;
-    else if (strcmp(kind, "routerKeys") == 0)
-        filter->no_keys = true;
-    else if (strcmp(kind, "aspas") == 0)
-        filter->no_aspas = true;
-    else
-        return fail(error, "\"%s\" is not routeOrigins, routerKeys or aspas", kind);
-    return true;
+    char names[128] = "";
+
+    for (enum payload_kind_id id = 0; id < PAYLOAD_KINDS; id++) {
+        const char *separator = id == 0 ? "" : id + 1 < PAYLOAD_KINDS ? ", " : " or ";
+        size_t length = strlen(names);
+
+        if (strcmp(name, payload_kinds[id]->exclude_name) == 0) {
+            filter->excludes[id] = true;
+            return true;
+        }
+        snprintf(names + length, sizeof(names) - length, "%s%s", separator,
+                 payload_kinds[id]->exclude_name);
+    }
+    return fail(error, "\"%s\" is not %s", name, names);
 }
 
 static bool has_room(size_t count, struct error *error)
@@ -65,28 +65,28 @@ static bool has_room(size_t count, struct error *error)
            fail(error, "more than the limit of %d selectors", SELECTORS_MAX);
 }
 
-static bool add_selector(struct selection *selection, const char *name, const char *value,
+static bool add_selector(struct export_selectors *selectors, const char *name, const char *value,
                          struct error *error)
 {
     if (is_any(name, "select-asn", "filter-asn"))
-        return has_room(selection->asn_count, error) &&
-               asn_parse(value, &selection->asns[selection->asn_count++], error);
+        return has_room(selectors->asn_count, error) &&
+               asn_parse(value, &selectors->asns[selectors->asn_count++], error);
     if (is_any(name, "select-prefix", "filter-prefix"))
-        return has_room(selection->prefix_count, error) &&
-               prefix_parse_loose(value, &selection->prefixes[selection->prefix_count++], error);
+        return has_room(selectors->prefix_count, error) &&
+               prefix_parse_loose(value, &selectors->prefixes[selectors->prefix_count++], error);
     if (strcmp(name, "exclude") == 0)
-        return exclude(&selection->filter, value, error);
+        return exclude(&selectors->filter, value, error);
     if (strcmp(name, "include") != 0)
         return fail(error, "not select-asn, select-prefix, include or exclude");
-    selection->more_specifics = strcmp(value, "more-specifics") == 0;
-    return selection->more_specifics || fail(error, "\"%s\" is not more-specifics", value);
+    selectors->more_specifics = strcmp(value, "more-specifics") == 0;
+    return selectors->more_specifics || fail(error, "\"%s\" is not more-specifics", value);
 }
 
-static bool read_selection(char *query, struct selection *selection, struct error *error)
+static bool read_selectors(char *query, struct export_selectors *selectors, struct error *error)
 {
     for (char *name, *values; query_next(&query, &name, &values);)
         while (values)
-            if (!add_selector(selection, name, strsep(&values, ","), error))
+            if (!add_selector(selectors, name, strsep(&values, ","), error))
                 return fail_within(error, "%s", name);
     return true;
 }
@@ -109,10 +109,9 @@ bool answer_export(const struct call *call, struct error *error)
 {
     const struct export_format *format = export_format_named(call->request->path + 1);
     struct response *response = call->response;
-    struct selection selection = {
-        .filter = {.wants_vrp = wants_vrp, .wants_asn = wants_asn, .context = &selection}};
+    struct export_selectors selectors = {.filter = {.wants = is_selected, .context = &selectors}};
 
-    if (!read_selection(call->request->query, &selection, error))
+    if (!read_selectors(call->request->query, &selectors, error))
         return false;
     response->media_type = export_media_type(format);
     if (is_unchanged(call)) {
@@ -120,7 +119,7 @@ bool answer_export(const struct call *call, struct error *error)
         response->head_only = true;
     }
     if (!response->head_only && !payloads_export_some(call->snapshot->payloads, format,
-                                                      &selection.filter, response->out, error))
+                                                      &selectors.filter, response->out, error))
         response->failed = true;
     return true;
 }

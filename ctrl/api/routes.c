@@ -110,9 +110,9 @@ static bool answer_changes(const struct call *call, struct error *error)
     return answer_buffered(call, write_history, limit);
 }
 
-static const struct route {
+static const struct http_route {
     const char *method;
-    const char *path; /* one that ends in a slash, but for the root, is the start of paths */
+    const char *path; /* if it ends in a slash and is not the root, it matches all below it */
     bool (*answer)(const struct call *call, struct error *error);
     bool needs_set;
 } routes[] = {
@@ -133,7 +133,7 @@ static const struct route {
     {"GET", NULL, answer_export, true}, /* each format's name */
 };
 
-static bool route_has_path(const struct route *route, const char *path)
+static bool route_has_path(const struct http_route *route, const char *path)
 {
     if (!route->path)
         return export_format_named(path + 1) != NULL;
@@ -143,7 +143,7 @@ static bool route_has_path(const struct route *route, const char *path)
 }
 
 /* An empty or outdated set must never pass for the current one. */
-static void follow(const struct route *route, struct call *call)
+static void answer_route(const struct http_route *route, struct call *call)
 {
     const struct http_source *source = call->source;
     const char *not_ready = route->needs_set ? source->not_ready(source->context) : NULL;
@@ -162,13 +162,13 @@ void route_request(const struct http_source *source, struct request *request,
                    struct response *response)
 {
     const char *method = response->head_only ? "GET" : request->method;
-    const struct route *other = NULL;
+    const struct http_route *other = NULL;
 
-    for (const struct route *route = routes; route < routes + ARRAY_LEN(routes); route++) {
+    for (const struct http_route *route = routes; route < routes + ARRAY_LEN(routes); route++) {
         if (!route_has_path(route, request->path))
             continue;
         if (strcmp(route->method, method) == 0) {
-            follow(route, &(struct call){source, request, response, NULL});
+            answer_route(route, &(struct call){source, request, response, NULL});
             return;
         }
         other = route;

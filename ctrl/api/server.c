@@ -76,7 +76,7 @@ static void remove_clients(struct http_server *server, bool all)
             remove_client(server, i);
 }
 
-/* Connections that say nothing must not lock out a health check, so the oldest gives way. */
+/* Idle connections must not lock out a health check, so the oldest of them is closed. */
 static bool make_room(struct http_server *server)
 {
     uint64_t oldest_ms = UINT64_MAX;
@@ -105,7 +105,7 @@ static bool add_client(struct http_server *server, int fd)
         return false;
     fcntl(fd, F_SETFL, 0); /* The connection has a thread, which may block. */
     setsockopt(fd, IPPROTO_TCP, TCP_NODELAY, &(int){1}, sizeof(int));
-    /* Or a slow reader would look stalled until it had drained megabytes of socket buffer. */
+    /* Without this, a slow reader looks stalled until it has drained megabytes of buffer. */
     setsockopt(fd, IPPROTO_TCP, TCP_NOTSENT_LOWAT, &(int){UNSENT_MAX}, sizeof(int));
     client->connection =
         (struct connection){fd, &server->settings, &server->source, clock_monotonic_ms()};

@@ -151,7 +151,7 @@ bool answer_validity_query(const struct call *call, struct error *error)
 bool answer_validity_batch(const struct call *call, struct error *error)
 {
     struct json json = {.out = call->response->out, .pretty_depth = BATCH_PRETTY_DEPTH};
-    struct batch batch;
+    struct route_batch batch;
 
     if (!batch_parse(call->request->body, &batch, error))
         return false;

@@ -8,15 +8,15 @@
 #include "ctrl/payloads/route_list.h"
 #include "dataplane/trie/compile.h"
 
-struct settings {
+struct check_settings {
     char *table;
     char *vrps;
 };
 
 static const struct option_spec options[] = {
-    {"table", "PATH", option_string, offsetof(struct settings, table),
+    {"table", "PATH", option_string, offsetof(struct check_settings, table),
      "the table to look in (default: " DEFAULT_TABLE ")", NULL},
-    {"vrps", "FILE", option_string, offsetof(struct settings, vrps),
+    {"vrps", "FILE", option_string, offsetof(struct check_settings, vrps),
      "a CSV or JSON export to look in instead", NULL},
     {0},
 };
@@ -29,7 +29,7 @@ const struct command command_check = {
     .summary = "Give the state of a route, or of each one on standard input",
     .examples = "# Look one route up in the daemon's table\n"
                 "rovplane check 192.0.2.0/24 AS64500\n"
-                "# Judge a list of routes by an export\n"
+                "# Check a list of routes against an export\n"
                 "rovplane check --vrps vrps.csv < routes.txt\n",
     .operands = {0, 2, "a route is a prefix and an AS number"},
     .run = run,
@@ -101,7 +101,7 @@ static int answer_lines(const struct rov_table *table)
     return answering.status;
 }
 
-static int check(const struct settings *settings, const struct string_list *operands)
+static int check(const struct check_settings *settings, const struct string_list *operands)
 {
     struct route_line line = {0};
     struct error error;
@@ -133,7 +133,7 @@ static int check(const struct settings *settings, const struct string_list *oper
 
 static int run(int argc, char **argv)
 {
-    struct settings settings = {0};
+    struct check_settings settings = {0};
     const struct option_group groups[] = {{options, &settings}, {0}};
     struct command_line line;
 

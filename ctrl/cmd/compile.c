@@ -8,7 +8,7 @@
 
 #include <sys/stat.h>
 
-struct settings {
+struct compile_settings {
     struct string_list vrps;
     struct string_list slurm;
     char *table;
@@ -18,17 +18,17 @@ struct settings {
 };
 
 static const struct option_spec options[] = {
-    {"vrps", "FILE", option_string_list, offsetof(struct settings, vrps),
+    {"vrps", "FILE", option_string_list, offsetof(struct compile_settings, vrps),
      "a CSV or JSON export, or - for standard input; may be repeated", NULL},
-    {"table", "PATH", option_string, offsetof(struct settings, table), "the table to publish",
-     DEFAULT_TABLE},
-    {"slurm", "FILE", option_string_list, offsetof(struct settings, slurm),
+    {"table", "PATH", option_string, offsetof(struct compile_settings, table),
+     "the table to publish", DEFAULT_TABLE},
+    {"slurm", "FILE", option_string_list, offsetof(struct compile_settings, slurm),
      "local exceptions to apply; may be repeated", NULL},
-    {"time", "RFC3339", option_time, offsetof(struct settings, time),
+    {"time", "RFC3339", option_time, offsetof(struct compile_settings, time),
      "leave out what had expired by then", NULL},
-    {"table-lifetime", "DURATION", option_duration, offsetof(struct settings, lifetime),
+    {"table-lifetime", "DURATION", option_duration, offsetof(struct compile_settings, lifetime),
      "how long the table counts as current; 0 is for ever", "0"},
-    {"allow-empty", NULL, option_switch, offsetof(struct settings, allow_empty),
+    {"allow-empty", NULL, option_switch, offsetof(struct compile_settings, allow_empty),
      "let an export without VRPs replace a table that has some", NULL},
     {0},
 };
@@ -41,19 +41,19 @@ static bool is_same_file(const char *a, const char *b)
            first.st_ino == second.st_ino;
 }
 
-static bool import_all(const struct settings *settings, struct payloads *set, struct error *doubt,
-                       struct error *error)
+static bool import_all(const struct compile_settings *settings, struct payloads *set,
+                       struct error *truncation_sign, struct error *error)
 {
     for (size_t i = 0; i < settings->vrps.count; i++) {
         const char *path = settings->vrps.items[i];
-        size_t before = set->vrp_count + set->key_count + set->aspa_count;
+        size_t before = payloads_count(set);
 
         if (is_same_file(path, settings->table))
             return fail(error, "%s: the table would replace its own input", path);
-        if (!payloads_import_with_doubt(set, path, doubt, error))
+        if (!payloads_import_checked(set, path, truncation_sign, error))
             return false;
-        if (!settings->allow_empty && set->vrp_count + set->key_count + set->aspa_count == before)
-            error_set(doubt, "%s has no entries", path);
+        if (!settings->allow_empty && payloads_count(set) == before)
+            error_set(truncation_sign, "%s has no entries", path);
     }
     if (settings->time)
         log_info("left out %zu expired payloads", payloads_drop_expired(set, settings->time));
@@ -75,12 +75,13 @@ static bool may_replace(struct replacement *replacement, const char *path,
     return allowed || fail_within(error, "%s", path);
 }
 
-static bool gather(const struct settings *settings, struct payloads *set, struct error *error)
+static bool gather(const struct compile_settings *settings, struct payloads *set,
+                   struct error *error)
 {
     struct slurm *slurm = slurm_load(settings->slurm.items, settings->slurm.count, error);
     struct replacement replacement = {.slurm = slurm, .allow_empty = settings->allow_empty};
     struct slurm_effect effect;
-    bool gathered = slurm && import_all(settings, set, &replacement.doubt, error) &&
+    bool gathered = slurm && import_all(settings, set, &replacement.truncation_sign, error) &&
                     may_replace(&replacement, settings->table, set, error) &&
                     slurm_apply(slurm, set, &effect, error) &&
                     (payloads_make_unique(set) || fail_memory(error));
@@ -89,7 +90,7 @@ static bool gather(const struct settings *settings, struct payloads *set, struct
     return gathered;
 }
 
-static int compile(const struct settings *settings)
+static int compile(const struct compile_settings *settings)
 {
     int64_t now = clock_wall();
     struct table_validity validity = {now,
@@ -124,7 +125,7 @@ const struct command command_compile = {
 
 static int run(int argc, char **argv)
 {
-    struct settings settings = {0};
+    struct compile_settings settings = {0};
     const struct option_group groups[] = {{options, &settings}, {0}};
     struct command_line line;
 

@@ -14,7 +14,7 @@ enum {
     CHANGES_SHOWN = 10
 };
 
-struct settings {
+struct explain_settings {
     char *store;
     char *source;
     struct string_list slurm;
@@ -23,16 +23,16 @@ struct settings {
 };
 
 static const struct option_spec options[] = {
-    {"store", "DIR", option_string, offsetof(struct settings, store),
+    {"store", "DIR", option_string, offsetof(struct explain_settings, store),
      "the store that knows the chains (default: " DEFAULT_STORE ")", NULL},
-    {"table", "PATH", option_string, offsetof(struct settings, source),
+    {"table", "PATH", option_string, offsetof(struct explain_settings, source),
      "take the state from this table (default, without --store: " DEFAULT_TABLE ")", NULL},
-    {"vrps", "SOURCE", option_string, offsetof(struct settings, source),
+    {"vrps", "SOURCE", option_string, offsetof(struct explain_settings, source),
      "take it from an export or an RTR cache", NULL},
-    {"slurm", "FILE", option_string_list, offsetof(struct settings, slurm),
+    {"slurm", "FILE", option_string_list, offsetof(struct explain_settings, slurm),
      "local exceptions to apply first; may be repeated", NULL},
-    {"format", "FORMAT", option_json_format, offsetof(struct settings, json), "text or json",
-     "text"},
+    {"format", "FORMAT", option_json_format, offsetof(struct explain_settings, json),
+     "text or json", "text"},
     {0},
 };
 
@@ -198,7 +198,7 @@ static bool load_from_history(struct explanation *explanation, const char *store
 
 /* `source` is NULL for the history's own VRPs. */
 static bool explain_from(struct explanation *explanation, const char *source, const char *store,
-                         const struct settings *settings, struct error *error)
+                         const struct explain_settings *settings, struct error *error)
 {
     struct payloads *set = &explanation->set;
     struct rov_table *table = NULL;
@@ -217,7 +217,7 @@ static bool explain_from(struct explanation *explanation, const char *source, co
 }
 
 /* The table is what routers see, so it is preferred unless only a store is named. */
-static bool explain(const struct rov_route *route, const struct settings *settings,
+static bool explain(const struct rov_route *route, const struct explain_settings *settings,
                     struct error *error)
 {
     bool by_default = !settings->source && !settings->store && access(DEFAULT_TABLE, F_OK) == 0;
@@ -248,7 +248,7 @@ static bool explain(const struct rov_route *route, const struct settings *settin
 
 extern const struct command command_explain;
 
-static int explain_route(char *const words[2], const struct settings *settings)
+static int explain_route(char *const words[2], const struct explain_settings *settings)
 {
     struct rov_route route;
     struct error error;
@@ -260,7 +260,7 @@ static int explain_route(char *const words[2], const struct settings *settings)
 
 static int run(int argc, char **argv)
 {
-    struct settings settings = {0};
+    struct explain_settings settings = {0};
     const struct option_group groups[] = {
         {options, &settings}, {rtr_cache_options, &settings.rtr}, {0}};
     struct command_line line;

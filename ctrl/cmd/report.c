@@ -12,7 +12,7 @@ enum {
     STATES = ROV_INVALID + 1
 };
 
-struct settings {
+struct report_settings {
     char *source;
     struct string_list slurm;
     bool json;
@@ -20,13 +20,13 @@ struct settings {
 };
 
 static const struct option_spec options[] = {
-    {"table", "PATH", option_string, offsetof(struct settings, source),
-     "the table to judge the routes by", DEFAULT_TABLE},
-    {"vrps", "SOURCE", option_string, offsetof(struct settings, source),
+    {"table", "PATH", option_string, offsetof(struct report_settings, source),
+     "the table to check the routes against", DEFAULT_TABLE},
+    {"vrps", "SOURCE", option_string, offsetof(struct report_settings, source),
      "an export or an RTR cache to use instead", NULL},
-    {"slurm", "FILE", option_string_list, offsetof(struct settings, slurm),
+    {"slurm", "FILE", option_string_list, offsetof(struct report_settings, slurm),
      "list the routes whose state these exceptions would change; may be repeated", NULL},
-    {"format", "FORMAT", option_json_format, offsetof(struct settings, json), "text or json",
+    {"format", "FORMAT", option_json_format, offsetof(struct report_settings, json), "text or json",
      "text"},
     {0},
 };
@@ -180,7 +180,7 @@ static void write_text(const struct report *report, struct document *document)
     list_changed(report, document);
 }
 
-static bool compile_tables(struct report *report, const struct settings *settings,
+static bool compile_tables(struct report *report, const struct report_settings *settings,
                            struct error *error)
 {
     const struct table_validity validity = {0, TIME_NEVER};
@@ -196,7 +196,7 @@ static bool compile_tables(struct report *report, const struct settings *setting
     return compiled;
 }
 
-static int make_report(const struct settings *settings, const struct string_list *paths)
+static int make_report(const struct report_settings *settings, const struct string_list *paths)
 {
     struct report report = {0};
     struct error error;
@@ -236,7 +236,7 @@ const struct command command_report = {
 
 static int run(int argc, char **argv)
 {
-    struct settings settings = {0};
+    struct report_settings settings = {0};
     const struct option_group groups[] = {
         {options, &settings}, {rtr_cache_options, &settings.rtr}, {0}};
     struct command_line line;

@@ -2,6 +2,7 @@
 
 #include "common/clock.h"
 #include "common/log.h"
+#include "common/payload_kind.h"
 #include "ctrl/daemon/recorder.h"
 #include "ctrl/daemon/selection.h"
 #include "ctrl/daemon/session_id.h"
@@ -54,7 +55,7 @@ static int64_t last_expiry(const struct payloads *set)
 
 static bool has_expired(const struct publisher *publisher)
 {
-    return publisher->source_expired || publisher->selection.has_run_out;
+    return publisher->source_expired || publisher->selection.all_expired;
 }
 
 /* When, on the wall clock, nothing of what is being served will be current any more. */
@@ -105,16 +106,19 @@ static struct rtr_generation *write_table_and_encode(struct publisher *publisher
 
 static void announce(const struct publisher *publisher, const struct snapshot *snapshot)
 {
-    const struct payload_counts *counts = &snapshot->counts;
+    struct buffer counts = {0};
 
     if (publisher->snapshot && publisher->snapshot->serial == snapshot->serial)
         return;
     if (has_expired(publisher))
         log_error("the source's data %s, and is withdrawn",
                   publisher->set_expiry == SET_FLUSHED ? "was flushed" : "has expired");
-    log_info("published serial %u: %zu VRPs, %zu router keys, %zu ASPAs", snapshot->serial,
-             counts->vrps, counts->keys, counts->aspas);
-    systemd_notify("STATUS=Serving %zu VRPs", counts->vrps);
+    for (enum payload_kind_id id = 0; id < PAYLOAD_KINDS; id++)
+        buffer_printf(&counts, "%s%zu %s", id ? ", " : "", snapshot->counts[id],
+                      payload_kinds[id]->plural);
+    log_info("published serial %u: %s", snapshot->serial, counts.failed ? "" : (char *)counts.data);
+    systemd_notify("STATUS=Serving %zu VRPs", snapshot->counts[PAYLOAD_VRP]);
+    buffer_free(&counts);
 }
 
 static bool serve(struct publisher *publisher, struct snapshot *snapshot, int64_t wall_time,
@@ -202,7 +206,7 @@ static void take_from_source(struct publisher *publisher, int64_t wall_time)
 
     if (!mailbox_take(&publisher->mailbox, &set, &publisher->set_expiry))
         return;
-    if (selection_give(&publisher->selection, &set, now, &error))
+    if (selection_receive(&publisher->selection, &set, now, &error))
         publisher->is_due = true;
     else
         daemon_state_set_problem(publisher->state, PART_SOURCE, error.text);
@@ -213,7 +217,7 @@ static bool is_due(struct publisher *publisher, int64_t wall_time)
     bool source_expired = wall_time >= publisher->set_expiry;
 
     if (!publisher->snapshot)
-        return publisher->is_due && publisher->selection.given && !source_expired;
+        return publisher->is_due && publisher->selection.unexpired && !source_expired;
     return publisher->is_due || source_expired != publisher->source_expired ||
            selection_is_due(&publisher->selection,
                             daemon_config_now(publisher->config, wall_time)) ||

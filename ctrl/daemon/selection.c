@@ -6,29 +6,30 @@
 
 static bool is_empty(const struct payloads *set)
 {
-    return set->vrp_count + set->key_count + set->aspa_count == 0;
+    return payloads_count(set) == 0;
 }
 
 void selection_free(struct selection *selection)
 {
-    shared_payloads_release(selection->given);
+    shared_payloads_release(selection->unexpired);
     shared_payloads_release(selection->reviewed);
 }
 
-static bool replace_given(struct selection *selection, struct payloads *set, struct error *error)
+static bool replace_unexpired(struct selection *selection, struct payloads *set,
+                              struct error *error)
 {
     struct shared_payloads *shared = shared_payloads_create(set);
 
     if (!shared)
         return fail_memory(error);
-    shared_payloads_release(selection->given);
-    selection->given = shared;
+    shared_payloads_release(selection->unexpired);
+    selection->unexpired = shared;
     selection->next_expiry = payloads_next_expiry(&shared->set);
     return true;
 }
 
-bool selection_give(struct selection *selection, struct payloads *set, int64_t now,
-                    struct error *error)
+bool selection_receive(struct selection *selection, struct payloads *set, int64_t now,
+                       struct error *error)
 {
     int64_t first_expiry = payloads_next_expiry(set);
     size_t expired = first_expiry <= now ? payloads_drop_expired(set, now) : 0;
@@ -44,13 +45,14 @@ bool selection_give(struct selection *selection, struct payloads *set, int64_t n
         log_warning("%zu of the new payloads have already expired", expired);
     else if (is_empty(set))
         log_warning("the source's new set is empty");
-    selection->has_run_out = false;
-    return replace_given(selection, set, error);
+    selection->all_expired = false;
+    return replace_unexpired(selection, set, error);
 }
 
 bool selection_is_due(struct selection *selection, int64_t now)
 {
-    return selection->given && (now >= selection->next_expiry || guard_due(selection->guard, now));
+    return selection->unexpired &&
+           (now >= selection->next_expiry || guard_due(selection->guard, now));
 }
 
 static bool drop_expired(struct selection *selection, int64_t now, struct error *error)
@@ -59,13 +61,13 @@ static bool drop_expired(struct selection *selection, int64_t now, struct error 
 
     if (now < selection->next_expiry)
         return true;
-    if (!payloads_add_all(&rest, &selection->given->set)) {
+    if (!payloads_add_all(&rest, &selection->unexpired->set)) {
         payloads_free(&rest);
         return fail_memory(error);
     }
     log_info("%zu payloads have expired", payloads_drop_expired(&rest, now));
-    selection->has_run_out = is_empty(&rest);
-    return replace_given(selection, &rest, error);
+    selection->all_expired = is_empty(&rest);
+    return replace_unexpired(selection, &rest, error);
 }
 
 /* False only when memory is short. */
@@ -86,10 +88,10 @@ static bool import_last_table(const char *path, struct payloads *set)
  * A source without any VRP has more likely broken than been emptied. So the guard holds that loss
  * even while it is off, and even against the table of an earlier run.
  */
-static bool guard(struct selection *selection, const struct daemon_config *config, int64_t now,
-                  struct payloads *held)
+static bool apply_guard(struct selection *selection, const struct daemon_config *config,
+                        int64_t now, struct payloads *held, struct error *error)
 {
-    const struct payloads *next = &selection->given->set;
+    const struct payloads *next = &selection->unexpired->set;
     const struct payloads *previous = selection->reviewed ? &selection->reviewed->set : NULL;
     bool is_suspect = next->vrp_count == 0 && !config->allow_empty;
     struct guard_settings settings = config->guard;
@@ -103,31 +105,26 @@ static bool guard(struct selection *selection, const struct daemon_config *confi
                              now, held);
 
     payloads_free(&table);
-    return done;
-}
-
-static bool review(struct selection *selection, const struct daemon_config *config, int64_t now,
-                   struct payloads *held, struct error *error)
-{
-    if (!guard(selection, config, now, held))
+    if (!done)
         return fail_memory(error);
     shared_payloads_release(selection->reviewed);
-    selection->reviewed = shared_payloads_hold(selection->given);
+    selection->reviewed = shared_payloads_hold(selection->unexpired);
     return true;
 }
 
-/* Without exceptions, which is the common case, the given set is served with no copy. */
-static struct shared_payloads *amend(struct shared_payloads *given, const struct payloads *held,
-                                     const struct slurm *slurm, struct slurm_effect *effect,
-                                     struct error *error)
+/* Without exceptions, which is the common case, the set is served with no copy. */
+static struct shared_payloads *add_held_and_slurm(struct shared_payloads *unexpired,
+                                                  const struct payloads *held,
+                                                  const struct slurm *slurm,
+                                                  struct slurm_effect *effect, struct error *error)
 {
     struct shared_payloads *amended = NULL;
     struct payloads set = {0};
 
-    if (given && is_empty(held) && !slurm)
-        return shared_payloads_hold(given);
+    if (unexpired && is_empty(held) && !slurm)
+        return shared_payloads_hold(unexpired);
     fail_memory(error);
-    if ((!given || (payloads_add_all(&set, &given->set) && payloads_add_all(&set, held))) &&
+    if ((!unexpired || (payloads_add_all(&set, &unexpired->set) && payloads_add_all(&set, held))) &&
         (slurm ? slurm_apply(slurm, &set, effect, error) : payloads_sort(&set)))
         amended = shared_payloads_create(&set);
     payloads_free(&set);
@@ -141,9 +138,9 @@ struct snapshot *selection_snapshot(struct selection *selection, const struct da
     struct slurm_effect effect = {0};
     struct payloads held = {0};
 
-    if (drop_expired(selection, now, error) && review(selection, config, now, &held, error))
-        served =
-            amend(source_expired ? NULL : selection->given, &held, config->slurm, &effect, error);
+    if (drop_expired(selection, now, error) && apply_guard(selection, config, now, &held, error))
+        served = add_held_and_slurm(source_expired ? NULL : selection->unexpired, &held,
+                                    config->slurm, &effect, error);
     payloads_free(&held);
     if (!served)
         return NULL;

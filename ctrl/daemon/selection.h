@@ -8,24 +8,24 @@
 /* Set the guard, and zero the rest. */
 struct selection {
     struct guard *guard;
-    struct shared_payloads *given;    /* by the source, less what has expired; NULL at first */
-    struct shared_payloads *reviewed; /* `given` as it was at the last snapshot */
+    struct shared_payloads *unexpired; /* the source's set, less what has expired; NULL at first */
+    struct shared_payloads *reviewed;  /* `unexpired` as it was at the last snapshot */
     int64_t next_expiry;
-    bool has_run_out; /* expiry has left nothing of `given` */
+    bool all_expired; /* expiry has left nothing of `unexpired` */
 };
 
 void selection_free(struct selection *selection);
 
 /* Takes over a sorted set. One that has expired as a whole is refused. */
-bool selection_give(struct selection *selection, struct payloads *set, int64_t now,
-                    struct error *error);
+bool selection_receive(struct selection *selection, struct payloads *set, int64_t now,
+                       struct error *error);
 
 /* Whether time, or the operator, has changed what is to be served since the last snapshot. */
 bool selection_is_due(struct selection *selection, int64_t now);
 
 /*
- * What to serve, once a set was given: a snapshot that still lacks its table and its serial. If the
- * source's set has expired, only SLURM's assertions are left.
+ * What to serve, once a set was received: a snapshot that still lacks its table and its serial. If
+ * the source's set has expired, only SLURM's assertions are left.
  */
 struct snapshot *selection_snapshot(struct selection *selection, const struct daemon_config *config,
                                     bool source_expired, int64_t now, struct error *error);

@@ -10,20 +10,20 @@
 
 enum {
     CHOOSE_INTERVAL_MS = 1000,
-    HEAD_START_MS = 3000 /* that a cache has over those after it, at the start */
+    HEAD_START_MS = 3000 /* at startup, a preferred cache gets this long to answer */
 };
 
-/* How fit a cache is to be served, worst first. Among equals, the first listed wins. */
-enum fitness {
-    UNFIT,
-    FIT_UNEXPIRED,
-    FIT_EMPTY,
-    FIT_IN_USE,
-    FIT_SYNCED
+/* Which cache's data to prefer, worst first. Among equals, the first one configured wins. */
+enum cache_rank {
+    RANK_UNUSABLE,
+    RANK_UNEXPIRED,
+    RANK_EMPTY,
+    RANK_IN_USE,
+    RANK_SYNCED
 };
 
-struct cache {
-    struct fleet *fleet;
+struct upstream_cache {
+    struct cache_group *group;
     struct task task;
     struct rtr_client client; /* the task's own */
 
@@ -32,17 +32,17 @@ struct cache {
     uint64_t changes; /* as the replica counted them when its records were copied */
 };
 
-struct fleet {
+struct cache_group {
     struct source *source;
     pthread_mutex_t lock; /* for the caches' last three members */
-    struct cache *caches;
+    struct upstream_cache *caches;
     size_t count;
     uint64_t started;
-    struct cache *in_use;
+    struct upstream_cache *in_use;
     uint64_t changes_in_use;
 };
 
-static void note_sync(struct cache *cache, int64_t now)
+static void record_sync(struct upstream_cache *cache, int64_t now)
 {
     const struct rtr_replica *replica = &cache->client.replica;
     struct cache_report *report = &cache->report;
@@ -69,7 +69,7 @@ static void note_sync(struct cache *cache, int64_t now)
     report->problem[0] = '\0';
 }
 
-static void note_failure(struct cache *cache, enum rtr_event event, const char *problem)
+static void record_failure(struct upstream_cache *cache, enum rtr_event event, const char *problem)
 {
     struct cache_report *report = &cache->report;
 
@@ -78,7 +78,7 @@ static void note_failure(struct cache *cache, enum rtr_event event, const char *
     snprintf(report->problem, sizeof(report->problem), "%.*s", (int)sizeof(report->problem) - 1,
              problem);
     report->state = event == RTR_EVENT_NO_DATA ? CACHE_NO_DATA : CACHE_FAILED;
-    if (report->state == CACHE_FAILED && cache->client.replica.is_void &&
+    if (report->state == CACHE_FAILED && cache->client.replica.must_flush &&
         report->expires != SET_FLUSHED) {
         log_warning("cache %s: its data is flushed, as the error is fatal", report->address);
         report->expires = SET_FLUSHED;
@@ -96,9 +96,9 @@ static uint32_t poll_interval(const struct rtr_replica *replica, uint32_t longes
 
 static void *follow(void *context)
 {
-    struct cache *cache = context;
-    struct fleet *fleet = cache->fleet;
-    uint32_t longest = fleet->source->config->cache_poll;
+    struct upstream_cache *cache = context;
+    struct cache_group *group = cache->group;
+    uint32_t longest = group->source->config->cache_poll;
     uint32_t backoff = 0;
     struct error error;
 
@@ -109,110 +109,111 @@ static void *follow(void *context)
 
         if (!task_sleep(&cache->task, 0))
             break;
-        pthread_mutex_lock(&fleet->lock);
+        pthread_mutex_lock(&group->lock);
         if (event == RTR_EVENT_SYNCED)
-            note_sync(cache, clock_wall());
+            record_sync(cache, clock_wall());
         else
-            note_failure(cache, event, error.text);
-        pthread_mutex_unlock(&fleet->lock);
-        task_wake(&fleet->source->task);
+            record_failure(cache, event, error.text);
+        pthread_mutex_unlock(&group->lock);
+        task_wake(&group->source->task);
         backoff = cache->client.link ? 0 : (uint32_t)min_size(max_size(2 * backoff, 1), longest);
     }
     return NULL;
 }
 
-static enum fitness fitness_of(const struct cache *cache, int64_t now)
+static enum cache_rank rank_of(const struct upstream_cache *cache, int64_t now)
 {
     const struct cache_report *report = &cache->report;
 
     if (now >= report->expires)
-        return UNFIT;
+        return RANK_UNUSABLE;
     if (report->state == CACHE_SYNCED && report->vrps)
-        return FIT_SYNCED;
-    if (cache == cache->fleet->in_use)
-        return FIT_IN_USE;
-    return report->state == CACHE_SYNCED ? FIT_EMPTY : FIT_UNEXPIRED;
+        return RANK_SYNCED;
+    if (cache == cache->group->in_use)
+        return RANK_IN_USE;
+    return report->state == CACHE_SYNCED ? RANK_EMPTY : RANK_UNEXPIRED;
 }
 
-static struct cache *choose(const struct fleet *fleet, int64_t now)
+static struct upstream_cache *choose(const struct cache_group *group, int64_t now)
 {
-    bool is_starting = !fleet->in_use && clock_monotonic_ms() - fleet->started < HEAD_START_MS;
-    enum fitness best_fitness = UNFIT;
-    struct cache *best = NULL;
+    bool is_starting = !group->in_use && clock_monotonic_ms() - group->started < HEAD_START_MS;
+    enum cache_rank best_rank = RANK_UNUSABLE;
+    struct upstream_cache *best = NULL;
 
-    for (size_t i = 0; i < fleet->count && best_fitness != FIT_SYNCED; i++) {
-        struct cache *cache = &fleet->caches[i];
+    for (size_t i = 0; i < group->count && best_rank != RANK_SYNCED; i++) {
+        struct upstream_cache *cache = &group->caches[i];
 
         if (is_starting && cache->report.state == CACHE_CONNECTING)
             return NULL;
-        if (fitness_of(cache, now) > best_fitness) {
+        if (rank_of(cache, now) > best_rank) {
             best = cache;
-            best_fitness = fitness_of(cache, now);
+            best_rank = rank_of(cache, now);
         }
     }
     return best;
 }
 
-static void use(struct fleet *fleet, struct cache *cache)
+static void use(struct cache_group *group, struct upstream_cache *cache)
 {
     struct payloads set = {.generated = cache->report.last_sync};
 
     if (records_to_payloads(buffer_bytes(&cache->records), &set) && payloads_sort(&set)) {
-        if (cache != fleet->in_use)
+        if (cache != group->in_use)
             log_info("using the data of cache %s", cache->report.address);
-        fleet->in_use = cache;
-        fleet->changes_in_use = cache->changes;
-        mailbox_put(fleet->source->mailbox, &set, cache->report.expires);
+        group->in_use = cache;
+        group->changes_in_use = cache->changes;
+        mailbox_put(group->source->mailbox, &set, cache->report.expires);
     }
     payloads_free(&set);
 }
 
-static void report_on(const struct fleet *fleet)
+static void update_report(const struct cache_group *group)
 {
     struct source_report report = {
-        .updated = fleet->in_use ? fleet->in_use->report.last_sync : 0,
-        .caches = calloc(fleet->count, sizeof(*report.caches)),
+        .updated = group->in_use ? group->in_use->report.last_sync : 0,
+        .caches = calloc(group->count, sizeof(*report.caches)),
     };
-    bool has_hope = false;
+    bool has_live_cache = false;
 
-    for (size_t i = 0; report.caches && i < fleet->count; i++) {
-        const struct cache *cache = &fleet->caches[i];
+    for (size_t i = 0; report.caches && i < group->count; i++) {
+        const struct upstream_cache *cache = &group->caches[i];
 
         report.caches[report.cache_count++] = cache->report;
-        report.caches[i].in_use = cache == fleet->in_use;
-        has_hope |= cache->report.state == CACHE_CONNECTING || cache->report.state == CACHE_SYNCED;
+        report.caches[i].in_use = cache == group->in_use;
+        has_live_cache |=
+            cache->report.state == CACHE_CONNECTING || cache->report.state == CACHE_SYNCED;
     }
-    daemon_state_set_report(fleet->source->state, &report);
-    daemon_state_set_problem(fleet->source->state, PART_SOURCE,
-                             has_hope ? "" : "no cache is giving data");
+    daemon_state_set_report(group->source->state, &report);
+    daemon_state_set_problem(group->source->state, PART_SOURCE,
+                             has_live_cache ? "" : "no cache is giving data");
 }
 
-static void review(struct fleet *fleet, int64_t now)
+static void choose_and_serve(struct cache_group *group, int64_t now)
 {
-    pthread_mutex_lock(&fleet->lock);
+    pthread_mutex_lock(&group->lock);
 
-    struct cache *best = choose(fleet, now);
+    struct upstream_cache *best = choose(group, now);
 
-    if (best && (best != fleet->in_use || best->changes != fleet->changes_in_use))
-        use(fleet, best);
-    else if (fleet->in_use)
-        mailbox_set_expiry(fleet->source->mailbox, fleet->in_use->report.expires);
-    report_on(fleet);
-    pthread_mutex_unlock(&fleet->lock);
+    if (best && (best != group->in_use || best->changes != group->changes_in_use))
+        use(group, best);
+    else if (group->in_use)
+        mailbox_set_expiry(group->source->mailbox, group->in_use->report.expires);
+    update_report(group);
+    pthread_mutex_unlock(&group->lock);
 }
 
-static bool start_caches(struct fleet *fleet, struct error *error)
+static bool start_caches(struct cache_group *group, struct error *error)
 {
-    const struct daemon_config *config = fleet->source->config;
+    const struct daemon_config *config = group->source->config;
 
-    fleet->caches = calloc(config->caches.count, sizeof(*fleet->caches));
-    if (!fleet->caches)
+    group->caches = calloc(config->caches.count, sizeof(*group->caches));
+    if (!group->caches)
         return fail_memory(error);
-    while (fleet->count < config->caches.count) {
-        const char *address = config->caches.items[fleet->count];
-        struct cache *cache = &fleet->caches[fleet->count++];
+    while (group->count < config->caches.count) {
+        const char *address = config->caches.items[group->count];
+        struct upstream_cache *cache = &group->caches[group->count++];
 
-        cache->fleet = fleet;
+        cache->group = group;
         cache->client.settings = &config->cache;
         snprintf(cache->report.address, sizeof(cache->report.address), "%s", address);
         if (!rtr_address_parse(address, &cache->client.address, error) ||
@@ -224,21 +225,22 @@ static bool start_caches(struct fleet *fleet, struct error *error)
 
 void *follow_caches(void *context)
 {
-    struct fleet fleet = {context, PTHREAD_MUTEX_INITIALIZER, .started = clock_monotonic_ms()};
+    struct cache_group group = {context, PTHREAD_MUTEX_INITIALIZER,
+                                .started = clock_monotonic_ms()};
     struct error error;
 
-    if (start_caches(&fleet, &error)) {
+    if (start_caches(&group, &error)) {
         do
-            review(&fleet, clock_wall());
-        while (task_sleep(&fleet.source->task, CHOOSE_INTERVAL_MS));
+            choose_and_serve(&group, clock_wall());
+        while (task_sleep(&group.source->task, CHOOSE_INTERVAL_MS));
     } else {
-        daemon_state_set_problem(fleet.source->state, PART_SOURCE, error.text);
+        daemon_state_set_problem(group.source->state, PART_SOURCE, error.text);
     }
-    for (size_t i = 0; i < fleet.count; i++) {
-        task_stop(&fleet.caches[i].task);
-        rtr_client_free(&fleet.caches[i].client);
-        buffer_free(&fleet.caches[i].records);
+    for (size_t i = 0; i < group.count; i++) {
+        task_stop(&group.caches[i].task);
+        rtr_client_free(&group.caches[i].client);
+        buffer_free(&group.caches[i].records);
     }
-    free(fleet.caches);
+    free(group.caches);
     return NULL;
 }

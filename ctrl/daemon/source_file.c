@@ -15,7 +15,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-/* Half a CSV file is a well-formed one, so a file must lie still before it is believed. */
+/* Half a CSV file is a well-formed one, so a file is read only once it has stopped changing. */
 enum {
     POLL_MS = 100,
     SETTLE_MS = 100,
@@ -24,7 +24,7 @@ enum {
     RETRY_MS = 10000
 };
 
-struct watch {
+struct export_watch {
     struct source *source;
     const char *path;
     struct stat seen;
@@ -40,7 +40,7 @@ static bool is_same_version(const struct stat *a, const struct stat *b)
            a->st_ctim.tv_sec == b->st_ctim.tv_sec && a->st_ctim.tv_nsec == b->st_ctim.tv_nsec;
 }
 
-static void follow_writers(struct watch *watch)
+static void follow_writers(struct export_watch *watch)
 {
     int watched = inotify_add_watch(watch->events, watch->path, IN_MODIFY | IN_CLOSE_WRITE);
     struct inotify_event event; /* those of a file have no name */
@@ -56,7 +56,7 @@ static void follow_writers(struct watch *watch)
 }
 
 /* The kernel refuses a read lease on a file that is open for writing, but tells only its owner. */
-static uint64_t settle_time(const struct watch *watch)
+static uint64_t settle_time(const struct export_watch *watch)
 {
     int fd = open(watch->path, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
     uint64_t time = watch->is_being_written ? SETTLE_WRITER_OPEN_MS : SETTLE_WRITER_UNKNOWN_MS;
@@ -75,7 +75,7 @@ static uint64_t settle_time(const struct watch *watch)
     return time;
 }
 
-static int64_t set_expiry_of(const struct watch *watch, const struct payloads *set,
+static int64_t set_expiry_of(const struct export_watch *watch, const struct payloads *set,
                              int64_t wall_time)
 {
     const struct daemon_config *config = watch->source->config;
@@ -85,14 +85,14 @@ static int64_t set_expiry_of(const struct watch *watch, const struct payloads *s
     return config->vrps_max_age ? wall_time - age + config->vrps_max_age : TIME_NEVER;
 }
 
-static void complain(const struct watch *watch, struct error *error)
+static void report_problem(const struct export_watch *watch, struct error *error)
 {
     error_prefix(error, "no new payloads");
     daemon_state_set_problem(watch->source->state, PART_SOURCE, error->text);
 }
 
-/* At stake is what is being served; or before that, the table that an earlier run left. */
-static bool may_replace(const struct watch *watch, struct replacement *replacement,
+/* Compares with the table being served or, at startup, with the one that an earlier run left. */
+static bool may_replace(const struct export_watch *watch, struct replacement *replacement,
                         const struct payloads *set, struct error *error)
 {
     struct snapshot *snapshot = daemon_state_snapshot(watch->source->state);
@@ -109,19 +109,19 @@ static bool may_replace(const struct watch *watch, struct replacement *replaceme
     return allowed;
 }
 
-static bool read_export(const struct watch *watch, struct payloads *set, struct error *error)
+static bool read_export(const struct export_watch *watch, struct payloads *set, struct error *error)
 {
     const struct daemon_config *config = watch->source->config;
     struct replacement replacement = {.slurm = config->slurm, .allow_empty = config->allow_empty};
 
     if (settle_time(watch) == SETTLE_WRITER_OPEN_MS)
-        error_set(&replacement.doubt, "%s is still open for writing", watch->path);
-    return payloads_import_with_doubt(set, watch->path, &replacement.doubt, error) &&
+        error_set(&replacement.truncation_sign, "%s is still open for writing", watch->path);
+    return payloads_import_checked(set, watch->path, &replacement.truncation_sign, error) &&
            may_replace(watch, &replacement, set, error) &&
            (payloads_sort(set) || fail_memory(error));
 }
 
-static void load(struct watch *watch)
+static void load(struct export_watch *watch)
 {
     uint64_t start = clock_monotonic_ms();
     struct payloads set = {0};
@@ -132,7 +132,7 @@ static void load(struct watch *watch)
     if (stat(watch->path, &after) != 0 || !is_same_version(&after, &watch->seen)) {
         log_debug("%s changed while it was being read", watch->path);
     } else if (!loaded) {
-        complain(watch, &error);
+        report_problem(watch, &error);
         watch->next_attempt = watch->still_ms + RETRY_MS;
     } else {
         struct source_report report = {clock_wall(),
@@ -150,22 +150,22 @@ static void load(struct watch *watch)
     payloads_free(&set);
 }
 
-static bool examine(const char *path, struct stat *status, struct error *error)
+static bool stat_regular_file(const char *path, struct stat *status, struct error *error)
 {
     if (stat(path, status) != 0)
         return fail_errno(error, "%s", path);
     return S_ISREG(status->st_mode) || fail(error, "%s is not a regular file", path);
 }
 
-static void look(struct watch *watch)
+static void poll_file(struct export_watch *watch)
 {
     struct stat status;
     struct error error;
 
     watch->still_ms += POLL_MS;
     follow_writers(watch);
-    if (!examine(watch->path, &status, &error)) {
-        complain(watch, &error);
+    if (!stat_regular_file(watch->path, &status, &error)) {
+        report_problem(watch, &error);
         watch->seen = (struct stat){0};
     } else if (!is_same_version(&status, &watch->seen)) {
         watch->seen = status;
@@ -178,7 +178,7 @@ static void look(struct watch *watch)
 void *watch_file(void *context)
 {
     struct source *source = context;
-    struct watch watch = {
+    struct export_watch watch = {
         .source = source,
         .path = source->config->vrps,
         .events = inotify_init1(IN_NONBLOCK | IN_CLOEXEC),
@@ -186,7 +186,7 @@ void *watch_file(void *context)
     };
 
     do
-        look(&watch);
+        poll_file(&watch);
     while (task_sleep(&source->task, POLL_MS));
     if (watch.events >= 0)
         close(watch.events);

@@ -70,11 +70,11 @@ void daemon_state_set_snapshot(struct daemon_state *state, struct snapshot *snap
 
     struct snapshot *old = state->snapshot;
 
-    if (!old || old->counts.vrps != snapshot->counts.vrps) {
+    if (!old || old->counts[PAYLOAD_VRP] != snapshot->counts[PAYLOAD_VRP]) {
         size_t slot = state->count_total++ % VRP_COUNTS_MAX;
 
         state->counts[slot].time = snapshot->published;
-        state->counts[slot].vrps = snapshot->counts.vrps;
+        state->counts[slot].vrps = snapshot->counts[PAYLOAD_VRP];
     }
     state->snapshot = snapshot_hold(snapshot);
     state->has_expired = has_expired;

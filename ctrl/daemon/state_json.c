@@ -1,6 +1,7 @@
 /* The daemon's state as JSON. */
 #include "common/array.h"
 #include "common/clock.h"
+#include "common/payload_kind.h"
 #include "ctrl/daemon/state.h"
 
 static void write_text_or_null(struct json *json, const char *name, const char *text)
@@ -30,9 +31,9 @@ static void write_payloads(struct json *json, const struct snapshot *snapshot)
         return;
     }
     json_begin_object(json, "payloads");
-    json_integer(json, "vrps", (int64_t)snapshot->counts.vrps);
-    json_integer(json, "router_keys", (int64_t)snapshot->counts.keys);
-    json_integer(json, "aspas", (int64_t)snapshot->counts.aspas);
+    for (enum payload_kind_id id = 0; id < PAYLOAD_KINDS; id++)
+        json_integer(json, payload_kinds[id]->list_names[DIALECT_ROVPLANE],
+                     (int64_t)snapshot->counts[id]);
     json_integer(json, "slurm_filtered", (int64_t)snapshot->filtered);
     json_integer(json, "slurm_asserted", (int64_t)snapshot->asserted);
     json_time(json, "published", snapshot->published);

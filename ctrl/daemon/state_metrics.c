@@ -1,5 +1,6 @@
 /* The daemon's state as Prometheus metrics. */
 #include "common/array.h"
+#include "common/payload_kind.h"
 #include "ctrl/daemon/state.h"
 
 static void write_health(struct metrics *metrics, const struct daemon_state *state)
@@ -25,11 +26,9 @@ static void write_health(struct metrics *metrics, const struct daemon_state *sta
 
 static void write_payloads(struct metrics *metrics, const struct snapshot *snapshot)
 {
-    metrics_gauge(metrics, "vrps", "Distinct VRPs being served.", (double)snapshot->counts.vrps);
-    metrics_gauge(metrics, "router_keys", "Distinct router keys being served.",
-                  (double)snapshot->counts.keys);
-    metrics_gauge(metrics, "aspas", "Customers with an ASPA being served.",
-                  (double)snapshot->counts.aspas);
+    for (enum payload_kind_id id = 0; id < PAYLOAD_KINDS; id++)
+        metrics_gauge(metrics, payload_kinds[id]->list_names[DIALECT_ROVPLANE],
+                      payload_kinds[id]->metric_help, (double)snapshot->counts[id]);
     metrics_gauge(metrics, "slurm_filtered", "Payloads that SLURM removed.",
                   (double)snapshot->filtered);
     metrics_gauge(metrics, "slurm_asserted", "Payloads that SLURM added.",

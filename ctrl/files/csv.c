@@ -29,7 +29,7 @@ static bool has_only_empty_cells(const char *line)
     return *line == '\0';
 }
 
-bool csv_line_is_idle(const char *line)
+bool csv_line_is_blank(const char *line)
 {
     if (isalnum((unsigned char)*line))
         return strncasecmp(line, "sep=", 4) == 0 && has_only_empty_cells(line + 4);

@@ -16,11 +16,11 @@ enum {
 struct csv_row {
     char *cells[CSV_COLUMNS_MAX];
     size_t count;
-    size_t width; /* with those */
+    size_t width; /* counts the empty cells at the end too */
 };
 
 /* Whether a line is without content: blank, bare separators, a # comment or Excel's "sep=;". */
-bool csv_line_is_idle(const char *line);
+bool csv_line_is_blank(const char *line);
 
 /* Cuts a line into cells, in place, without their quotes and the white space around them. */
 bool csv_split(char *line, char separator, struct csv_row *row, struct error *error);

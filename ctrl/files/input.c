@@ -19,7 +19,7 @@ enum {
 struct input;
 
 /* Bytes that wait for the next stage. */
-struct stage {
+struct input_stage {
     ssize_t (*read)(struct input *input, uint8_t *to, size_t size);
     bool has_ended;
     struct cursor waiting;
@@ -33,11 +33,11 @@ struct input {
     void *codec_state;
     enum codec_result result;
     struct text_decoder decoder;
-    struct stage packed, unpacked;
+    struct input_stage packed, unpacked;
 };
 
 /* Takes what there is and waits for no more, so that a pipe's lines are answered as they come. */
-static bool refill(struct input *input, struct stage *stage)
+static bool refill(struct input *input, struct input_stage *stage)
 {
     size_t kept = stage->waiting.left;
 
@@ -52,7 +52,7 @@ static bool refill(struct input *input, struct stage *stage)
 }
 
 /* The first `size` bytes or more, if there are so many. The next read meets an error again. */
-static struct bytes peek(struct input *input, struct stage *stage, size_t size)
+static struct bytes peek(struct input *input, struct input_stage *stage, size_t size)
 {
     while (stage->waiting.left < size && !stage->has_ended)
         if (!refill(input, stage))
@@ -75,7 +75,7 @@ static bool has_failed(const struct input *input)
 static ssize_t read_unpacked(struct input *input, uint8_t *to, size_t size)
 {
     struct codec_output output = {to, size};
-    struct stage *packed = &input->packed;
+    struct input_stage *packed = &input->packed;
 
     while (!has_failed(input)) {
         size_t left = packed->waiting.left;
@@ -110,7 +110,7 @@ static ssize_t read_binary(void *cookie, char *to, size_t size)
 static ssize_t read_text(void *cookie, char *to, size_t room)
 {
     struct input *input = cookie;
-    struct stage *stage = &input->unpacked;
+    struct input_stage *stage = &input->unpacked;
 
     do {
         size_t size =
@@ -189,7 +189,7 @@ static FILE *open_stream(struct input *input, bool is_binary, struct error *erro
     return stream;
 }
 
-/* Without `detect`, it takes `is_binary` as given. */
+/* If `detect` is NULL, `*is_binary` is an input. */
 FILE *input_open_either(const char *path, bool (*detect)(const uint8_t *start, size_t size),
                         bool *is_binary, struct error *error)
 {

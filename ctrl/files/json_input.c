@@ -4,10 +4,81 @@
 #include "ctrl/files/input.h"
 
 #include <stdlib.h>
+#include <yajl/yajl_parse.h>
 
 enum {
     CHUNK_SIZE = 65536,
     TOKEN_SIZE_MAX = 1 << 20
+};
+
+struct json_receiver {
+    const struct json_handler *handler;
+    void *context;
+};
+
+static int on_scalar(const struct json_receiver *receiver, enum json_kind kind, struct bytes text)
+{
+    return receiver->handler->scalar(receiver->context, kind, text);
+}
+
+static int on_null(void *receiver)
+{
+    return on_scalar(receiver, JSON_NULL, bytes_of_string("null"));
+}
+
+static int on_boolean(void *receiver, int value)
+{
+    return on_scalar(receiver, JSON_BOOLEAN, bytes_of_string(value ? "true" : "false"));
+}
+
+static int on_number(void *receiver, const char *text, size_t size)
+{
+    return on_scalar(receiver, JSON_NUMBER, bytes_of(text, size));
+}
+
+static int on_string(void *receiver, const unsigned char *text, size_t size)
+{
+    return on_scalar(receiver, JSON_STRING, bytes_of(text, size));
+}
+
+static int on_name(void *context, const unsigned char *text, size_t size)
+{
+    const struct json_receiver *receiver = context;
+
+    return receiver->handler->name(receiver->context, bytes_of(text, size));
+}
+
+static int on_object(void *context)
+{
+    const struct json_receiver *receiver = context;
+
+    return receiver->handler->open(receiver->context, JSON_OBJECT);
+}
+
+static int on_array(void *context)
+{
+    const struct json_receiver *receiver = context;
+
+    return receiver->handler->open(receiver->context, JSON_ARRAY);
+}
+
+static int on_close(void *context)
+{
+    const struct json_receiver *receiver = context;
+
+    return receiver->handler->close(receiver->context);
+}
+
+static const yajl_callbacks callbacks = {
+    .yajl_null = on_null,
+    .yajl_boolean = on_boolean,
+    .yajl_number = on_number,
+    .yajl_string = on_string,
+    .yajl_start_map = on_object,
+    .yajl_map_key = on_name,
+    .yajl_end_map = on_close,
+    .yajl_start_array = on_array,
+    .yajl_end_array = on_close,
 };
 
 /*
@@ -71,18 +142,37 @@ static bool parse(yajl_handle parser, FILE *stream, size_t size_limit, size_t *l
            fail(error, "not valid JSON: it is empty or cut short");
 }
 
-bool json_read(FILE *stream, size_t size_limit, const yajl_callbacks *callbacks, void *context,
+bool json_read(FILE *stream, size_t size_limit, const struct json_handler *handler, void *context,
                size_t *line, struct error *error)
 {
+    struct json_receiver receiver = {handler, context};
     bool has_long_token = false;
     yajl_alloc_funcs memory = {allocate, watch_growth, release, &has_long_token};
-    yajl_handle parser = yajl_alloc(callbacks, &memory, context);
+    yajl_handle parser = yajl_alloc(&callbacks, &memory, &receiver);
 
     if (!parser)
         return fail_memory(error);
-    yajl_config(parser, yajl_dont_validate_strings, 1); /* a comment in a legacy code page */
+    /* A comment or a name may be in a legacy code page. */
+    yajl_config(parser, yajl_dont_validate_strings, 1);
+    yajl_config(parser, yajl_allow_multiple_values, handler->allows_several_values);
 
     bool parsed = parse(parser, stream, size_limit, line, &has_long_token, error);
+
+    yajl_free(parser);
+    return parsed;
+}
+
+bool json_parse(struct bytes text, const struct json_handler *handler, void *context,
+                struct error *error)
+{
+    struct json_receiver receiver = {handler, context};
+    yajl_handle parser = yajl_alloc(handler ? &callbacks : NULL, NULL, &receiver);
+
+    if (!parser)
+        return fail_memory(error);
+
+    bool parsed = check_status(parser, yajl_parse(parser, text.data, text.size), error) &&
+                  check_status(parser, yajl_complete_parse(parser), error);
 
     yajl_free(parser);
     return parsed;
@@ -94,7 +184,7 @@ bool json_descend(unsigned *depth, struct error *error)
            fail(error, "nested deeper than the limit of %d", JSON_DEPTH_MAX);
 }
 
-bool json_check_string(const void *text, size_t size, struct error *error)
+bool json_check_string(struct bytes text, struct error *error)
 {
-    return !memchr(text, '\0', size) || fail(error, "a string holds a NUL character");
+    return !memchr(text.data, '\0', text.size) || fail(error, "a string holds a NUL character");
 }

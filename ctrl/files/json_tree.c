@@ -1,11 +1,10 @@
 #include "ctrl/files/json_tree.h"
 
 #include "common/buffer.h"
-#include "ctrl/files/json_input.h"
 
 #include <stdlib.h>
 
-struct builder {
+struct json_tree_builder {
     struct json_value **places[JSON_DEPTH_MAX + 1]; /* where each depth's next value goes */
     unsigned depth;
     struct buffer name;
@@ -13,7 +12,8 @@ struct builder {
     struct error *error;
 };
 
-static struct json_value *add(struct builder *builder, enum json_kind kind, struct bytes text)
+static struct json_value *add(struct json_tree_builder *builder, enum json_kind kind,
+                              struct bytes text)
 {
     size_t name_size = builder->name.size;
     struct json_value *value = calloc(1, sizeof(*value) + name_size + 1 + text.size + 1);
@@ -33,41 +33,25 @@ static struct json_value *add(struct builder *builder, enum json_kind kind, stru
     return value;
 }
 
-static int on_null(void *builder)
+static bool on_scalar(void *context, enum json_kind kind, struct bytes text)
 {
-    return add(builder, JSON_LITERAL, bytes_of_string("")) != NULL;
+    struct json_tree_builder *builder = context;
+
+    return json_check_string(text, builder->error) && add(builder, kind, text);
 }
 
-static int on_boolean(void *builder, int value)
+static bool on_name(void *context, struct bytes name)
 {
-    (void)value;
-    return on_null(builder);
-}
+    struct json_tree_builder *builder = context;
 
-static int on_number(void *builder, const char *text, size_t size)
-{
-    return add(builder, JSON_NUMBER, bytes_of(text, size)) != NULL;
-}
-
-static int on_string(void *context, const unsigned char *text, size_t size)
-{
-    struct builder *builder = context;
-
-    return json_check_string(text, size, builder->error) &&
-           add(builder, JSON_STRING, bytes_of(text, size));
-}
-
-static int on_name(void *context, const unsigned char *text, size_t size)
-{
-    struct builder *builder = context;
-
-    buffer_append(&builder->name, text, size);
+    buffer_append(&builder->name, name.data, name.size);
     return builder->name.failed ? fail_memory(builder->error)
-                                : json_check_string(text, size, builder->error);
+                                : json_check_string(name, builder->error);
 }
 
-static bool open_bracket(struct builder *builder, enum json_kind kind)
+static bool on_open(void *context, enum json_kind kind)
 {
+    struct json_tree_builder *builder = context;
     struct json_value *value = add(builder, kind, bytes_of_string(""));
 
     if (!value || !json_descend(&builder->depth, builder->error))
@@ -76,38 +60,18 @@ static bool open_bracket(struct builder *builder, enum json_kind kind)
     return true;
 }
 
-static int on_object(void *builder)
+static bool on_close(void *builder)
 {
-    return open_bracket(builder, JSON_OBJECT);
-}
-
-static int on_array(void *builder)
-{
-    return open_bracket(builder, JSON_ARRAY);
-}
-
-static int on_close(void *builder)
-{
-    ((struct builder *)builder)->depth--;
+    ((struct json_tree_builder *)builder)->depth--;
     return true;
 }
 
 struct json_value *json_tree_read(FILE *stream, size_t size_limit, struct error *error)
 {
-    static const yajl_callbacks callbacks = {
-        .yajl_null = on_null,
-        .yajl_boolean = on_boolean,
-        .yajl_number = on_number,
-        .yajl_string = on_string,
-        .yajl_start_map = on_object,
-        .yajl_map_key = on_name,
-        .yajl_end_map = on_close,
-        .yajl_start_array = on_array,
-        .yajl_end_array = on_close,
-    };
+    static const struct json_handler handler = {on_name, on_scalar, on_open, on_close, false};
     struct json_value *root = NULL;
-    struct builder builder = {.places = {&root}, .line = 1, .error = error};
-    bool read = json_read(stream, size_limit, &callbacks, &builder, &builder.line, error);
+    struct json_tree_builder builder = {.places = {&root}, .line = 1, .error = error};
+    bool read = json_read(stream, size_limit, &handler, &builder, &builder.line, error);
 
     buffer_free(&builder.name);
     if (read)

@@ -1,24 +1,14 @@
-/* A whole JSON document in memory. Unlike yajl's tree, it is strict and knows each value's line. */
+/* A whole JSON document in memory, with the line of each value. */
 #pragma once
 
-#include "common/error.h"
-
-#include <stdio.h>
-
-enum json_kind {
-    JSON_LITERAL, /* true, false or null */
-    JSON_NUMBER,
-    JSON_STRING,
-    JSON_ARRAY,
-    JSON_OBJECT
-};
+#include "ctrl/files/json_input.h"
 
 struct json_value {
     enum json_kind kind;
     size_t line;
     struct json_value *first; /* of an array's items or an object's members */
     struct json_value *next;
-    const char *text; /* of a number or a string */
+    const char *text; /* of a scalar; or else "" */
     char name[];      /* of a member; or else "" */
 };
 
@@ -28,3 +18,8 @@ void json_tree_free(struct json_value *root);
 
 /* The first of that name, or NULL. */
 const struct json_value *json_member(const struct json_value *object, const char *name);
+
+static inline bool json_is_true(const struct json_value *value)
+{
+    return value->kind == JSON_BOOLEAN && strcmp(value->text, "true") == 0;
+}

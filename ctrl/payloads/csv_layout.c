@@ -17,7 +17,7 @@ bool csv_cell_is_prefix(const char *cell)
     return strchr(cell, '/') && prefix_parse_loose(cell, &prefix, &ignored);
 }
 
-size_t csv_column_named(const struct csv_row *row, enum entry_field field)
+size_t csv_column_named(const struct csv_row *row, enum payload_field field)
 {
     size_t i = 0;
 
@@ -78,7 +78,7 @@ static bool is_time(const char *cell)
                                          text_to_number(cell, UNIX_TIME_LIKELY_MAX, &seconds));
 }
 
-static enum entry_field field_by_looks(const char *cell)
+static enum payload_field field_from_value(const char *cell)
 {
     uint32_t asn;
 
@@ -99,7 +99,7 @@ static bool infer_columns(struct csv_layout *layout, const struct csv_row *row)
     unsigned counts[FIELD_COUNT] = {0};
 
     for (size_t i = 0; i < row->count; i++) {
-        layout->fields[i] = field_by_looks(row->cells[i]);
+        layout->fields[i] = field_from_value(row->cells[i]);
         if (layout->fields[i] == FIELD_MAX_LENGTH)
             layout->least_width = i + 1;
         counts[layout->fields[i]]++;

@@ -13,8 +13,8 @@ enum {
 struct csv_layout {
     char separator;
     size_t width;
-    size_t least_width; /* up to maxLength, which a row may leave empty, but not out */
-    enum entry_field fields[CSV_COLUMNS_MAX];
+    size_t least_width; /* a row must reach the maxLength column, though that may be empty */
+    enum payload_field fields[CSV_COLUMNS_MAX];
 };
 
 enum csv_line_kind {
@@ -27,7 +27,7 @@ enum csv_line_kind {
 enum csv_line_kind csv_layout_detect(struct csv_layout *layout, const char *line);
 
 /* `row->count` if there is none. */
-size_t csv_column_named(const struct csv_row *row, enum entry_field field);
+size_t csv_column_named(const struct csv_row *row, enum payload_field field);
 
 /* Whether it names a column for the AS number and one for the prefix. */
 bool csv_row_is_header(const struct csv_row *row);

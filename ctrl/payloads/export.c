@@ -13,29 +13,43 @@ struct export_format {
     const char *name;
     const char *media_type;
     const char *heading;
-    void (*write_vrp)(const struct export *export, const struct vrp *vrp); /* or NULL */
-    bool once_a_source;
-    bool (*finish)(const struct export *export); /* or NULL */
+    /* Each of the two functions is optional. */
+    void (*write_vrp)(const struct exporter *exporter, const struct vrp *vrp);
+    bool has_row_per_source;
+    bool (*write_rest)(const struct exporter *exporter);
 };
 
-static void write_csv(const struct export *export, const struct vrp *vrp)
+const void *export_next(const struct exporter *exporter, struct payload_iterator *iterator)
+{
+    const struct export_filter *filter = exporter->filter;
+    const void *payload;
+
+    if (filter->excludes[iterator->id] || ferror_unlocked(exporter->out))
+        return NULL;
+    do
+        payload = payload_iterator_next(iterator);
+    while (payload && filter->wants && !filter->wants(filter->context, iterator->id, payload));
+    return payload;
+}
+
+static void write_csv(const struct exporter *exporter, const struct vrp *vrp)
 {
     char row[sizeof("AS4294967295,,128,") + sizeof(struct prefix_text)];
     char *end = stpcpy(number_write(stpcpy(row, "AS"), vrp->asn), ",");
 
     end = stpcpy(stpcpy(end, prefix_format(&vrp->prefix).text), ",");
     end = stpcpy(number_write(end, vrp->max_length), ",");
-    fwrite_unlocked(row, 1, (size_t)(end - row), export->out);
-    csv_write_cell(export->out, export_anchor(export->set, &vrp->from), false);
-    putc_unlocked('\n', export->out);
+    fwrite_unlocked(row, 1, (size_t)(end - row), exporter->out);
+    csv_write_cell(exporter->out, export_anchor(exporter->set, &vrp->from), false);
+    putc_unlocked('\n', exporter->out);
 }
 
-static void write_csvcompat(const struct export *export, const struct vrp *vrp)
+static void write_csvcompat(const struct exporter *exporter, const struct vrp *vrp)
 {
-    fprintf(export->out, "\"%u\",\"%s\",\"%u\",", vrp->asn, prefix_format(&vrp->prefix).text,
+    fprintf(exporter->out, "\"%u\",\"%s\",\"%u\",", vrp->asn, prefix_format(&vrp->prefix).text,
             vrp->max_length);
-    csv_write_cell(export->out, export_anchor(export->set, &vrp->from), true);
-    putc_unlocked('\n', export->out);
+    csv_write_cell(exporter->out, export_anchor(exporter->set, &vrp->from), true);
+    putc_unlocked('\n', exporter->out);
 }
 
 /* ",2026-03-16 12:00:00" */
@@ -50,49 +64,48 @@ static void write_csv_time(FILE *out, int64_t moment)
         fputs(",N/A", out);
 }
 
-static void write_csvext(const struct export *export, const struct vrp *vrp)
+static void write_csvext(const struct exporter *exporter, const struct vrp *vrp)
 {
-    const struct payload_source *source = payloads_source(export->set, vrp->from.source);
+    const struct payload_source *source = payloads_source(exporter->set, vrp->from.source);
     bool published = source && !source->is_exception;
 
-    csv_write_cell(export->out, published ? source->uri : "N/A", false);
-    fprintf(export->out, ",AS%u,%s,%u", vrp->asn, prefix_format(&vrp->prefix).text,
+    csv_write_cell(exporter->out, published ? source->uri : "N/A", false);
+    fprintf(exporter->out, ",AS%u,%s,%u", vrp->asn, prefix_format(&vrp->prefix).text,
             vrp->max_length);
-    write_csv_time(export->out, published ? source->not_before : TIME_NEVER);
-    write_csv_time(export->out, published ? source->not_after : TIME_NEVER);
-    putc_unlocked('\n', export->out);
+    write_csv_time(exporter->out, published ? source->not_before : TIME_NEVER);
+    write_csv_time(exporter->out, published ? source->not_after : TIME_NEVER);
+    putc_unlocked('\n', exporter->out);
 }
 
-static void write_bird2(const struct export *export, const struct vrp *vrp)
+static void write_bird2(const struct exporter *exporter, const struct vrp *vrp)
 {
-    fprintf(export->out, "route %s max %u as %u;\n", prefix_format(&vrp->prefix).text,
+    fprintf(exporter->out, "route %s max %u as %u;\n", prefix_format(&vrp->prefix).text,
             vrp->max_length, vrp->asn);
 }
 
-static void write_openbgpd(const struct export *export, const struct vrp *vrp)
+static void write_openbgpd(const struct exporter *exporter, const struct vrp *vrp)
 {
-    fprintf(export->out, "    %s", prefix_format(&vrp->prefix).text);
+    fprintf(exporter->out, "    %s", prefix_format(&vrp->prefix).text);
     if (vrp->max_length > vrp->prefix.length)
-        fprintf(export->out, " maxlen %u", vrp->max_length);
-    fprintf(export->out, " source-as %u\n", vrp->asn);
+        fprintf(exporter->out, " maxlen %u", vrp->max_length);
+    fprintf(exporter->out, " source-as %u\n", vrp->asn);
 }
 
-static bool finish_openbgpd(const struct export *export)
+static bool finish_openbgpd(const struct exporter *exporter)
 {
-    fputs("}\n", export->out);
-    if (export->united.aspa_count == 0)
-        return true;
-    fputs("\naspa-set {\n", export->out);
-    for (size_t i = 0; i < export->united.aspa_count; i++) {
-        const struct aspa *aspa = &export->united.aspas[i];
+    struct payload_iterator aspas = {.set = exporter->set, .id = PAYLOAD_ASPA};
+    const struct aspa *aspa = export_next(exporter, &aspas);
 
-        fprintf(export->out, "    customer-as %u provider-as {", aspa->customer);
-        for (uint32_t j = 0; j < aspa->provider_count; j++)
-            fprintf(export->out, "%s %u", j ? "," : "", aspa->providers[j]);
-        fputs(" }\n", export->out);
+    if (aspa)
+        fputs("}\n\naspa-set {\n", exporter->out);
+    for (; aspa; aspa = export_next(exporter, &aspas)) {
+        fprintf(exporter->out, "    customer-as %u provider-as {", aspa->customer);
+        for (uint32_t i = 0; i < aspa->provider_count; i++)
+            fprintf(exporter->out, "%s %u", i ? "," : "", aspa->providers[i]);
+        fputs(" }\n", exporter->out);
     }
-    fputs("}\n", export->out);
-    return true;
+    fputs("}\n", exporter->out);
+    return payload_iterator_end(&aspas);
 }
 
 #define CSV "text/csv;charset=utf-8;header=present"
@@ -131,21 +144,6 @@ bool option_export_format(void *field, const char *text, struct error *error)
     return *format || fail(error, "\"%s\" is not " EXPORT_FORMAT_NAMES, text);
 }
 
-static bool unite_aspas(const struct payloads *set, const struct export_filter *filter,
-                        struct payloads *united)
-{
-    bool added = true;
-
-    for (size_t i = 0; added && i < set->aspa_count; i++) {
-        struct aspa aspa = set->aspas[i];
-
-        aspa.from = (struct provenance){0};
-        if (!filter->no_aspas && filter_wants_asn(filter, aspa.customer))
-            added = payloads_add_aspa(united, &aspa);
-    }
-    return added && payloads_make_unique(united);
-}
-
 bool payloads_export(const struct payloads *set, const struct export_format *format, FILE *out,
                      struct error *error)
 {
@@ -155,17 +153,15 @@ bool payloads_export(const struct payloads *set, const struct export_format *for
 bool payloads_export_some(const struct payloads *set, const struct export_format *format,
                           const struct export_filter *filter, FILE *out, struct error *error)
 {
-    struct export export = {.set = set, .filter = filter, .out = out};
-    bool written = unite_aspas(set, filter, &export.united);
+    const struct exporter exporter = {set, filter, out};
+    struct payload_iterator vrps = {.set = set, .id = PAYLOAD_VRP};
 
-    if (written) {
-        fputs(format->heading, out);
-        for (size_t i = 0; format->write_vrp && i < set->vrp_count && !ferror_unlocked(out); i++)
-            if ((format->once_a_source || !vrp_repeats(set, i)) &&
-                filter_wants_vrp(filter, &set->vrps[i]))
-                format->write_vrp(&export, &set->vrps[i]);
-        written = !format->finish || format->finish(&export);
-    }
-    payloads_free(&export.united);
-    return written || fail_memory(error);
+    fputs(format->heading, out);
+    while (format->write_vrp && export_next(&exporter, &vrps))
+        for (size_t i = vrps.first; i < (format->has_row_per_source ? vrps.end : vrps.first + 1);
+             i++)
+            format->write_vrp(&exporter, &set->vrps[i]);
+    return (payload_iterator_end(&vrps) &&
+            (!format->write_rest || format->write_rest(&exporter))) ||
+           fail_memory(error);
 }

@@ -18,19 +18,18 @@ const char *export_media_type(const struct export_format *format);
 bool option_export_format(void *field, const char *text, struct error *error);
 
 /*
- * Writes a set that payloads_sort() has ordered. A payload with several sources appears once, but
- * in the formats that list sources. The caller checks the stream for errors.
+ * Writes a set that payloads_sort() has ordered. A payload with several sources appears once,
+ * except in the formats that list sources. The caller checks the stream for errors.
  */
 bool payloads_export(const struct payloads *set, const struct export_format *format, FILE *out,
                      struct error *error);
 
 /* Chooses payloads while they are written. A zeroed filter chooses all. */
 struct export_filter {
-    /* Neither may look at provenance. The second is for router keys and ASPA customers. */
-    bool (*wants_vrp)(const void *context, const struct vrp *vrp);
-    bool (*wants_asn)(const void *context, uint32_t asn);
+    /* Optional. It must not look at the payload's provenance. */
+    bool (*wants)(const void *context, enum payload_kind_id id, const void *payload);
     const void *context;
-    bool no_vrps, no_keys, no_aspas; /* JSON then lacks the member */
+    bool excludes[PAYLOAD_KINDS]; /* JSON then lacks that kind's array */
 };
 
 bool payloads_export_some(const struct payloads *set, const struct export_format *format,

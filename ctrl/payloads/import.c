@@ -63,8 +63,8 @@ static int open_if_table(const char *path, struct rov_table **table)
     return rov_table_open_copy(path, table);
 }
 
-bool payloads_import_with_doubt(struct payloads *set, const char *path, struct error *doubt,
-                                struct error *error)
+bool payloads_import_checked(struct payloads *set, const char *path, struct error *truncation_sign,
+                             struct error *error)
 {
     struct rov_table *table;
     int result = open_if_table(path, &table);
@@ -82,15 +82,15 @@ bool payloads_import_with_doubt(struct payloads *set, const char *path, struct e
 
     if (!stream)
         return false;
-    imported =
-        import_text(&(struct importer){stream, input_name(path), 1, {.set = set}, doubt}, error);
+    imported = import_text(
+        &(struct importer){stream, input_name(path), 1, {.set = set}, truncation_sign}, error);
     fclose(stream);
     return imported;
 }
 
 bool payloads_import(struct payloads *set, const char *path, struct error *error)
 {
-    struct error doubt;
+    struct error truncation_sign;
 
-    return payloads_import_with_doubt(set, path, &doubt, error);
+    return payloads_import_checked(set, path, &truncation_sign, error);
 }

@@ -13,9 +13,9 @@
  */
 bool payloads_import(struct payloads *set, const char *path, struct error *error);
 
-/* The same; and sets `doubt` if there is a sign, though no proof, that the file was cut short. */
-bool payloads_import_with_doubt(struct payloads *set, const char *path, struct error *doubt,
-                                struct error *error);
+/* The same. If the file may have been cut short, `truncation_sign` says what suggests that. */
+bool payloads_import_checked(struct payloads *set, const char *path, struct error *truncation_sign,
+                             struct error *error);
 
 /* Adds an open table's VRPs and ASPAs, which expire with it. False when memory is short. */
 bool payloads_import_table(struct payloads *set, const struct rov_table *table);

@@ -7,7 +7,7 @@
 
 #include <ctype.h>
 
-struct reader {
+struct csv_importer {
     struct importer *importer;
     struct input_line line;
     struct csv_layout layout;
@@ -16,23 +16,24 @@ struct reader {
 };
 
 /* A spreadsheet takes 1.10 for a number, and saves it as 1.1. */
-static void warn_of_bare_asdot(struct reader *reader, const char *cell)
+static void warn_of_bare_asdot(struct csv_importer *reader, const char *cell)
 {
     if (reader->has_warned || !isdigit((unsigned char)*cell) || !strchr(cell, '.'))
         return;
     log_warning("%s: line %zu: \"%s\" is read as asdot, AS%u; a spreadsheet drops the final zeros "
                 "of such numbers unless they start with AS",
-                reader->importer->name, reader->line.number, cell, reader->importer->entry.vrp.asn);
+                reader->importer->name, reader->line.number, cell,
+                reader->importer->entry.fields.asn);
     reader->has_warned = true;
 }
 
-static bool read_cells(struct reader *reader, const struct csv_row *row, struct error *error)
+static bool read_cells(struct csv_importer *reader, const struct csv_row *row, struct error *error)
 {
-    struct entry *entry = &reader->importer->entry;
+    struct import_entry *entry = &reader->importer->entry;
 
     entry_begin(entry);
     for (size_t i = 0; i < row->count; i++) {
-        enum entry_field field = reader->layout.fields[i];
+        enum payload_field field = reader->layout.fields[i];
         const char *cell = row->cells[i];
 
         if (i >= reader->layout.width && csv_cell_is_prefix(cell))
@@ -53,26 +54,26 @@ static bool is_start_of_an_anchor(const struct payloads *set, const char *name)
     return false;
 }
 
-static bool is_first_of_its_anchor(const struct entry *entry)
+static bool is_first_of_its_anchor(const struct import_entry *entry)
 {
     for (size_t i = 0; i < entry->set->vrp_count; i++)
-        if (entry->set->vrps[i].from.anchor == entry->vrp.from.anchor)
+        if (entry->set->vrps[i].from.anchor == entry->fields.from.anchor)
             return false;
     return true;
 }
 
 /* Whether a row without a line end looks like the start of a longer one. */
-static bool looks_cut(const struct reader *reader, const struct csv_row *row)
+static bool looks_cut(const struct csv_importer *reader, const struct csv_row *row)
 {
-    const struct entry *entry = &reader->importer->entry;
+    const struct import_entry *entry = &reader->importer->entry;
     const char *last = row->cells[row->count - 1];
 
     if (row->count < reader->cells_above)
         return true;
     switch (reader->layout.fields[row->count - 1]) {
     case FIELD_MAX_LENGTH:
-        return entry->vrp.max_length > 0 &&
-               entry->vrp.max_length * 10 <= family_bits(entry->vrp.prefix.family);
+        return entry->fields.max_length > 0 &&
+               entry->fields.max_length * 10 <= family_bits(entry->fields.prefix.family);
     case FIELD_ANCHOR:
         return is_start_of_an_anchor(entry->set, last) && is_first_of_its_anchor(entry);
     case FIELD_EXPIRES:
@@ -82,7 +83,7 @@ static bool looks_cut(const struct reader *reader, const struct csv_row *row)
     }
 }
 
-static bool read_row(struct reader *reader, struct error *error)
+static bool read_row(struct csv_importer *reader, struct error *error)
 {
     struct csv_layout *layout = &reader->layout;
     struct csv_row row;
@@ -104,53 +105,53 @@ static bool read_row(struct reader *reader, struct error *error)
     if (reader->line.lacks_newline && looks_cut(reader, &row))
         return fail(error, "the file seems cut short in this row; if it is whole, end the line");
     reader->cells_above = row.count;
-    return entry_add_vrp(&reader->importer->entry, error);
+    return entry_add(&reader->importer->entry, PAYLOAD_VRP, error);
 }
 
-static bool read_line(struct reader *reader, struct error *error)
+static bool read_line(struct csv_importer *reader, struct error *error)
 {
     if (!input_read_line(&reader->line, error))
         return false;
     if (reader->line.lacks_newline)
-        error_set(reader->importer->doubt, "%s: line %zu lacks its line end",
+        error_set(reader->importer->truncation_sign, "%s: line %zu lacks its line end",
                   reader->importer->name, reader->line.number);
     return true;
 }
 
-/* A title, unless it has the makings of a row: several cells, or a prefix's slash. */
+/* A line with several cells, or with a prefix's slash, is more likely a row than a title. */
 static bool may_be_a_row(const char *line)
 {
     const char *separator = line + strcspn(line, CSV_SEPARATORS);
 
-    return strchr(line, '/') || !csv_line_is_idle(separator);
+    return strchr(line, '/') || !csv_line_is_blank(separator);
 }
 
 /* Reads up to the header, or else the first VRP. */
-static bool find_layout(struct reader *reader, struct error *error)
+static bool find_layout(struct csv_importer *reader, struct error *error)
 {
     struct input_line *line = &reader->line;
-    size_t first = line->number + 1, doubtful = 0;
+    size_t first = line->number + 1, first_unknown_row = 0;
 
     for (size_t titles = 0; titles <= CSV_TITLE_LINES_MAX;) {
         if (!read_line(reader, error))
             return false;
         if (line->at_end)
             break;
-        if (csv_line_is_idle(line->text))
+        if (csv_line_is_blank(line->text))
             continue;
 
         enum csv_line_kind kind = csv_layout_detect(&reader->layout, line->text);
 
-        if (kind == CSV_HEADER || (kind == CSV_VRP && !doubtful))
+        if (kind == CSV_HEADER || (kind == CSV_VRP && !first_unknown_row))
             return true;
-        if (kind == CSV_UNCLEAR_VRP && !doubtful)
+        if (kind == CSV_UNCLEAR_VRP && !first_unknown_row)
             return fail(error, "it is unclear which column is which; add a header like " CSV_USUAL);
         if (kind != CSV_OTHER) {
-            line->number = doubtful;
+            line->number = first_unknown_row;
             return fail(error, "this is neither a VRP nor a header like " CSV_USUAL);
         }
-        if (!doubtful && may_be_a_row(line->text))
-            doubtful = line->number;
+        if (!first_unknown_row && may_be_a_row(line->text))
+            first_unknown_row = line->number;
         titles++;
     }
     line->number = first;
@@ -162,12 +163,12 @@ static bool find_layout(struct reader *reader, struct error *error)
 
 bool import_csv(struct importer *importer, struct error *error)
 {
-    struct reader reader = {importer,
-                            .line = {.stream = importer->stream, .number = importer->line - 1}};
+    struct csv_importer reader = {
+        importer, .line = {.stream = importer->stream, .number = importer->line - 1}};
     bool good = find_layout(&reader, error);
 
     while (good && !reader.line.at_end)
-        good = (csv_line_is_idle(reader.line.text) || read_row(&reader, error)) &&
+        good = (csv_line_is_blank(reader.line.text) || read_row(&reader, error)) &&
                read_line(&reader, error);
     importer->line = reader.line.number;
     return good;

@@ -9,52 +9,52 @@
 #include <inttypes.h>
 #include <strings.h>
 
+enum section_content {
+    SECTION_UNKNOWN,
+    SECTION_PAYLOADS,
+    SECTION_SLURM_FILTERS,
+    SECTION_METADATA
+};
+
 /* A member of the top-level object. */
-struct section {
+struct export_section {
     const char *name;
-    bool (*add)(struct entry *entry, struct error *error); /* NULL for the metadata */
-    char bracket;
+    enum section_content content;
+    enum payload_kind_id id;
+    enum json_kind kind;
     unsigned entry_depth; /* how many brackets are open inside an entry */
 };
 
-static bool refuse_filter(struct entry *entry, struct error *error)
-{
-    (void)entry;
-    return fail(error, "not a VRP export: it has SLURM filters, and belongs after --slurm");
-}
-
-static const struct section sections[] = {
-    {"roas", entry_add_vrp, '[', 3},
-    {"routerKeys", entry_add_key, '[', 3},
-    {"bgpsec_keys", entry_add_key, '[', 3},
-    {"router-keys", entry_add_key, '[', 3},
-    {"aspas", entry_add_aspa, '[', 3},
-    {"aspa", entry_add_aspa, '{', 3},                    /* FORT: customer to providers */
-    {"provider_authorizations", entry_add_aspa, '{', 4}, /* rpki-client 8: by address family */
-    {"prefixAssertions", entry_add_vrp, '[', 3},         /* Routinator's slurm and slurm2 */
-    {"bgpsecAssertions", entry_add_key, '[', 3},
-    {"aspaAssertions", entry_add_aspa, '[', 3},
-    {"validationOutputFilters", refuse_filter, '{', 4},
-    {"metadata", NULL, '{', 0},
+/* Those that the table of payload kinds does not name. */
+static const struct export_section other_sections[] = {
+    {"bgpsec_keys", SECTION_PAYLOADS, PAYLOAD_ROUTER_KEY, JSON_ARRAY, 3}, /* rpki-client */
+    {"router-keys", SECTION_PAYLOADS, PAYLOAD_ROUTER_KEY, JSON_ARRAY, 3}, /* FORT */
+    /* FORT maps each customer to its providers. */
+    {"aspa", SECTION_PAYLOADS, PAYLOAD_ASPA, JSON_OBJECT, 3},
+    /* rpki-client 8 has a list for each address family. */
+    {"provider_authorizations", SECTION_PAYLOADS, PAYLOAD_ASPA, JSON_OBJECT, 4},
+    {"validationOutputFilters", SECTION_SLURM_FILTERS, .kind = JSON_OBJECT, .entry_depth = 4},
+    {"metadata", SECTION_METADATA, .kind = JSON_OBJECT},
 };
 
-/* rpki-prover: the whole file is one array. */
-static const struct section bare_vrps = {"VRPs", entry_add_vrp, '[', 2};
+/* rpki-prover's whole file is one array. */
+static const struct export_section bare_vrps = {"VRPs", SECTION_PAYLOADS, PAYLOAD_VRP, JSON_ARRAY,
+                                                2};
 
 /* What the next value is, outside of the entries. */
-enum note {
-    NOTE_NONE,
-    NOTE_TIME,
-    NOTE_VRP_COUNT,
-    NOTE_ASSERTIONS /* an object whose members count as the top level's */
+enum expected_value {
+    EXPECT_NOTHING,
+    EXPECT_TIME,
+    EXPECT_VRP_COUNT,
+    EXPECT_ASSERTIONS /* an object whose members count as the top level's */
 };
 
-struct reader {
-    struct entry *entry;
-    const struct section *section; /* NULL in a member that is of no interest */
+struct json_importer {
+    struct import_entry *entry;
+    struct export_section section;
     unsigned depth;
-    enum entry_field field; /* that the next value is for */
-    enum note note;
+    enum payload_field field; /* the field that the next value sets */
+    enum expected_value expected;
     bool in_assertions;
     bool has_entries, has_time, has_other_members;
     bool has_unnamed_length; /* this entry has an unknown member that could be its maxLength */
@@ -68,72 +68,88 @@ static bool is_named(struct bytes key, const char *name)
     return key.size == strlen(name) && strncasecmp((const char *)key.data, name, key.size) == 0;
 }
 
-static enum note metadata_named(struct bytes key)
+static struct export_section section_named(struct bytes key)
+{
+    for (enum payload_kind_id id = 0; id < PAYLOAD_KINDS; id++) {
+        const char *const *names = payload_kinds[id]->list_names;
+        const char *name =
+            names[is_named(key, names[DIALECT_SLURM]) ? DIALECT_SLURM : DIALECT_ROUTINATOR];
+
+        if (is_named(key, name))
+            return (struct export_section){name, SECTION_PAYLOADS, id, JSON_ARRAY, 3};
+    }
+    for (size_t i = 0; i < ARRAY_LEN(other_sections); i++)
+        if (is_named(key, other_sections[i].name))
+            return other_sections[i];
+    return (struct export_section){0};
+}
+
+static enum expected_value metadata_named(struct bytes key)
 {
     if (is_named(key, "generated") || is_named(key, "buildtime"))
-        return NOTE_TIME;
-    return is_named(key, "uniquevrps") || is_named(key, "counts") ? NOTE_VRP_COUNT : NOTE_NONE;
+        return EXPECT_TIME;
+    return is_named(key, "uniquevrps") || is_named(key, "counts") ? EXPECT_VRP_COUNT
+                                                                  : EXPECT_NOTHING;
 }
 
-static bool in_entries(const struct reader *reader)
+static bool in_entries(const struct json_importer *reader)
 {
-    return reader->section && reader->section->add;
+    return reader->section.entry_depth > 0;
 }
 
-static bool keyed_by_customer(const struct section *section)
+static bool keyed_by_customer(const struct export_section *section)
 {
-    return section->bracket == '{' && section->entry_depth == 3;
+    return section->kind == JSON_OBJECT && section->entry_depth == 3;
 }
 
-/* NULL for a value that is no C string. */
-static const char *terminate(struct reader *reader, const void *text, size_t size)
+/* Copies the text into a trimmed C string. NULL if it holds a NUL, or memory is short. */
+static const char *terminate(struct json_importer *reader, struct bytes text)
 {
     reader->text.size = 0;
-    buffer_append(&reader->text, text, size);
+    buffer_append(&reader->text, text.data, text.size);
     buffer_u8(&reader->text, '\0');
     if (reader->text.failed)
         fail_memory(reader->error);
-    else if (json_check_string(text, size, reader->error))
+    else if (json_check_string(text, reader->error))
         return text_trim((char *)reader->text.data);
     return NULL;
 }
 
-static int on_key(void *context, const unsigned char *text, size_t size)
+static bool on_name(void *context, struct bytes key)
 {
-    struct reader *reader = context;
-    const struct section *section = reader->section;
-    struct bytes key = bytes_of(text, size);
+    struct json_importer *reader = context;
+    const struct export_section *section = &reader->section;
 
     if (reader->depth == 1) {
-        reader->section = NULL;
-        for (size_t i = 0; i < ARRAY_LEN(sections); i++)
-            if (is_named(key, sections[i].name))
-                reader->section = &sections[i];
-        reader->has_other_members |= !reader->section;
-        reader->note = is_named(key, "locallyAddedAssertions") ? NOTE_ASSERTIONS : NOTE_NONE;
+        reader->section = section_named(key);
+        reader->has_other_members |= section->content == SECTION_UNKNOWN;
+        reader->expected =
+            is_named(key, "locallyAddedAssertions") ? EXPECT_ASSERTIONS : EXPECT_NOTHING;
     } else if (!in_entries(reader)) {
-        reader->note = section && reader->depth == 2 ? metadata_named(key) : NOTE_NONE;
+        reader->expected = section->content == SECTION_METADATA && reader->depth == 2
+                               ? metadata_named(key)
+                               : EXPECT_NOTHING;
     } else if (reader->depth == section->entry_depth) {
         reader->field = entry_field_named(key);
     } else if (reader->depth > section->entry_depth) {
         /* Inside Routinator's list of sources. */
         reader->field = is_named(key, "tal") ? FIELD_ANCHOR : FIELD_IGNORED;
     } else if (keyed_by_customer(section)) {
-        const char *customer = terminate(reader, text, size);
+        const char *customer = terminate(reader, key);
 
         entry_begin(reader->entry);
-        reader->field = FIELD_PROVIDER;
+        reader->field = FIELD_PROVIDERS;
         return customer && entry_set(reader->entry, FIELD_ASN, customer, reader->error);
     }
     return true;
 }
 
-static bool misshapen(struct reader *reader)
+static bool fail_not_a_list(struct json_importer *reader)
 {
-    return fail(reader->error, "\"%s\" is not a list of entries", reader->section->name);
+    return fail(reader->error, "\"%s\" is not a list of entries", reader->section.name);
 }
 
-static bool set_generation_time(struct reader *reader, const char *text)
+static bool set_generation_time(struct json_importer *reader, const char *text)
 {
     uint64_t seconds;
 
@@ -146,110 +162,88 @@ static bool set_generation_time(struct reader *reader, const char *text)
     return true;
 }
 
-static bool take_note(struct reader *reader, const char *text)
+static bool read_metadata(struct json_importer *reader, const char *text)
 {
-    enum note note = reader->note;
+    enum expected_value expected = reader->expected;
 
-    reader->note = NOTE_NONE;
-    if (note == NOTE_VRP_COUNT)
+    reader->expected = EXPECT_NOTHING;
+    if (expected == EXPECT_VRP_COUNT)
         spreadsheet_number(text, UINT32_MAX, &reader->stated_vrps);
-    return note != NOTE_TIME || set_generation_time(reader, text);
+    return expected != EXPECT_TIME || set_generation_time(reader, text);
 }
 
-static int on_number(void *context, const char *text, size_t size)
+static bool on_scalar(void *context, enum json_kind kind, struct bytes text)
 {
-    struct reader *reader = context;
-    const char *string = terminate(reader, text, size);
+    struct json_importer *reader = context;
+
+    /* A null stands for a member that is absent, but not for an entry or a provider. */
+    if (kind == JSON_NULL &&
+        (!in_entries(reader) || reader->depth == 1 ||
+         (reader->depth >= reader->section.entry_depth && reader->field != FIELD_PROVIDERS)))
+        return true;
+
+    const char *string = terminate(reader, text);
     uint64_t length;
 
     if (!string)
         return false;
     if (!in_entries(reader))
-        return take_note(reader, string);
-    if (reader->depth < reader->section->entry_depth)
-        return misshapen(reader);
-    if (reader->field == FIELD_IGNORED && reader->depth == reader->section->entry_depth &&
+        return read_metadata(reader, string);
+    if (reader->depth < reader->section.entry_depth)
+        return fail_not_a_list(reader);
+    if (reader->field == FIELD_IGNORED && reader->depth == reader->section.entry_depth &&
         text_to_number(string, family_bits(FAMILY_IPV6), &length) && length > 0)
         reader->has_unnamed_length = true;
     return entry_set(reader->entry, reader->field, string, reader->error);
 }
 
-static int on_string(void *context, const unsigned char *text, size_t size)
+static bool on_open(void *context, enum json_kind kind)
 {
-    return on_number(context, (const char *)text, size);
-}
+    struct json_importer *reader = context;
 
-/* It stands for a member that is absent, but not for an entry or a provider. */
-static int on_null(void *context)
-{
-    struct reader *reader = context;
-
-    if (!in_entries(reader) || reader->depth == 1)
-        return true;
-    if (reader->depth < reader->section->entry_depth)
-        return misshapen(reader);
-    return reader->field != FIELD_PROVIDER || on_number(context, "null", strlen("null"));
-}
-
-static int on_boolean(void *context, int value)
-{
-    const char *text = value ? "true" : "false";
-
-    return on_number(context, text, strlen(text));
-}
-
-static bool open_bracket(struct reader *reader, char bracket)
-{
-    if (reader->note == NOTE_ASSERTIONS && bracket == '{' && !reader->in_assertions) {
+    if (reader->expected == EXPECT_ASSERTIONS && kind == JSON_OBJECT && !reader->in_assertions) {
         reader->in_assertions = true;
         return true;
     }
-    reader->note = NOTE_NONE;
+    reader->expected = EXPECT_NOTHING;
     if (!json_descend(&reader->depth, reader->error))
         return false;
-    if (reader->depth == 1 && bracket == '[')
-        reader->section = &bare_vrps;
+    if (reader->depth == 1 && kind == JSON_ARRAY)
+        reader->section = bare_vrps;
     if (!in_entries(reader))
         return true;
 
-    const struct section *section = reader->section;
+    const struct export_section *section = &reader->section;
 
     reader->has_entries = true;
-    if (reader->depth == 2 && section != &bare_vrps && bracket != section->bracket)
-        return misshapen(reader);
+    if (reader->depth == 2 && section->entry_depth > 2 && kind != section->kind)
+        return fail_not_a_list(reader);
     if (reader->depth == section->entry_depth && !keyed_by_customer(section)) {
         entry_begin(reader->entry);
         reader->has_unnamed_length = false;
-        return bracket == '{' || misshapen(reader);
+        return kind == JSON_OBJECT || fail_not_a_list(reader);
     }
     if (reader->depth > section->entry_depth && reader->field != FIELD_IGNORED &&
-        (reader->field != FIELD_PROVIDER || bracket != '['))
+        (reader->field != FIELD_PROVIDERS || kind != JSON_ARRAY))
         return fail(reader->error, "a list or an object stands where a number or a string belongs");
     return true;
 }
 
-static int on_object(void *context)
+static bool add_entry(struct json_importer *reader)
 {
-    return open_bracket(context, '{');
-}
-
-static int on_array(void *context)
-{
-    return open_bracket(context, '[');
-}
-
-static bool add_entry(struct reader *reader)
-{
-    if (reader->section->add == entry_add_vrp && reader->has_unnamed_length &&
-        !entry_has(reader->entry, FIELD_MAX_LENGTH))
+    if (reader->section.content == SECTION_SLURM_FILTERS)
+        return fail(reader->error,
+                    "not a VRP export: it has SLURM filters, and belongs after --slurm");
+    if (reader->section.id == PAYLOAD_VRP && reader->has_unnamed_length &&
+        !fields_have(&reader->entry->fields, FIELD_MAX_LENGTH))
         return fail(reader->error,
                     "the VRP has no \"maxLength\", but a number by another name that may be it");
-    return reader->section->add(reader->entry, reader->error);
+    return entry_add(reader->entry, reader->section.id, reader->error);
 }
 
-static int on_close(void *context)
+static bool on_close(void *context)
 {
-    struct reader *reader = context;
+    struct json_importer *reader = context;
     unsigned depth = reader->depth;
 
     if (depth == 1 && reader->in_assertions) {
@@ -257,36 +251,26 @@ static int on_close(void *context)
         return true;
     }
     reader->depth--;
-    if (!in_entries(reader) || depth < reader->section->entry_depth)
+    if (!in_entries(reader) || depth < reader->section.entry_depth)
         return true;
     reader->field = FIELD_IGNORED;
-    return depth > reader->section->entry_depth || add_entry(reader);
+    return depth > reader->section.entry_depth || add_entry(reader);
 }
 
 bool import_json(struct importer *importer, struct error *error)
 {
-    static const yajl_callbacks callbacks = {
-        .yajl_null = on_null,
-        .yajl_boolean = on_boolean,
-        .yajl_number = on_number,
-        .yajl_string = on_string,
-        .yajl_start_map = on_object,
-        .yajl_map_key = on_key,
-        .yajl_end_map = on_close,
-        .yajl_start_array = on_array,
-        .yajl_end_array = on_close,
-    };
-    struct reader reader = {.entry = &importer->entry, .error = error};
+    static const struct json_handler handler = {on_name, on_scalar, on_open, on_close, false};
+    struct json_importer reader = {.entry = &importer->entry, .error = error};
     size_t before = reader.entry->set->vrp_count;
-    bool parsed =
-        json_read(importer->stream, SIZE_MAX, &callbacks, &reader, &importer->line, error);
+    bool parsed = json_read(importer->stream, SIZE_MAX, &handler, &reader, &importer->line, error);
     size_t count = reader.entry->set->vrp_count - before;
 
     buffer_free(&reader.text);
     if (parsed && count < reader.stated_vrps) {
-        error_set(importer->doubt, "%s: its metadata counts %" PRIu64 " VRPs, but it has %zu",
-                  importer->name, reader.stated_vrps, count);
-        log_warning("%s", importer->doubt->text);
+        error_set(importer->truncation_sign,
+                  "%s: its metadata counts %" PRIu64 " VRPs, but it has %zu", importer->name,
+                  reader.stated_vrps, count);
+        log_warning("%s", importer->truncation_sign->text);
     }
 
     /* Routinator writes its metadata alone when all payload types are turned off. */

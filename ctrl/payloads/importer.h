@@ -9,8 +9,8 @@ struct importer {
     FILE *stream;
     const char *name;
     size_t line; /* that comes next; after a failure, that of the fault */
-    struct entry entry;
-    struct error *doubt; /* as in import.h */
+    struct import_entry entry;
+    struct error *truncation_sign; /* as in import.h */
 };
 
 bool import_csv(struct importer *importer, struct error *error);

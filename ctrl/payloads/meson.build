@@ -6,6 +6,7 @@ ctrl_sources += files(
   'import.c',
   'import_csv.c',
   'import_json.c',
+  'payload_json.c',
   'replacement.c',
   'route_list.c',
   'slurm.c',

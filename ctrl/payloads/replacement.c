@@ -5,7 +5,7 @@
 
 #include <stdlib.h>
 
-/* More than an edit by hand takes away, or the RPKI loses between two runs. */
+/* A large loss is more than an edit by hand removes, or the RPKI loses between two runs. */
 enum {
     LARGE_LOSS_VRPS = 100,
     LARGE_LOSS_PERCENT = 1
@@ -16,7 +16,7 @@ static int compare_vrps(const void *a, const void *b)
     return vrp_compare(a, b);
 }
 
-/* Those that came from an export. */
+/* Counts the table's VRPs that came from an export, and not from SLURM. */
 static size_t count_unasserted(const struct rov_table *table, const struct payloads *asserted)
 {
     size_t count = rov_table_vrp_count(table);
@@ -32,8 +32,8 @@ static size_t count_unasserted(const struct rov_table *table, const struct paylo
     return count;
 }
 
-static bool judge(const struct replacement *replacement, const struct payloads *set,
-                  const struct payloads *asserted, struct error *error)
+static bool check_loss(const struct replacement *replacement, const struct payloads *set,
+                       const struct payloads *asserted, struct error *error)
 {
     size_t before = count_unasserted(replacement->table, asserted);
     size_t lost = before - min_size(before, set->vrp_count);
@@ -43,11 +43,11 @@ static bool judge(const struct replacement *replacement, const struct payloads *
         return replacement->allow_empty ||
                fail(error, "the export is empty: it has no VRPs, so the table is kept; "
                            "if that is meant, use --allow-empty");
-    if (is_large && replacement->doubt.text[0])
+    if (is_large && replacement->truncation_sign.text[0])
         return fail(error,
                     "%s, and %zu of the table's %zu VRPs would go: the export seems cut short, "
                     "so the table is kept",
-                    replacement->doubt.text, lost, before);
+                    replacement->truncation_sign.text, lost, before);
     if (is_large && lost > before / 2)
         log_warning("the export has %zu VRPs, where the table had %zu", set->vrp_count, before);
     return true;
@@ -64,7 +64,7 @@ bool replacement_check(const struct replacement *replacement, const struct paylo
 
     bool allowed =
         (!replacement->slurm || slurm_apply(replacement->slurm, &asserted, &effect, error)) &&
-        judge(replacement, set, &asserted, error);
+        check_loss(replacement, set, &asserted, error);
 
     payloads_free(&asserted);
     return allowed;

@@ -8,10 +8,10 @@
 struct replacement {
     const struct rov_table *table; /* NULL if there is none to lose */
     const struct slurm *slurm;     /* whose assertions stay in any case; may be NULL */
-    struct error doubt;            /* from payloads_import_with_doubt() */
+    struct error truncation_sign;  /* from payloads_import_checked() */
     bool allow_empty;
 };
 
-/* `set` is the export's, before SLURM. A great loss that nothing speaks against is only logged. */
+/* `set` is the export's, before SLURM. A large loss with no sign of truncation is only logged. */
 bool replacement_check(const struct replacement *replacement, const struct payloads *set,
                        struct error *error);

@@ -9,7 +9,7 @@
 #define SEPARATORS CSV_SEPARATORS " \"'"
 #define EXPECTED "expected a prefix and an AS number, like \"192.0.2.0/24 64500\""
 
-struct reader {
+struct route_list_reader {
     const struct route_visitor *visitor;
     struct input_line input;
     char separator; /* 0 unless a header named more columns than the two */
@@ -58,7 +58,7 @@ static bool looks_like_prefix(const char *word)
 bool route_line_parse(char *text, struct route_line *line, struct error *error)
 {
     *line = (struct route_line){0};
-    if (csv_line_is_idle(text))
+    if (csv_line_is_blank(text))
         return true;
     text[strcspn(text, "#")] = '\0';
 
@@ -72,7 +72,8 @@ bool route_line_parse(char *text, struct route_line *line, struct error *error)
     return route_parse(line->prefix, line->origin, &line->route, error);
 }
 
-static bool parse_columns(struct reader *reader, struct route_line *line, struct error *error)
+static bool parse_columns(struct route_list_reader *reader, struct route_line *line,
+                          struct error *error)
 {
     struct csv_row row;
 
@@ -85,7 +86,7 @@ static bool parse_columns(struct reader *reader, struct route_line *line, struct
     return route_parse(line->prefix, line->origin, &line->route, error);
 }
 
-static bool read_header(struct reader *reader)
+static bool read_header(struct route_list_reader *reader)
 {
     char copy[INPUT_LINE_MAX + 1];
     struct csv_row row;
@@ -118,7 +119,7 @@ static bool holds_address(const char *line)
     return false;
 }
 
-static bool report(const struct reader *reader, size_t number, struct error *error)
+static bool report(const struct route_list_reader *reader, size_t number, struct error *error)
 {
     error_prefix(error, "line %zu", number);
     if (reader->visitor->bad_line)
@@ -127,7 +128,7 @@ static bool report(const struct reader *reader, size_t number, struct error *err
 }
 
 /* What no header follows was no title, but a bad line. */
-static bool begin_without_header(struct reader *reader, struct error *error)
+static bool begin_without_header(struct route_list_reader *reader, struct error *error)
 {
     for (size_t i = 0; i < reader->title_count; i++) {
         if (reader->title_count == CSV_TITLE_LINES_MAX)
@@ -143,7 +144,7 @@ static bool begin_without_header(struct reader *reader, struct error *error)
     return true;
 }
 
-static bool read_route(struct reader *reader, struct error *error)
+static bool read_route(struct route_list_reader *reader, struct error *error)
 {
     struct route_line line;
 
@@ -153,11 +154,11 @@ static bool read_route(struct reader *reader, struct error *error)
     return reader->visitor->route(reader->visitor->context, &line, error);
 }
 
-static bool read_line(struct reader *reader, struct error *error)
+static bool read_line(struct route_list_reader *reader, struct error *error)
 {
     const char *text = reader->input.text;
 
-    if (csv_line_is_idle(text))
+    if (csv_line_is_blank(text))
         return true;
     if (!strchr(text, '/') && !holds_address(text) && read_header(reader)) {
         reader->title_count = 0;
@@ -173,7 +174,7 @@ static bool read_line(struct reader *reader, struct error *error)
 
 bool route_list_read(FILE *stream, const struct route_visitor *visitor, struct error *error)
 {
-    struct reader reader = {visitor, .input.stream = stream};
+    struct route_list_reader reader = {visitor, .input.stream = stream};
 
     while (!reader.input.at_end) {
         if (!input_read_line(&reader.input, error))

@@ -2,34 +2,35 @@
 #include "ctrl/payloads/slurm.h"
 
 #include "common/array.h"
+#include "common/payload_kind.h"
 #include "ctrl/payloads/slurm_rules.h"
 
 #include <stdlib.h>
 
-/* A prefix or an AS number that a file has a say on. */
-struct claim {
-    enum filter_target target;
+/* A prefix or an AS number that a file's filter or assertion names. */
+struct slurm_resource {
+    enum payload_kind_id target;
     struct prefix prefix;
     uint32_t asn;
     size_t file;
 };
 
-struct claims {
-    struct claim *items;
+struct slurm_resources {
+    struct slurm_resource *items;
     size_t count, capacity;
 };
 
-static bool add_claim(struct claims *claims, struct claim claim)
+static bool add_resource(struct slurm_resources *resources, struct slurm_resource resource)
 {
-    if (!ARRAY_RESERVE(claims->items, claims->capacity, claims->count + 1))
+    if (!ARRAY_RESERVE(resources->items, resources->capacity, resources->count + 1))
         return false;
-    claims->items[claims->count++] = claim;
+    resources->items[resources->count++] = resource;
     return true;
 }
 
-/* Adds what the file just read claims: all that `slurm` has gained since `before`. */
-static bool add_claims(struct claims *claims, const struct slurm *slurm, const struct slurm *before,
-                       size_t file)
+/* Adds the resources of the file just read, which are all that `slurm` has and `before` lacks. */
+static bool add_resources(struct slurm_resources *resources, const struct slurm *slurm,
+                          const struct slurm *before, size_t file)
 {
     const struct payloads *set = &slurm->assertions;
     bool added = true;
@@ -38,22 +39,30 @@ static bool add_claims(struct claims *claims, const struct slurm *slurm, const s
         const struct slurm_filter *filter = &slurm->filters[i];
 
         if (filter->has_prefix)
-            added = add_claim(claims, (struct claim){FILTER_VRPS, filter->prefix, 0, file});
-        else if (filter->has_asn && filter->target != FILTER_VRPS)
-            added = add_claim(claims, (struct claim){filter->target, {0}, filter->asn, file});
+            added = add_resource(resources,
+                                 (struct slurm_resource){PAYLOAD_VRP, filter->prefix, 0, file});
+        else if (filter->has_asn && filter->target != PAYLOAD_VRP)
+            added = add_resource(resources,
+                                 (struct slurm_resource){filter->target, {0}, filter->asn, file});
     }
-    for (size_t i = before->assertions.vrp_count; added && i < set->vrp_count; i++)
-        added = add_claim(claims, (struct claim){FILTER_VRPS, set->vrps[i].prefix, 0, file});
-    for (size_t i = before->assertions.key_count; added && i < set->key_count; i++)
-        added = add_claim(claims, (struct claim){FILTER_KEYS, {0}, set->keys[i].asn, file});
-    for (size_t i = before->assertions.aspa_count; added && i < set->aspa_count; i++)
-        added = add_claim(claims, (struct claim){FILTER_ASPAS, {0}, set->aspas[i].customer, file});
+    for (enum payload_kind_id id = 0; id < PAYLOAD_KINDS; id++) {
+        for (size_t i = before->assertions.lists[id].count; added && i < set->lists[id].count;
+             i++) {
+            struct payload_fields fields = {0};
+
+            /* Files may not share a prefix; or an AS number, for a kind that has no prefix. */
+            payload_kinds[id]->get_fields(payloads_at(set, id, i), &fields);
+            added = add_resource(
+                resources, (struct slurm_resource){id, fields.prefix,
+                                                   fields.prefix.family ? 0 : fields.asn, file});
+        }
+    }
     return added;
 }
 
-static int compare_claims(const void *left, const void *right)
+static int compare_resources(const void *left, const void *right)
 {
-    const struct claim *a = left, *b = right;
+    const struct slurm_resource *a = left, *b = right;
     int order = COMPARE(a->target, b->target);
 
     if (!order)
@@ -62,21 +71,23 @@ static int compare_claims(const void *left, const void *right)
 }
 
 /* RFC 8416 4.2 */
-static bool check_overlaps(struct claims *claims, char *const *paths, struct error *error)
+static bool check_overlaps(struct slurm_resources *resources, char *const *paths,
+                           struct error *error)
 {
-    const struct claim *outer = claims->items;
+    const struct slurm_resource *outer = resources->items;
 
-    qsort(claims->items, claims->count, sizeof(*claims->items), compare_claims);
-    for (const struct claim *claim = outer; claim < claims->items + claims->count; claim++) {
-        if (claim->target != outer->target || claim->asn != outer->asn ||
-            !prefix_covers(&outer->prefix, &claim->prefix))
-            outer = claim;
-        else if (claim->file != outer->file && claim->target == FILTER_VRPS)
+    qsort(resources->items, resources->count, sizeof(*resources->items), compare_resources);
+    for (const struct slurm_resource *resource = outer;
+         resource < resources->items + resources->count; resource++) {
+        if (resource->target != outer->target || resource->asn != outer->asn ||
+            !prefix_covers(&outer->prefix, &resource->prefix))
+            outer = resource;
+        else if (resource->file != outer->file && resource->target == PAYLOAD_VRP)
             return fail(error, "%s and %s overlap in %s (RFC 8416 4.2)", paths[outer->file],
-                        paths[claim->file], prefix_format(&claim->prefix).text);
-        else if (claim->file != outer->file)
+                        paths[resource->file], prefix_format(&resource->prefix).text);
+        else if (resource->file != outer->file)
             return fail(error, "%s and %s overlap in AS%u (RFC 8416 4.2)", paths[outer->file],
-                        paths[claim->file], claim->asn);
+                        paths[resource->file], resource->asn);
     }
     return true;
 }
@@ -95,17 +106,17 @@ static int compare_filters(const void *left, const void *right)
 struct slurm *slurm_load(char *const *paths, size_t count, struct error *error)
 {
     struct slurm *slurm = calloc(1, sizeof(*slurm));
-    struct claims claims = {0};
+    struct slurm_resources resources = {0};
     bool loaded = slurm || fail_memory(error);
 
     for (size_t i = 0; loaded && i < count; i++) {
         struct slurm before = *slurm;
 
         loaded = slurm_read_file(slurm, paths[i], error) &&
-                 (add_claims(&claims, slurm, &before, i) || fail_memory(error));
+                 (add_resources(&resources, slurm, &before, i) || fail_memory(error));
     }
-    loaded = loaded && (claims.count == 0 || check_overlaps(&claims, paths, error));
-    free(claims.items);
+    loaded = loaded && (resources.count == 0 || check_overlaps(&resources, paths, error));
+    free(resources.items);
     if (!loaded) {
         slurm_free(slurm);
         return NULL;
@@ -127,13 +138,15 @@ void slurm_free(struct slurm *slurm)
 /* A filtered payload is made to expire before all else, and is then dropped with the expired. */
 #define FILTERED INT64_MIN
 
-static void filter_by_asn(const struct slurm *slurm, enum filter_target target, uint32_t asn,
-                          struct provenance *from)
+static void filter_by_asn(const struct slurm *slurm, enum payload_kind_id id, struct payloads *set)
 {
-    struct slurm_filter sought = {.target = target, .asn = asn};
+    for (size_t i = 0; i < set->lists[id].count; i++) {
+        struct slurm_filter sought = {.target = id,
+                                      .asn = payload_asn(id, payloads_at(set, id, i))};
 
-    if (bsearch(&sought, slurm->filters, slurm->filter_count, sizeof(sought), compare_filters))
-        from->expires = FILTERED;
+        if (bsearch(&sought, slurm->filters, slurm->filter_count, sizeof(sought), compare_filters))
+            payloads_provenance(set, id, i)->expires = FILTERED;
+    }
 }
 
 static void filter_by_prefix(const struct slurm_filter *filter, struct payloads *set)
@@ -160,12 +173,8 @@ static size_t apply_filters(const struct slurm *slurm, struct payloads *set)
         else if (slurm->filters[i].has_ski)
             filter_by_ski(&slurm->filters[i], set);
     }
-    for (size_t i = 0; i < set->vrp_count; i++)
-        filter_by_asn(slurm, FILTER_VRPS, set->vrps[i].asn, &set->vrps[i].from);
-    for (size_t i = 0; i < set->key_count; i++)
-        filter_by_asn(slurm, FILTER_KEYS, set->keys[i].asn, &set->keys[i].from);
-    for (size_t i = 0; i < set->aspa_count; i++)
-        filter_by_asn(slurm, FILTER_ASPAS, set->aspas[i].customer, &set->aspas[i].from);
+    for (enum payload_kind_id id = 0; id < PAYLOAD_KINDS; id++)
+        filter_by_asn(slurm, id, set);
     return payloads_drop_expired(set, FILTERED);
 }
 
@@ -177,7 +186,7 @@ bool slurm_apply(const struct slurm *slurm, struct payloads *set, struct slurm_e
     if (!payloads_sort(set))
         return fail_memory(error);
     effect->filtered = slurm->filter_count ? apply_filters(slurm, set) : 0;
-    effect->asserted = added->vrp_count + added->key_count + added->aspa_count;
+    effect->asserted = payloads_count(added);
     return effect->asserted == 0 || (payloads_add_all(set, added) && payloads_sort(set)) ||
            fail_memory(error);
 }

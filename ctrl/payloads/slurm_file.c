@@ -2,6 +2,7 @@
 #include "common/array.h"
 #include "common/base64.h"
 #include "common/clock.h"
+#include "common/payload_kind.h"
 #include "common/text.h"
 #include "ctrl/files/input.h"
 #include "ctrl/files/json_tree.h"
@@ -10,27 +11,25 @@
 #include <strings.h>
 
 enum {
-    ASPA_VERSION = 2,
+    SLURM_VERSION_MAX = 2,
     DER_SEQUENCE = 0x30
 };
 
-struct reader {
+struct slurm_reader {
     struct slurm *slurm;
     const char *path;
-    size_t line; /* of the value last looked at */
+    size_t line;                        /* of the value last looked at */
+    struct buffer ski, spki, providers; /* of the entry being read */
     struct error *error;
 };
 
-/* One of the arrays of filters or assertions. */
-struct list {
-    const char *name;
-    unsigned since_version;
-    const char *members[5]; /* the required ones first */
-    size_t required;
-    bool (*read)(struct reader *reader, const struct json_value *item);
+/* The two halves of a file, each of which has an array for every kind of payload. */
+enum slurm_part {
+    SLURM_FILTERS,
+    SLURM_ASSERTIONS
 };
 
-static bool check_name(struct reader *reader, const char *name, const char *const *names)
+static bool check_name(struct slurm_reader *reader, const char *name, const char *const *names)
 {
     while (*names && strcasecmp(*names, name) != 0)
         names++;
@@ -40,7 +39,7 @@ static bool check_name(struct reader *reader, const char *name, const char *cons
            fail(reader->error, "\"%s\" must be written \"%s\" (RFC 8416 3.1)", name, *names);
 }
 
-static bool check_members(struct reader *reader, const struct json_value *object,
+static bool check_members(struct slurm_reader *reader, const struct json_value *object,
                           const char *const *names, size_t required)
 {
     reader->line = object->line;
@@ -60,8 +59,8 @@ static bool check_members(struct reader *reader, const struct json_value *object
     return true;
 }
 
-static bool read_number(struct reader *reader, const struct json_value *value, const char *name,
-                        uint32_t min, uint32_t max, uint32_t *number)
+static bool read_number(struct slurm_reader *reader, const struct json_value *value,
+                        const char *name, uint32_t min, uint32_t max, uint32_t *number)
 {
     uint64_t parsed;
 
@@ -74,127 +73,20 @@ static bool read_number(struct reader *reader, const struct json_value *value, c
     return true;
 }
 
-/* This and the next four read a member that the item is known to have. */
-static bool read_asn(struct reader *reader, const struct json_value *item, const char *name,
-                     uint32_t *asn)
+static bool check_string(struct slurm_reader *reader, const struct json_value *value)
 {
-    return read_number(reader, json_member(item, name), name, 0, UINT32_MAX, asn);
-}
-
-static const char *read_string(struct reader *reader, const struct json_value *item,
-                               const char *name)
-{
-    const struct json_value *value = json_member(item, name);
-
     reader->line = value->line;
-    if (value->kind == JSON_STRING)
-        return value->text;
-    error_set(reader->error, "\"%s\" must be a string", name);
-    return NULL;
+    return value->kind == JSON_STRING ||
+           fail(reader->error, "\"%s\" must be a string", value->name);
 }
 
-static bool read_prefix(struct reader *reader, const struct json_value *item, struct prefix *prefix)
-{
-    const char *text = read_string(reader, item, "prefix");
-
-    return text && prefix_parse(text, prefix, reader->error);
-}
-
-static bool read_base64(struct reader *reader, const struct json_value *item, const char *name,
+static bool read_base64(struct slurm_reader *reader, const struct json_value *value,
                         struct buffer *bytes)
 {
-    const char *text = read_string(reader, item, name);
-
-    return text &&
-           (base64_decode(bytes, text) || fail(reader->error, "\"%s\" is not base64", name));
-}
-
-static bool read_ski(struct reader *reader, const struct json_value *item, uint8_t *ski)
-{
-    struct buffer bytes = {0};
-    bool good = read_base64(reader, item, "SKI", &bytes) &&
-                (bytes.size == SKI_SIZE ||
-                 fail(reader->error, "\"SKI\" has %zu bytes, not %d (RFC 6487 4.8.2)", bytes.size,
-                      SKI_SIZE));
-
-    if (good)
-        memcpy(ski, bytes.data, SKI_SIZE);
-    buffer_free(&bytes);
-    return good;
-}
-
-static bool read_filter(struct reader *reader, const struct json_value *item,
-                        enum filter_target target)
-{
-    const char *asn_name = target == FILTER_ASPAS ? "customerAsn" : "asn";
-    struct slurm *slurm = reader->slurm;
-    struct slurm_filter filter = {
-        .target = target,
-        .has_asn = json_member(item, asn_name) != NULL,
-        .has_prefix = json_member(item, "prefix") != NULL,
-        .has_ski = json_member(item, "SKI") != NULL,
-    };
-
-    if (!filter.has_asn && !filter.has_prefix && !filter.has_ski)
-        return fail(reader->error, "the filter names nothing to match (RFC 8416 3.3)");
-    if ((filter.has_asn && !read_asn(reader, item, asn_name, &filter.asn)) ||
-        (filter.has_prefix && !read_prefix(reader, item, &filter.prefix)) ||
-        (filter.has_ski && !read_ski(reader, item, filter.ski)))
-        return false;
-    if (!ARRAY_RESERVE(slurm->filters, slurm->filter_capacity, slurm->filter_count + 1))
-        return fail_memory(reader->error);
-    slurm->filters[slurm->filter_count++] = filter;
-    return true;
-}
-
-static bool read_prefix_filter(struct reader *reader, const struct json_value *item)
-{
-    return read_filter(reader, item, FILTER_VRPS);
-}
-
-static bool read_bgpsec_filter(struct reader *reader, const struct json_value *item)
-{
-    return read_filter(reader, item, FILTER_KEYS);
-}
-
-static bool read_aspa_filter(struct reader *reader, const struct json_value *item)
-{
-    return read_filter(reader, item, FILTER_ASPAS);
-}
-
-static bool add_source(struct reader *reader, const struct json_value *item,
-                       struct provenance *from)
-{
-    const struct json_value *comment = json_member(item, "comment");
-    struct payload_source source = {
-        .uri = reader->path,
-        .comment = comment ? comment->text : NULL,
-        .is_exception = true,
-        .not_after = TIME_NEVER,
-        .chain_not_after = TIME_NEVER,
-    };
-
-    *from = (struct provenance){.expires = TIME_NEVER};
-    return payloads_add_source(&reader->slurm->assertions, &source, &from->source);
-}
-
-static bool read_prefix_assertion(struct reader *reader, const struct json_value *item)
-{
-    const struct json_value *given_max = json_member(item, "maxPrefixLength");
-    struct vrp vrp;
-
-    if (!read_prefix(reader, item, &vrp.prefix) || !read_asn(reader, item, "asn", &vrp.asn))
-        return false;
-
-    uint32_t max_length = vrp.prefix.length;
-
-    if (given_max && !read_number(reader, given_max, "maxPrefixLength", vrp.prefix.length,
-                                  family_bits(vrp.prefix.family), &max_length))
-        return false;
-    vrp.max_length = (uint8_t)max_length;
-    return (add_source(reader, item, &vrp.from) &&
-            payloads_add_vrp(&reader->slurm->assertions, &vrp)) ||
-           fail_memory(reader->error);
+    bytes->size = 0;
+    return check_string(reader, value) &&
+           (base64_decode(bytes, value->text) ||
+            fail(reader->error, "\"%s\" is not base64", value->name));
 }
 
 /* RFC 8608's keys are short enough for a one-byte length. */
@@ -203,27 +95,8 @@ static bool is_router_key(struct bytes spki)
     return spki.size > 2 && spki.data[0] == DER_SEQUENCE && spki.data[1] == spki.size - 2;
 }
 
-static bool read_bgpsec_assertion(struct reader *reader, const struct json_value *item)
-{
-    struct error *error = reader->error;
-    struct buffer spki = {0};
-    struct router_key key;
-    bool good = read_asn(reader, item, "asn", &key.asn) && read_ski(reader, item, key.ski) &&
-                read_base64(reader, item, "routerPublicKey", &spki);
-
-    key.spki = buffer_bytes(&spki);
-    if (good && !is_router_key(key.spki))
-        good = fail(error,
-                    "\"routerPublicKey\" is not a router's subjectPublicKeyInfo (RFC 8416 3.4.2)");
-    if (good && !(add_source(reader, item, &key.from) &&
-                  payloads_add_key(&reader->slurm->assertions, &key)))
-        good = fail_memory(error);
-    buffer_free(&spki);
-    return good;
-}
-
-static bool read_providers(struct reader *reader, const struct json_value *list, uint32_t customer,
-                           struct buffer *providers)
+static bool read_providers(struct slurm_reader *reader, const struct json_value *list,
+                           uint32_t customer, struct buffer *providers)
 {
     struct error *error = reader->error;
     uint32_t last = 0, asn;
@@ -245,91 +118,165 @@ static bool read_providers(struct reader *reader, const struct json_value *list,
     return !providers->failed || fail_memory(error);
 }
 
-static bool read_aspa_assertion(struct reader *reader, const struct json_value *item)
+/* The members come in the table's order, so a prefix or a customer is known when it is needed. */
+static bool read_field(struct slurm_reader *reader, const struct json_value *value,
+                       enum payload_field field, struct payload_fields *fields)
 {
-    struct buffer providers = {0};
-    struct aspa aspa;
-    bool good =
-        read_asn(reader, item, "customerAsn", &aspa.customer) &&
-        read_providers(reader, json_member(item, "providerAsns"), aspa.customer, &providers);
+    uint32_t max_length;
 
-    aspa.providers = (const uint32_t *)providers.data;
-    aspa.provider_count = (uint32_t)(providers.size / sizeof(uint32_t));
-    if (good && !(add_source(reader, item, &aspa.from) &&
-                  payloads_add_aspa(&reader->slurm->assertions, &aspa)))
-        good = fail_memory(reader->error);
-    buffer_free(&providers);
-    return good;
+    fields->present |= 1U << field;
+    switch (field) {
+    case FIELD_ASN:
+        return read_number(reader, value, value->name, 0, UINT32_MAX, &fields->asn);
+    case FIELD_PREFIX:
+        return check_string(reader, value) &&
+               prefix_parse(value->text, &fields->prefix, reader->error);
+    case FIELD_MAX_LENGTH:
+        if (!read_number(reader, value, value->name, fields->prefix.length,
+                         family_bits(fields->prefix.family), &max_length))
+            return false;
+        fields->max_length = (uint8_t)max_length;
+        return true;
+    case FIELD_SKI:
+        if (!read_base64(reader, value, &reader->ski))
+            return false;
+        if (reader->ski.size != SKI_SIZE)
+            return fail(reader->error, "\"SKI\" has %zu bytes, not %d (RFC 6487 4.8.2)",
+                        reader->ski.size, SKI_SIZE);
+        memcpy(fields->ski, reader->ski.data, SKI_SIZE);
+        return true;
+    case FIELD_SPKI:
+        if (!read_base64(reader, value, &reader->spki))
+            return false;
+        fields->spki = buffer_bytes(&reader->spki);
+        return is_router_key(fields->spki) ||
+               fail(reader->error,
+                    "\"routerPublicKey\" is not a router's subjectPublicKeyInfo (RFC 8416 3.4.2)");
+    case FIELD_PROVIDERS:
+        reader->providers.size = 0;
+        if (!read_providers(reader, value, fields->asn, &reader->providers))
+            return false;
+        fields->providers = (const uint32_t *)reader->providers.data;
+        fields->provider_count = (uint32_t)(reader->providers.size / sizeof(uint32_t));
+        return true;
+    default:
+        return true;
+    }
 }
 
-enum {
-    LISTS = 3
-};
-
-static const struct list filter_lists[LISTS] = {
-    {"prefixFilters", 1, {"prefix", "asn", "comment"}, 0, read_prefix_filter},
-    {"bgpsecFilters", 1, {"asn", "SKI", "comment"}, 0, read_bgpsec_filter},
-    {"aspaFilters", ASPA_VERSION, {"customerAsn", "comment"}, 1, read_aspa_filter},
-};
-
-static const struct list assertion_lists[LISTS] = {
-    {"prefixAssertions",
-     1,
-     {"prefix", "asn", "maxPrefixLength", "comment"},
-     2,
-     read_prefix_assertion},
-    {"bgpsecAssertions", 1, {"asn", "SKI", "routerPublicKey", "comment"}, 3, read_bgpsec_assertion},
-    {"aspaAssertions",
-     ASPA_VERSION,
-     {"customerAsn", "providerAsns", "comment"},
-     2,
-     read_aspa_assertion},
-};
-
-static bool read_list(struct reader *reader, const struct list *list,
-                      const struct json_value *items)
+static bool add_filter(struct slurm_reader *reader, enum payload_kind_id id,
+                       const struct payload_fields *fields)
 {
-    size_t number = 1;
+    struct slurm *slurm = reader->slurm;
+    struct slurm_filter filter = {
+        .target = id,
+        .has_asn = fields_have(fields, FIELD_ASN),
+        .has_prefix = fields_have(fields, FIELD_PREFIX),
+        .has_ski = fields_have(fields, FIELD_SKI),
+        .asn = fields->asn,
+        .prefix = fields->prefix,
+    };
 
-    reader->line = items->line;
-    if (items->kind != JSON_ARRAY)
-        return fail(reader->error, "\"%s\" must be an array", list->name);
-    for (const struct json_value *item = items->first; item; item = item->next, number++) {
-        if (!check_members(reader, item, list->members, list->required) ||
-            (json_member(item, "comment") && !read_string(reader, item, "comment")) ||
-            !list->read(reader, item))
-            return fail_within(reader->error, "%s, entry %zu", list->name, number);
+    if (!fields->present)
+        return fail(reader->error, "the filter names nothing to match (RFC 8416 3.3)");
+    if (!ARRAY_RESERVE(slurm->filters, slurm->filter_capacity, slurm->filter_count + 1))
+        return fail_memory(reader->error);
+    memcpy(filter.ski, fields->ski, SKI_SIZE);
+    slurm->filters[slurm->filter_count++] = filter;
+    return true;
+}
+
+static bool add_assertion(struct slurm_reader *reader, enum payload_kind_id id,
+                          struct payload_fields *fields, const char *comment)
+{
+    struct payloads *set = &reader->slurm->assertions;
+    struct payload_source source = {
+        .uri = reader->path,
+        .comment = comment,
+        .is_exception = true,
+        .not_after = TIME_NEVER,
+        .chain_not_after = TIME_NEVER,
+    };
+
+    if (!payloads_add_source(set, &source, &fields->from.source))
+        return fail_memory(reader->error);
+    return payload_kinds[id]->add_fields(set, fields, reader->error);
+}
+
+static bool read_entry(struct slurm_reader *reader, enum slurm_part part, enum payload_kind_id id,
+                       const struct json_value *entry)
+{
+    const struct payload_member *members[PAYLOAD_MEMBERS_MAX];
+    const char *names[PAYLOAD_MEMBERS_MAX + 2] = {"comment"};
+    struct payload_fields fields = {.from.expires = TIME_NEVER};
+    size_t count = 0;
+
+    for (const struct payload_member *member = payload_kinds[id]->members; member->field;
+         member++) {
+        if (part == SLURM_ASSERTIONS || member->is_in_slurm_filter) {
+            members[count++] = member;
+            names[count] = member->names[DIALECT_SLURM];
+        }
+    }
+    if (!check_members(reader, entry, names, 0))
+        return false;
+
+    const struct json_value *comment = json_member(entry, "comment");
+
+    /* A filter needs any one of its members. */
+    for (size_t i = 0; i < count && (part == SLURM_ASSERTIONS || count == 1); i++)
+        if (!members[i]->is_optional && !json_member(entry, names[i + 1]))
+            return fail(reader->error, "\"%s\" is missing", names[i + 1]);
+    if (comment && !check_string(reader, comment))
+        return false;
+    for (size_t i = 0; i < count; i++) {
+        const struct json_value *value = json_member(entry, names[i + 1]);
+
+        if (value && !read_field(reader, value, members[i]->field, &fields))
+            return false;
+    }
+    return part == SLURM_FILTERS
+               ? add_filter(reader, id, &fields)
+               : add_assertion(reader, id, &fields, comment ? comment->text : NULL);
+}
+
+static bool read_part(struct slurm_reader *reader, const struct json_value *object,
+                      enum slurm_part part, uint32_t version)
+{
+    const char *names[PAYLOAD_KINDS + 1] = {0};
+    enum payload_kind_id count = 0;
+
+    /* The table lists the kinds in the order in which SLURM gained them. */
+    for (; count < PAYLOAD_KINDS && payload_kinds[count]->slurm_version <= version; count++)
+        names[count] = part == SLURM_FILTERS ? payload_kinds[count]->slurm_filters
+                                             : payload_kinds[count]->list_names[DIALECT_SLURM];
+    if (!check_members(reader, object, names, count))
+        return fail_within(reader->error, "%s of version %u", object->name, version);
+    for (enum payload_kind_id id = 0; id < count; id++) {
+        const struct json_value *list = json_member(object, names[id]);
+        size_t number = 1;
+
+        reader->line = list->line;
+        if (list->kind != JSON_ARRAY)
+            return fail(reader->error, "\"%s\" must be an array", list->name);
+        for (const struct json_value *entry = list->first; entry; entry = entry->next, number++)
+            if (!read_entry(reader, part, id, entry))
+                return fail_within(reader->error, "%s, entry %zu", list->name, number);
     }
     return true;
 }
 
-static bool read_part(struct reader *reader, const struct json_value *root, const char *name,
-                      const struct list *lists, uint32_t version)
-{
-    const struct json_value *part = json_member(root, name);
-    const char *names[LISTS + 1] = {0};
-    size_t count = 0;
-
-    for (; count < LISTS && lists[count].since_version <= version; count++)
-        names[count] = lists[count].name;
-    if (!check_members(reader, part, names, count))
-        return fail_within(reader->error, "%s of version %u", name, version);
-    for (size_t i = 0; i < count; i++)
-        if (!read_list(reader, &lists[i], json_member(part, names[i])))
-            return false;
-    return true;
-}
-
-static bool read_document(struct reader *reader, const struct json_value *root)
+static bool read_document(struct slurm_reader *reader, const struct json_value *root)
 {
     static const char *const names[] = {"slurmVersion", "validationOutputFilters",
                                         "locallyAddedAssertions", NULL};
     uint32_t version;
 
     return check_members(reader, root, names, ARRAY_LEN(names) - 1) &&
-           read_number(reader, json_member(root, names[0]), names[0], 1, ASPA_VERSION, &version) &&
-           read_part(reader, root, names[1], filter_lists, version) &&
-           read_part(reader, root, names[2], assertion_lists, version);
+           read_number(reader, json_member(root, names[0]), names[0], 1, SLURM_VERSION_MAX,
+                       &version) &&
+           read_part(reader, json_member(root, names[1]), SLURM_FILTERS, version) &&
+           read_part(reader, json_member(root, names[2]), SLURM_ASSERTIONS, version);
 }
 
 bool slurm_read_file(struct slurm *slurm, const char *path, struct error *error)
@@ -339,12 +286,15 @@ bool slurm_read_file(struct slurm *slurm, const char *path, struct error *error)
     if (!stream)
         return false;
 
-    struct reader reader = {slurm, path, .error = error};
+    struct slurm_reader reader = {slurm, path, .error = error};
     struct json_value *root = json_tree_read(stream, SLURM_FILE_MAX, error);
     bool good =
         root && (read_document(&reader, root) || fail_within(error, "line %zu", reader.line));
 
     json_tree_free(root);
+    buffer_free(&reader.ski);
+    buffer_free(&reader.spki);
+    buffer_free(&reader.providers);
     fclose(stream);
     return good || fail_within(error, "%s", path);
 }

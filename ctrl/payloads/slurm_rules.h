@@ -7,15 +7,9 @@ enum {
     SLURM_FILE_MAX = 256 << 20
 };
 
-enum filter_target {
-    FILTER_VRPS,
-    FILTER_KEYS,
-    FILTER_ASPAS
-};
-
-/* It matches where all that it has matches. */
+/* A filter matches a payload if each of the values that it has does (RFC 8416 3.3). */
 struct slurm_filter {
-    enum filter_target target;
+    enum payload_kind_id target;
     bool has_asn, has_prefix, has_ski;
     uint32_t asn;
     struct prefix prefix;

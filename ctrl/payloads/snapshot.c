@@ -1,5 +1,7 @@
 #include "ctrl/payloads/snapshot.h"
 
+#include "common/payload_kind.h"
+
 #include <stdlib.h>
 
 struct shared_payloads *shared_payloads_create(struct payloads *set)
@@ -34,16 +36,15 @@ static void count(struct snapshot *snapshot)
 {
     const struct payloads *set = snapshot->payloads;
 
-    for (size_t i = 0; i < set->vrp_count; i++) {
-        if (i == 0 || vrp_compare(&set->vrps[i - 1], &set->vrps[i]) != 0) {
-            snapshot->counts.vrps++;
-            snapshot->anchor_vrps[set->vrps[i].from.anchor]++;
+    for (enum payload_kind_id id = 0; id < PAYLOAD_KINDS; id++) {
+        for (size_t i = 0; i < set->lists[id].count; i++) {
+            if (payloads_repeats(set, id, i))
+                continue;
+            snapshot->counts[id]++;
+            if (id == PAYLOAD_VRP)
+                snapshot->anchor_vrps[set->vrps[i].from.anchor]++;
         }
     }
-    for (size_t i = 0; i < set->key_count; i++)
-        snapshot->counts.keys += i == 0 || router_key_compare(&set->keys[i - 1], &set->keys[i]);
-    for (size_t i = 0; i < set->aspa_count; i++)
-        snapshot->counts.aspas += i == 0 || set->aspas[i - 1].customer != set->aspas[i].customer;
 }
 
 struct snapshot *snapshot_create(struct shared_payloads *shared)

@@ -18,16 +18,12 @@ struct shared_payloads *shared_payloads_create(struct payloads *set);
 struct shared_payloads *shared_payloads_hold(struct shared_payloads *shared);
 void shared_payloads_release(struct shared_payloads *shared);
 
-struct payload_counts {
-    size_t vrps, keys, aspas;
-};
-
 struct snapshot {
     /* After SLURM, in payloads_sort()'s order: a payload appears once for each of its sources. */
     const struct payloads *payloads;
     struct rov_table *table;
-    struct payload_counts counts; /* without repeats */
-    size_t *anchor_vrps;          /* the same for each anchor's number, 0 included */
+    size_t counts[PAYLOAD_KINDS]; /* without repeats */
+    size_t *anchor_vrps;          /* distinct VRPs by their anchor's number, 0 included */
     size_t filtered, asserted;    /* by SLURM */
     uint32_t serial;
     uint16_t session; /* of RTR version 0; each later version's is one more */

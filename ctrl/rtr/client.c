@@ -43,7 +43,7 @@ static enum rtr_event on_link_failure(struct rtr_client *client, enum link_resul
     if (result != LINK_CLOSED || !is_first_query || replica->version_agreed || !replica->version)
         return RTR_EVENT_FAILED;
     replica->version--;
-    client->was_hung_up_on = true;
+    client->downgraded_on_close = true;
     return RTR_EVENT_DOWNGRADE;
 }
 
@@ -78,7 +78,8 @@ static enum rtr_event exchange(struct rtr_client *client, uint32_t pause, bool i
 /* Some caches take an old session for an error, merely because they have restarted. */
 static bool was_refused(const struct rtr_replica *replica, enum rtr_event event)
 {
-    return event == RTR_EVENT_FAILED && replica->phase == RTR_PHASE_ASKED && !replica->has_session;
+    return event == RTR_EVENT_FAILED && replica->phase == RTR_PHASE_QUERY_SENT &&
+           !replica->has_session;
 }
 
 static enum rtr_event negotiate_and_sync(struct rtr_client *client, uint32_t pause,
@@ -118,11 +119,11 @@ enum rtr_event rtr_client_sync(struct rtr_client *client, uint32_t pause, struct
 {
     uint8_t former_version = client->replica.session_version;
 
-    client->was_hung_up_on = false;
+    client->downgraded_on_close = false;
 
     enum rtr_event event = negotiate_and_sync(client, pause, error);
 
-    if (!client->link || !client->was_hung_up_on || client->replica.version >= former_version)
+    if (!client->link || !client->downgraded_on_close || client->replica.version >= former_version)
         return event;
     disconnect(client);
     return negotiate_and_sync(client, pause, error);

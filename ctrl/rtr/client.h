@@ -18,7 +18,7 @@ struct rtr_client {
     struct rtr_replica replica;
     struct rtr_link *link;
     struct buffer input, output;
-    bool was_hung_up_on; /* and took a lower version for that */
+    bool downgraded_on_close; /* the cache closed the connection, so a lower version is tried */
 };
 
 /*
@@ -26,8 +26,8 @@ struct rtr_client {
  * already open, it first waits up to `pause` seconds for a Serial Notify.
  *
  * The result is SYNCED, NO_DATA, FAILED or SHUT_DOWN, and `error` describes all but the first.
- * After the last two, the data of a void replica must be flushed. A cache that refuses to resume a
- * session is asked for everything within the same call, so its restart leaves no gap.
+ * After the last two, the data must be flushed if the replica says so. A cache that refuses to
+ * resume a session is asked for everything within the same call, so its restart leaves no gap.
  */
 enum rtr_event rtr_client_sync(struct rtr_client *client, uint32_t pause, struct error *error);
 

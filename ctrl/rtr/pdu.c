@@ -12,19 +12,20 @@ enum {
 
 static const struct {
     uint8_t since_version;
+    bool is_payload;
     uint32_t min_length, max_length;
 } types[] = {
-    [PDU_SERIAL_NOTIFY] = {0, PDU_SERIAL_SIZE, PDU_SERIAL_SIZE},
-    [PDU_SERIAL_QUERY] = {0, PDU_SERIAL_SIZE, PDU_SERIAL_SIZE},
-    [PDU_RESET_QUERY] = {0, PDU_HEADER_SIZE, PDU_HEADER_SIZE},
-    [PDU_CACHE_RESPONSE] = {0, PDU_HEADER_SIZE, PDU_HEADER_SIZE},
-    [PDU_IPV4_PREFIX] = {0, 20, 20},
-    [PDU_IPV6_PREFIX] = {0, 32, 32},
-    [PDU_END_OF_DATA] = {0, END_OF_DATA_SIZE, END_OF_DATA_SIZE},
-    [PDU_CACHE_RESET] = {0, PDU_HEADER_SIZE, PDU_HEADER_SIZE},
-    [PDU_ROUTER_KEY] = {1, 33, PDU_SIZE_MAX},
-    [PDU_ERROR_REPORT] = {0, ERROR_REPORT_SIZE_MIN, PDU_SIZE_MAX},
-    [PDU_ASPA] = {2, 12, PDU_SIZE_MAX},
+    [PDU_SERIAL_NOTIFY] = {0, false, PDU_SERIAL_SIZE, PDU_SERIAL_SIZE},
+    [PDU_SERIAL_QUERY] = {0, false, PDU_SERIAL_SIZE, PDU_SERIAL_SIZE},
+    [PDU_RESET_QUERY] = {0, false, PDU_HEADER_SIZE, PDU_HEADER_SIZE},
+    [PDU_CACHE_RESPONSE] = {0, false, PDU_HEADER_SIZE, PDU_HEADER_SIZE},
+    [PDU_IPV4_PREFIX] = {0, true, 20, 20},
+    [PDU_IPV6_PREFIX] = {0, true, 32, 32},
+    [PDU_END_OF_DATA] = {0, false, END_OF_DATA_SIZE, END_OF_DATA_SIZE},
+    [PDU_CACHE_RESET] = {0, false, PDU_HEADER_SIZE, PDU_HEADER_SIZE},
+    [PDU_ROUTER_KEY] = {1, true, 33, PDU_SIZE_MAX},
+    [PDU_ERROR_REPORT] = {0, false, ERROR_REPORT_SIZE_MIN, PDU_SIZE_MAX},
+    [PDU_ASPA] = {2, true, 12, PDU_SIZE_MAX},
 };
 
 static const char *const error_names[] = {
@@ -59,6 +60,11 @@ bool pdu_type_exists(uint8_t type, uint8_t version)
 {
     return type < ARRAY_LEN(types) && types[type].min_length &&
            version >= types[type].since_version;
+}
+
+bool pdu_type_is_payload(uint8_t type)
+{
+    return type < ARRAY_LEN(types) && types[type].is_payload;
 }
 
 bool pdu_length_fits_type(const struct pdu_header *header)
@@ -124,18 +130,18 @@ void pdu_write_end_of_data(struct buffer *out, uint8_t version, uint16_t session
 }
 
 void pdu_write_error(struct buffer *out, uint8_t version, enum rtr_error_code code,
-                     struct bytes culprit, const char *text)
+                     struct bytes erroneous_pdu, const char *text)
 {
     size_t text_size = strnlen(text, ERROR_TEXT_MAX);
     size_t own_size = ERROR_REPORT_SIZE_MIN + text_size;
-    size_t culprit_size = min_size(culprit.size, ERROR_REPORT_SIZE_MAX - own_size);
+    size_t erroneous_size = min_size(erroneous_pdu.size, ERROR_REPORT_SIZE_MAX - own_size);
 
     if (code == RTR_UNEXPECTED_VERSION && version == 0)
         code = RTR_UNSUPPORTED_VERSION;
     pdu_write_header(out, (struct pdu_header){version, PDU_ERROR_REPORT, code,
-                                              (uint32_t)(own_size + culprit_size)});
-    buffer_be32(out, (uint32_t)culprit_size);
-    buffer_append(out, culprit.data, culprit_size);
+                                              (uint32_t)(own_size + erroneous_size)});
+    buffer_be32(out, (uint32_t)erroneous_size);
+    buffer_append(out, erroneous_pdu.data, erroneous_size);
     buffer_be32(out, (uint32_t)text_size);
     buffer_append(out, text, text_size);
 }

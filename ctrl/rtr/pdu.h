@@ -58,6 +58,7 @@ struct rtr_timers {
 bool pdu_read_header(struct bytes input, struct pdu_header *header);
 
 bool pdu_type_exists(uint8_t type, uint8_t version);
+bool pdu_type_is_payload(uint8_t type);
 bool pdu_length_fits_type(const struct pdu_header *header);
 
 /* Whether the router must flush the cache's data, as after any unknown code (8210bis 12). */
@@ -72,6 +73,6 @@ void pdu_write_serial(struct buffer *out, uint8_t version, enum pdu_type type, u
 void pdu_write_end_of_data(struct buffer *out, uint8_t version, uint16_t session, uint32_t serial,
                            const struct rtr_timers *timers);
 
-/* A code that the version lacks becomes the nearest that it has. `culprit` is cut to fit. */
+/* A code that the version lacks becomes the nearest that it has. `erroneous_pdu` is cut to fit. */
 void pdu_write_error(struct buffer *out, uint8_t version, enum rtr_error_code code,
-                     struct bytes culprit, const char *text);
+                     struct bytes erroneous_pdu, const char *text);

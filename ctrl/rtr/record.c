@@ -127,7 +127,7 @@ static void write_prefix(struct buffer *out, const struct vrp *vrp, uint8_t flag
     store_be32(body->address_and_asn + size, vrp->asn);
 }
 
-void record_write_vrp(struct buffer *out, const struct vrp *vrp)
+static void announce_vrp(struct buffer *out, const void *vrp)
 {
     write_prefix(out, vrp, FLAG_ANNOUNCE);
 }
@@ -151,13 +151,14 @@ static void write_key(struct buffer *out, const struct router_key *key, uint8_t 
     }
 }
 
-void record_write_key(struct buffer *out, const struct router_key *key)
+static void announce_key(struct buffer *out, const void *key)
 {
     write_key(out, key, FLAG_ANNOUNCE);
 }
 
-void record_write_aspa(struct buffer *out, const struct aspa *aspa)
+static void announce_aspa(struct buffer *out, const void *payload)
 {
+    const struct aspa *aspa = payload;
     size_t size = ASN_SIZE * (1 + (size_t)aspa->provider_count);
 
     if (size > PDU_SIZE_MAX - PDU_HEADER_SIZE) {
@@ -173,6 +174,18 @@ void record_write_aspa(struct buffer *out, const struct aspa *aspa)
         for (size_t i = 0; i < aspa->provider_count; i++)
             store_be32(body + ASN_SIZE * (1 + i), aspa->providers[i]);
     }
+}
+
+void record_write(struct buffer *out, enum payload_kind_id id, const void *payload)
+{
+    static void (*const announce[PAYLOAD_KINDS])(struct buffer *, const void *) = {
+        [PAYLOAD_VRP] = announce_vrp,
+        [PAYLOAD_ROUTER_KEY] = announce_key,
+        [PAYLOAD_ASPA] = announce_aspa,
+    };
+
+    if (announce[id])
+        announce[id](out, payload);
 }
 
 static void write_with_body(struct buffer *out, uint8_t type, uint8_t flags, struct bytes body)

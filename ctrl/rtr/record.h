@@ -11,7 +11,7 @@
 #include "ctrl/rtr/pdu.h"
 
 enum {
-    RECORD_VERSION = 1,   /* that records carry: the one that most routers speak */
+    RECORD_VERSION = 1,   /* records carry the version that most routers speak */
     ROUTER_SPKI_SIZE = 91 /* of an uncompressed P-256 key, the only kind (RFC 8608 3.1) */
 };
 
@@ -53,10 +53,8 @@ int record_compare_keys(const struct record *a, const struct record *b);
 /* The same, with ASPAs told apart by their providers too. */
 int record_compare(const struct record *a, const struct record *b);
 
-/* Each writes an announcement. What RTR cannot carry is left out, with a warning. */
-void record_write_vrp(struct buffer *out, const struct vrp *vrp);
-void record_write_key(struct buffer *out, const struct router_key *key);
-void record_write_aspa(struct buffer *out, const struct aspa *aspa);
+/* Writes an announcement. A payload that is too large for RTR is left out, with a warning. */
+void record_write(struct buffer *out, enum payload_kind_id id, const void *payload);
 
 void record_write_copy(struct buffer *out, const struct record *record, bool announces);
 void record_write_aspa_withdrawal(struct buffer *out, const struct record *aspa);

@@ -6,14 +6,14 @@
 
 #include "ctrl/rtr/record.h"
 
-/* Of one response, and of the data: some twenty million VRPs. */
+/* The limit on one response, and on all the data. It is about twenty million VRPs. */
 enum {
     RTR_REPLICA_SIZE_MAX = 512 << 20
 };
 
 enum rtr_phase {
     RTR_PHASE_IDLE,
-    RTR_PHASE_ASKED,
+    RTR_PHASE_QUERY_SENT,
     RTR_PHASE_RECEIVING
 };
 
@@ -22,18 +22,18 @@ struct rtr_replica {
     struct buffer records; /* in the order of record_compare() */
     size_t vrp_count;
     uint64_t changes; /* counts the responses that changed the records */
-    bool is_void;     /* from a fatal error, sent or received, until the next End of Data */
+    bool must_flush;  /* from a fatal error, sent or received, until the next End of Data */
     struct rtr_timers timers;
     bool has_session;
     uint8_t session_version;
     uint16_t session;
     uint32_t serial;
 
-    /* Of the connection. */
+    /* The rest belongs to the current connection. */
     uint8_t version;
     bool version_agreed;
     enum rtr_phase phase;
-    bool asked_for_all;
+    bool sent_reset_query;
     bool notified;
     uint16_t response_session;
     struct buffer received;

@@ -3,24 +3,25 @@
 #include "common/array.h"
 #include "common/cursor.h"
 
-static void send_data(struct rtr_responder *responder, const struct rtr_offer *offer,
+static void send_data(struct rtr_responder *responder, const struct rtr_cache_state *cache,
                       struct rtr_stream *records, struct rtr_reply *reply)
 {
     uint8_t version = responder->version;
-    uint16_t session = rtr_generation_session(offer->generation, version);
+    uint16_t session = rtr_generation_session(cache->generation, version);
 
     responder->has_session = true;
-    responder->serial = offer->generation->serial;
+    responder->serial = cache->generation->serial;
     pdu_write_header(&reply->head,
                      (struct pdu_header){version, PDU_CACHE_RESPONSE, session, PDU_HEADER_SIZE});
     reply->body = records ? rtr_stream_hold(records) : NULL;
-    pdu_write_end_of_data(&reply->tail, version, session, responder->serial, &offer->timers);
+    pdu_write_end_of_data(&reply->tail, version, session, responder->serial, &cache->timers);
 }
 
-static void answer_serial_query(struct rtr_responder *responder, const struct rtr_offer *offer,
-                                struct bytes pdu, uint16_t session, struct rtr_reply *reply)
+static void answer_serial_query(struct rtr_responder *responder,
+                                const struct rtr_cache_state *cache, struct bytes pdu,
+                                uint16_t session, struct rtr_reply *reply)
 {
-    const struct rtr_generation *generation = offer->generation;
+    const struct rtr_generation *generation = cache->generation;
     struct cursor cursor = cursor_over(pdu);
 
     cursor_take(&cursor, PDU_HEADER_SIZE);
@@ -32,10 +33,10 @@ static void answer_serial_query(struct rtr_responder *responder, const struct rt
         pdu_write_header(&reply->head, (struct pdu_header){responder->version, PDU_CACHE_RESET, 0,
                                                            PDU_HEADER_SIZE});
     else
-        send_data(responder, offer, age ? generation->deltas[age - 1].arranged : NULL, reply);
+        send_data(responder, cache, age ? generation->deltas[age - 1].arranged : NULL, reply);
 }
 
-static bool check_query(const struct rtr_responder *responder, const struct rtr_offer *offer,
+static bool check_query(const struct rtr_responder *responder, const struct rtr_cache_state *cache,
                         const struct pdu_header *header, enum rtr_error_code *code,
                         struct error *error)
 {
@@ -44,9 +45,9 @@ static bool check_query(const struct rtr_responder *responder, const struct rtr_
         return fail(error, "a PDU of version %u came in a session of version %u", header->version,
                     responder->version);
     *code = RTR_UNSUPPORTED_VERSION;
-    if (!responder->has_version && header->version > offer->max_version)
+    if (!responder->has_version && header->version > cache->max_version)
         return fail(error, "version %u is not supported; the highest is %u", header->version,
-                    offer->max_version);
+                    cache->max_version);
     *code = RTR_UNSUPPORTED_TYPE;
     if (!pdu_type_exists(header->type, header->version))
         return fail(error, "version %u has no PDU of type %u", header->version, header->type);
@@ -59,27 +60,28 @@ static bool check_query(const struct rtr_responder *responder, const struct rtr_
                     header->length);
     /* On a new connection, another session's ID only means that the cache has restarted. */
     if (header->type == PDU_SERIAL_QUERY && responder->has_session &&
-        header->field != rtr_generation_session(offer->generation, responder->version))
+        header->field != rtr_generation_session(cache->generation, responder->version))
         return fail(error, "session ID %u is not that of this session", header->field);
     return true;
 }
 
-static enum rtr_verdict refuse(const struct rtr_responder *responder, const struct rtr_offer *offer,
-                               const struct pdu_header *header, enum rtr_error_code code,
-                               struct bytes pdu, struct rtr_reply *reply, const char *text)
+static enum rtr_query_result refuse(const struct rtr_responder *responder,
+                                    const struct rtr_cache_state *cache,
+                                    const struct pdu_header *header, enum rtr_error_code code,
+                                    struct bytes pdu, struct rtr_reply *reply, const char *text)
 {
     uint8_t version = responder->has_version
                           ? responder->version
-                          : (uint8_t)min_size(header->version, offer->max_version);
+                          : (uint8_t)min_size(header->version, cache->max_version);
 
     pdu_write_error(&reply->head, version, code, pdu, text);
     return code == RTR_UNSUPPORTED_VERSION && header->length == pdu.size ? RTR_VERSION_REFUSED
                                                                          : RTR_FAILED;
 }
 
-enum rtr_verdict rtr_respond(struct rtr_responder *responder, const struct rtr_offer *offer,
-                             struct bytes input, size_t *taken, struct rtr_reply *reply,
-                             struct error *error)
+enum rtr_query_result rtr_respond(struct rtr_responder *responder,
+                                  const struct rtr_cache_state *cache, struct bytes input,
+                                  size_t *taken, struct rtr_reply *reply, struct error *error)
 {
     struct pdu_header header;
     enum rtr_error_code code;
@@ -97,16 +99,16 @@ enum rtr_verdict rtr_respond(struct rtr_responder *responder, const struct rtr_o
         error_prefix(error, "the router reports");
         return RTR_FAILED;
     }
-    if (!check_query(responder, offer, &header, &code, error))
-        return refuse(responder, offer, &header, code, pdu, reply, error->text);
+    if (!check_query(responder, cache, &header, &code, error))
+        return refuse(responder, cache, &header, code, pdu, reply, error->text);
     responder->has_version = true;
     responder->version = header.version;
-    if (!offer->generation)
+    if (!cache->generation)
         pdu_write_error(&reply->head, header.version, RTR_NO_DATA, pdu, "no validated data yet");
     else if (header.type == PDU_RESET_QUERY)
-        send_data(responder, offer, offer->generation->all, reply);
+        send_data(responder, cache, cache->generation->all, reply);
     else
-        answer_serial_query(responder, offer, pdu, header.field, reply);
+        answer_serial_query(responder, cache, pdu, header.field, reply);
     return RTR_ANSWERED;
 }
 

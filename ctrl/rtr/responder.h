@@ -3,7 +3,7 @@
 
 #include "ctrl/rtr/generation.h"
 
-struct rtr_offer {
+struct rtr_cache_state {
     struct rtr_generation *generation; /* NULL before the first set */
     uint8_t max_version;
     struct rtr_timers timers;
@@ -24,7 +24,7 @@ struct rtr_reply {
     struct buffer tail;
 };
 
-enum rtr_verdict {
+enum rtr_query_result {
     RTR_NEEDS_MORE,
     RTR_ANSWERED,
     RTR_VERSION_REFUSED, /* the router may ask again in a lower one */
@@ -32,9 +32,9 @@ enum rtr_verdict {
 };
 
 /* Answers the first PDU of `input`, and says how many bytes it took. */
-enum rtr_verdict rtr_respond(struct rtr_responder *responder, const struct rtr_offer *offer,
-                             struct bytes input, size_t *taken, struct rtr_reply *reply,
-                             struct error *error);
+enum rtr_query_result rtr_respond(struct rtr_responder *responder,
+                                  const struct rtr_cache_state *cache, struct bytes input,
+                                  size_t *taken, struct rtr_reply *reply, struct error *error);
 
 /* Leaves it zeroed. */
 void rtr_reply_free(struct rtr_reply *reply);

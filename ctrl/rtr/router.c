@@ -15,12 +15,19 @@
 #include <unistd.h>
 
 enum {
-    /* Queued at a time, by reference, so that routers take turns and a stalled one costs little. */
+    /* So much is queued at once, by reference: routers take turns, and a stall costs little. */
     WINDOW_SIZE = 512 << 10,
     UNSENT_SIZE_MAX = 256 << 10, /* in the kernel */
     FIRST_QUERY_SECONDS = 60,
     LINGER_SECONDS = 2,
     STALL_RETRIES = 3 /* 8210bis 9 */
+};
+
+enum router_state {
+    ROUTER_AWAITING_QUERY,
+    ROUTER_SENDING_REPLY, /* nothing is read meanwhile */
+    ROUTER_SENDING_ERROR, /* a fatal Error Report */
+    ROUTER_CLOSING        /* our side is shut down, and input is discarded until the router's is */
 };
 
 struct router {
@@ -32,13 +39,22 @@ struct router {
     struct router_status status;
     struct rtr_responder responder;
 
-    struct rtr_reply reply; /* being sent; nothing is read meanwhile */
+    enum router_state state;
+    struct rtr_reply reply; /* the one being sent */
     size_t next_block;
-    bool is_replying;
-    bool is_closing;
-    bool has_been_told; /* of a serial, by a notify or by the answer to a query */
-    uint32_t told_serial;
+    bool knows_serial; /* from a Serial Notify, or from the answer to a query */
+    uint32_t known_serial;
 };
+
+static bool is_sending(const struct router *router)
+{
+    return router->state == ROUTER_SENDING_REPLY || router->state == ROUTER_SENDING_ERROR;
+}
+
+static bool has_failed(const struct router *router)
+{
+    return router->state == ROUTER_SENDING_ERROR || router->state == ROUTER_CLOSING;
+}
 
 static void close_router(struct router *router, const char *reason)
 {
@@ -51,7 +67,7 @@ static void close_router(struct router *router, const char *reason)
     all->count--;
     pthread_mutex_unlock(&all->lock);
     if (router->connection) {
-        /* It may outlive this call by a turn of the loop, and the blocks that it queued do not. */
+        /* The connection may last one more turn of the loop, but its queued blocks are freed. */
         bufferevent_disable(router->connection, EV_READ | EV_WRITE);
         tls_end(bufferevent_openssl_get_ssl(router->connection));
         bufferevent_free(router->connection);
@@ -80,7 +96,7 @@ static void update_status(struct router *router, size_t sent)
     status->sent_bytes += sent;
     status->has_version = router->responder.has_version;
     status->version = router->responder.version;
-    if (!router->is_replying) {
+    if (!is_sending(router)) {
         status->has_serial = router->responder.has_session;
         status->serial = router->responder.serial;
     }
@@ -128,12 +144,12 @@ static bool queue_window(struct router *router)
     return router->next_block < block_count || queue(router, &reply->tail);
 }
 
-static void note_told(struct router *router)
+static void record_known_serial(struct router *router)
 {
     const struct rtr_generation *generation = router->all->generation;
 
-    router->has_been_told = generation;
-    router->told_serial = generation ? generation->serial : 0;
+    router->knows_serial = generation;
+    router->known_serial = generation ? generation->serial : 0;
 }
 
 static void notify_if_due(struct router *router)
@@ -142,41 +158,40 @@ static void notify_if_due(struct router *router)
     const struct rtr_responder *responder = &router->responder;
     struct buffer pdu = {0};
 
-    if (!generation || !responder->has_version || router->is_replying || router->is_closing ||
+    if (!generation || !responder->has_version || router->state != ROUTER_AWAITING_QUERY ||
         evtimer_pending(router->notify_timer, NULL) ||
-        (router->has_been_told && router->told_serial == generation->serial))
+        (router->knows_serial && router->known_serial == generation->serial))
         return;
     pdu_write_serial(&pdu, responder->version, PDU_SERIAL_NOTIFY,
                      rtr_generation_session(generation, responder->version), generation->serial);
     queue(router, &pdu);
-    /* The limit of 8210bis 8.2. News of the first data does not delay that of the first change. */
-    if (router->has_been_told)
+    /* 8210bis 8.2 limits the rate. The notify for the very first data does not count. */
+    if (router->knows_serial)
         start_timer(router->notify_timer, router->all->settings->notify_interval);
-    note_told(router);
+    record_known_serial(router);
 }
 
-static void note_verdict(struct router *router, enum rtr_verdict verdict, struct bytes pdu,
-                         const struct error *error)
+static void record_query_result(struct router *router, enum rtr_query_result result,
+                                struct bytes pdu, const struct error *error)
 {
     struct rtr_counters *counters = &router->all->counters;
     struct endpoint_text address = endpoint_format(&router->status.address);
     struct pdu_header header;
 
-    if (verdict == RTR_ANSWERED) {
+    if (result == RTR_ANSWERED) {
         pdu_read_header(pdu, &header);
         count(router->all, header.type == PDU_RESET_QUERY ? &counters->reset_queries
                                                           : &counters->serial_queries);
         evtimer_del(router->deadline);
-        note_told(router);
+        record_known_serial(router);
         return;
     }
     start_timer(router->deadline, LINGER_SECONDS);
-    if (verdict == RTR_VERSION_REFUSED) {
+    if (result == RTR_VERSION_REFUSED) {
         log_debug("router %s: %s", address.text, error->text);
     } else {
         log_warning("router %s: %s", address.text, error->text);
         count(router->all, &counters->errors);
-        router->is_closing = true;
     }
 }
 
@@ -184,20 +199,20 @@ static void note_verdict(struct router *router, enum rtr_verdict verdict, struct
 static bool begin_reply(struct router *router)
 {
     const struct rtr_server_settings *settings = router->all->settings;
-    struct rtr_offer offer = {router->all->generation, (uint8_t)settings->max_version,
-                              settings->timers};
+    struct rtr_cache_state cache = {router->all->generation, (uint8_t)settings->max_version,
+                                    settings->timers};
     struct evbuffer *input = bufferevent_get_input(router->connection);
     size_t size = min_size(evbuffer_get_length(input), PDU_SIZE_MAX);
     const uint8_t *data = evbuffer_pullup(input, (ssize_t)size);
     struct error error;
-    enum rtr_verdict verdict = rtr_respond(
-        &router->responder, &offer, bytes_of(data, data ? size : 0), &size, &router->reply, &error);
+    enum rtr_query_result result = rtr_respond(
+        &router->responder, &cache, bytes_of(data, data ? size : 0), &size, &router->reply, &error);
 
-    if (verdict == RTR_NEEDS_MORE)
+    if (result == RTR_NEEDS_MORE)
         return false;
-    note_verdict(router, verdict, bytes_of(data, size), &error);
+    record_query_result(router, result, bytes_of(data, size), &error);
     evbuffer_drain(input, size);
-    router->is_replying = true;
+    router->state = result == RTR_FAILED ? ROUTER_SENDING_ERROR : ROUTER_SENDING_REPLY;
     router->next_block = 0;
     bufferevent_disable(router->connection, EV_READ);
     bufferevent_set_timeouts(router->connection, NULL,
@@ -221,17 +236,17 @@ static void proceed(struct bufferevent *connection, void *context)
     struct router *router = context;
 
     while (evbuffer_get_length(bufferevent_get_output(connection)) == 0) {
-        if (router->is_replying && !queue_window(router)) {
+        if (is_sending(router) && !queue_window(router)) {
             close_router(router, "out of memory");
             return;
         }
         if (evbuffer_get_length(bufferevent_get_output(connection)) > 0)
             return;
         rtr_reply_free(&router->reply);
-        router->is_replying = false;
+        router->state = has_failed(router) ? ROUTER_CLOSING : ROUTER_AWAITING_QUERY;
         update_status(router, 0);
-        if (router->is_closing || !begin_reply(router)) {
-            if (router->is_closing)
+        if (has_failed(router) || !begin_reply(router)) {
+            if (has_failed(router))
                 linger(router);
             bufferevent_enable(connection, EV_READ);
             notify_if_due(router);
@@ -262,7 +277,7 @@ static void on_event(struct bufferevent *connection, short what, void *context)
         error_set(&error, "disconnected");
     if (what & BEV_EVENT_TIMEOUT || tls_error)
         count(router->all, &router->all->counters.errors);
-    close_router(router, router->is_closing ? NULL : error.text);
+    close_router(router, has_failed(router) ? NULL : error.text);
 }
 
 static void on_deadline(evutil_socket_t fd, short what, void *context)
@@ -270,7 +285,7 @@ static void on_deadline(evutil_socket_t fd, short what, void *context)
     struct router *router = context;
 
     (void)fd, (void)what;
-    close_router(router, router->is_closing ? NULL : "dropped, as it has not begun a session");
+    close_router(router, has_failed(router) ? NULL : "dropped, as it has not begun a session");
 }
 
 static void on_notify_timer(evutil_socket_t fd, short what, void *router)
@@ -343,7 +358,7 @@ void routers_notify(struct routers *all)
         notify_if_due(router);
 }
 
-void routers_drop_unwelcome(struct routers *all)
+void routers_drop_disallowed(struct routers *all)
 {
     for (struct router *next = TAILQ_FIRST(&all->list), *router; (router = next);) {
         next = TAILQ_NEXT(router, link);
@@ -353,7 +368,7 @@ void routers_drop_unwelcome(struct routers *all)
 }
 
 /* The loop has ended, so this writes to the socket itself, if that is between two PDUs. */
-static void say_farewell(struct router *router, enum rtr_farewell farewell)
+static void report_shutdown(struct router *router, enum rtr_farewell farewell)
 {
     SSL *ssl = bufferevent_openssl_get_ssl(router->connection);
     struct buffer pdu = {0};
@@ -375,7 +390,7 @@ void routers_close(struct routers *all)
 {
     for (struct router *next = TAILQ_FIRST(&all->list), *router; (router = next);) {
         next = TAILQ_NEXT(router, link);
-        say_farewell(router, all->settings->farewell);
+        report_shutdown(router, all->settings->farewell);
         close_router(router, NULL);
     }
 }

@@ -24,6 +24,6 @@ struct routers {
 bool routers_add(struct routers *all, int fd, const union endpoint *address, bool uses_tls);
 
 void routers_notify(struct routers *all);
-void routers_drop_unwelcome(struct routers *all);
+void routers_drop_disallowed(struct routers *all);
 void routers_close(struct routers *all);
 struct rtr_server_status routers_status(struct routers *all);

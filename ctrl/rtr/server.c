@@ -204,7 +204,7 @@ bool rtr_server_configure(struct rtr_server *server, const struct rtr_server_set
     keep_listeners(server, &plain, settings, &listeners);
     server->listeners = listeners;
     server->routers.settings = settings;
-    routers_drop_unwelcome(&server->routers);
+    routers_drop_disallowed(&server->routers);
     return true;
 }
 

@@ -2,6 +2,7 @@
 
 #include "common/array.h"
 #include "common/map.h"
+#include "common/payload_kind.h"
 
 #include <stdatomic.h>
 #include <stdlib.h>
@@ -12,7 +13,7 @@ enum {
 };
 
 /* Records of one type. */
-struct block {
+struct rtr_block {
     atomic_uint references;
     uint8_t *in_version[RTR_VERSION_MAX + 1]; /* copies, made on first use */
     size_t size;
@@ -21,19 +22,19 @@ struct block {
 
 struct rtr_stream {
     atomic_uint references;
-    struct block **blocks;
+    struct rtr_block **blocks;
     size_t block_count, block_capacity;
     size_t size;
 };
 
-struct writer {
+struct rtr_stream_writer {
     struct rtr_stream stream;
     struct buffer block;
     struct map known; /* blocks to share, by content */
     bool failed;
 };
 
-struct reader {
+struct rtr_stream_reader {
     const struct rtr_stream *stream;
     size_t next_block;
     struct bytes rest;
@@ -48,7 +49,7 @@ struct record_list {
 static void release_blocks(struct rtr_stream *stream)
 {
     for (size_t i = 0; i < stream->block_count; i++) {
-        struct block *block = stream->blocks[i];
+        struct rtr_block *block = stream->blocks[i];
 
         if (atomic_fetch_sub(&block->references, 1) > 1)
             continue;
@@ -83,7 +84,7 @@ size_t rtr_stream_block_count(const struct rtr_stream *stream)
     return stream->block_count;
 }
 
-static uint8_t *copy_in_version(const struct block *block, uint8_t version)
+static uint8_t *copy_in_version(const struct rtr_block *block, uint8_t version)
 {
     uint8_t *copy = malloc(block->size);
 
@@ -97,7 +98,7 @@ static uint8_t *copy_in_version(const struct block *block, uint8_t version)
 
 bool rtr_stream_block(struct rtr_stream *stream, size_t index, uint8_t version, struct bytes *pdus)
 {
-    struct block *block = stream->blocks[index];
+    struct rtr_block *block = stream->blocks[index];
 
     *pdus = bytes_of(block->records, block->size);
     if (!pdu_type_exists(((const struct record *)block->records)->type, version)) {
@@ -110,9 +111,9 @@ bool rtr_stream_block(struct rtr_stream *stream, size_t index, uint8_t version, 
     return pdus->data;
 }
 
-static struct block *share_or_create(const struct map *known, struct bytes records)
+static struct rtr_block *share_or_create(const struct map *known, struct bytes records)
 {
-    struct block *block = map_get(known, records);
+    struct rtr_block *block = map_get(known, records);
 
     if (block) {
         atomic_fetch_add(&block->references, 1);
@@ -120,16 +121,16 @@ static struct block *share_or_create(const struct map *known, struct bytes recor
     }
     block = malloc(sizeof(*block) + records.size);
     if (block) {
-        *block = (struct block){.references = 1, .size = records.size};
+        *block = (struct rtr_block){.references = 1, .size = records.size};
         memcpy(block->records, records.data, records.size);
     }
     return block;
 }
 
-static void end_block(struct writer *writer)
+static void end_block(struct rtr_stream_writer *writer)
 {
     struct rtr_stream *stream = &writer->stream;
-    struct block *block = NULL;
+    struct rtr_block *block = NULL;
 
     if (writer->block.size == 0)
         return;
@@ -153,7 +154,8 @@ static bool is_cut_point(const struct record *record)
     return (start * golden + load_be64(end - 8)) * golden >> (64 - BLOCK_RECORDS_LOG2) == 0;
 }
 
-static void write_record(struct writer *writer, const struct record *record, bool announces)
+static void write_record(struct rtr_stream_writer *writer, const struct record *record,
+                         bool announces)
 {
     if (writer->block.size && ((struct record *)writer->block.data)->type != record->type)
         end_block(writer);
@@ -162,7 +164,7 @@ static void write_record(struct writer *writer, const struct record *record, boo
         end_block(writer);
 }
 
-static struct rtr_stream *finish(struct writer *writer)
+static struct rtr_stream *finish(struct rtr_stream_writer *writer)
 {
     end_block(writer);
 
@@ -180,7 +182,7 @@ static struct rtr_stream *finish(struct writer *writer)
     return stream;
 }
 
-static void write_announcements(struct writer *writer, struct buffer *records)
+static void write_announcements(struct rtr_stream_writer *writer, struct buffer *records)
 {
     struct bytes rest = buffer_bytes(records);
 
@@ -195,8 +197,8 @@ static int order_records(const void *a, const void *b)
     return record_compare(a, b);
 }
 
-/* The set's order backwards is the protocol's, except among the VRPs of one address. */
-static void write_family(struct writer *writer, const struct vrp *vrps, size_t count)
+/* RTR's order is the reverse of the set's, except among the VRPs of one address. */
+static void write_family(struct rtr_stream_writer *writer, const struct vrp *vrps, size_t count)
 {
     struct buffer group = {0};
 
@@ -205,7 +207,7 @@ static void write_family(struct writer *writer, const struct vrp *vrps, size_t c
                                         sizeof(vrps->prefix.address)) != 0;
 
         if (is_last || vrp_compare(&vrps[i - 1], &vrps[i]) != 0) {
-            record_write_vrp(&group, &vrps[i]);
+            record_write(&group, PAYLOAD_VRP, &vrps[i]);
             grouped++;
         }
         if (!is_last)
@@ -218,35 +220,27 @@ static void write_family(struct writer *writer, const struct vrp *vrps, size_t c
     buffer_free(&group);
 }
 
-static void write_keys_and_aspas(struct writer *writer, const struct payloads *set)
+/* For every kind but VRPs, the set's order is the protocol's. */
+static void write_kind(struct rtr_stream_writer *writer, const struct payloads *set,
+                       enum payload_kind_id id)
 {
-    struct payloads unique = {0};
+    struct payload_iterator iterator = {.set = set, .id = id};
     struct buffer records = {0};
 
-    for (size_t i = 0; i < set->key_count; i++)
-        if (i == 0 || router_key_compare(&set->keys[i - 1], &set->keys[i]) != 0)
-            record_write_key(&records, &set->keys[i]);
-    for (size_t i = 0; i < set->aspa_count; i++) {
-        struct aspa aspa = set->aspas[i];
-
-        aspa.from = (struct provenance){0};
-        writer->failed |= !payloads_add_aspa(&unique, &aspa);
-    }
-    writer->failed |= !payloads_make_unique(&unique);
-    for (size_t i = 0; i < unique.aspa_count; i++)
-        record_write_aspa(&records, &unique.aspas[i]);
+    for (const void *payload; (payload = payload_iterator_next(&iterator));)
+        record_write(&records, id, payload);
+    writer->failed |= !payload_iterator_end(&iterator);
     write_announcements(writer, &records);
     buffer_free(&records);
-    payloads_free(&unique);
 }
 
 struct rtr_stream *rtr_stream_encode(const struct payloads *set, const struct rtr_stream *similar)
 {
-    struct writer writer = {0};
+    struct rtr_stream_writer writer = {0};
     size_t ipv4_count = 0;
 
     for (size_t i = 0; similar && i < similar->block_count; i++) {
-        struct block *block = similar->blocks[i];
+        struct rtr_block *block = similar->blocks[i];
 
         writer.failed |= !map_put(&writer.known, bytes_of(block->records, block->size), block);
     }
@@ -255,23 +249,24 @@ struct rtr_stream *rtr_stream_encode(const struct payloads *set, const struct rt
     write_family(&writer, set->vrps, ipv4_count);
     if (ipv4_count < set->vrp_count)
         write_family(&writer, set->vrps + ipv4_count, set->vrp_count - ipv4_count);
-    write_keys_and_aspas(&writer, set);
+    for (enum payload_kind_id id = PAYLOAD_VRP + 1; id < PAYLOAD_KINDS; id++)
+        write_kind(&writer, set, id);
     return finish(&writer);
 }
 
-static void advance(struct reader *reader)
+static void advance(struct rtr_stream_reader *reader)
 {
     if (reader->rest.size == 0 && reader->next_block < reader->stream->block_count) {
-        const struct block *block = reader->stream->blocks[reader->next_block++];
+        const struct rtr_block *block = reader->stream->blocks[reader->next_block++];
 
         reader->rest = bytes_of(block->records, block->size);
     }
     reader->record = records_next(&reader->rest);
 }
 
-static struct reader read_stream(const struct rtr_stream *stream)
+static struct rtr_stream_reader read_stream(const struct rtr_stream *stream)
 {
-    struct reader reader = {.stream = stream};
+    struct rtr_stream_reader reader = {.stream = stream};
 
     advance(&reader);
     return reader;
@@ -281,8 +276,8 @@ static struct reader read_stream(const struct rtr_stream *stream)
 static struct rtr_stream *merge(const struct rtr_stream *first, bool withdraw_first,
                                 const struct rtr_stream *second)
 {
-    struct reader a = read_stream(first), b = read_stream(second);
-    struct writer writer = {0};
+    struct rtr_stream_reader a = read_stream(first), b = read_stream(second);
+    struct rtr_stream_writer writer = {0};
 
     while (a.record || b.record) {
         int order = !a.record ? 1 : !b.record ? -1 : record_compare(a.record, b.record);
@@ -312,7 +307,7 @@ struct rtr_stream *rtr_delta_join(const struct rtr_stream *first, const struct r
 }
 
 /* Prefixes are withdrawn in the reverse of the order in which they are announced. */
-static void write_withdrawals(struct writer *writer, struct record_list *list)
+static void write_withdrawals(struct rtr_stream_writer *writer, struct record_list *list)
 {
     struct buffer shortened = {0};
 
@@ -341,9 +336,9 @@ static bool has_same_key(const struct record *record, const struct record *other
 
 struct rtr_stream *rtr_delta_arrange(const struct rtr_stream *delta)
 {
-    struct reader reader = read_stream(delta);
+    struct rtr_stream_reader reader = read_stream(delta);
     struct record_list withdrawals = {0};
-    struct writer writer = {0};
+    struct rtr_stream_writer writer = {0};
 
     for (const struct record *previous = NULL, *record; (record = reader.record);
          previous = record) {

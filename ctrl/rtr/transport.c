@@ -20,7 +20,7 @@ enum {
 
 bool fail_tls(struct error *error, const SSL *ssl, unsigned long code)
 {
-    long verdict = ssl ? SSL_get_verify_result(ssl) : X509_V_OK;
+    long result = ssl ? SSL_get_verify_result(ssl) : X509_V_OK;
 
     code = code ? code : ERR_peek_error();
 
@@ -28,8 +28,8 @@ bool fail_tls(struct error *error, const SSL *ssl, unsigned long code)
         ERR_SYSTEM_ERROR(code) ? strerror(ERR_GET_REASON(code)) : ERR_reason_error_string(code);
 
     ERR_clear_error();
-    if (verdict != X509_V_OK)
-        return fail(error, "TLS: bad certificate: %s", X509_verify_cert_error_string(verdict));
+    if (result != X509_V_OK)
+        return fail(error, "TLS: bad certificate: %s", X509_verify_cert_error_string(result));
     return fail(error, "TLS: %s", reason ? reason : "the connection was closed");
 }
 

@@ -2,6 +2,7 @@
 
 #include "common/array.h"
 #include "common/file.h"
+#include "common/payload_kind.h"
 
 #include <errno.h>
 #include <stdlib.h>
@@ -15,10 +16,8 @@ enum {
 enum item {
     ITEM_ANCHOR,
     ITEM_SOURCE,
-    ITEM_VRP,
-    ITEM_KEY,
-    ITEM_ASPA,
-    ITEM_END
+    ITEM_PAYLOAD, /* plus the index of its kind */
+    ITEM_END = ITEM_PAYLOAD + PAYLOAD_KINDS
 };
 
 bool frame_send(int fd, struct buffer *frame, struct error *error)
@@ -120,66 +119,14 @@ static bool take_source(struct cursor *cursor, struct payloads *set)
     return payloads_add_source(set, &source, &number);
 }
 
-/* Both ends are one program, so plain structs go as they are. */
-static void put_key(struct buffer *frame, const struct router_key *key)
+static bool take_payload(struct cursor *cursor, struct payloads *set, enum payload_kind_id id)
 {
-    buffer_be32(frame, key->asn);
-    buffer_append(frame, key->ski, SKI_SIZE);
-    put_bytes(frame, key->spki.data, key->spki.size);
-    buffer_append(frame, &key->from, sizeof(key->from));
-}
+    if (!payload_kinds[id]->decode(cursor, set))
+        return false;
 
-static void put_aspa(struct buffer *frame, const struct aspa *aspa)
-{
-    buffer_be32(frame, aspa->customer);
-    put_bytes(frame, aspa->providers, aspa->provider_count * sizeof(*aspa->providers));
-    buffer_append(frame, &aspa->from, sizeof(aspa->from));
-}
+    const struct provenance *from = payloads_provenance(set, id, set->lists[id].count - 1);
 
-static bool is_known(const struct payloads *set, const struct provenance *from)
-{
     return from->anchor <= set->anchor_count && from->source <= set->source_count;
-}
-
-static bool take_vrp(struct cursor *cursor, struct payloads *set)
-{
-    struct vrp vrp;
-    const struct prefix *prefix = &vrp.prefix;
-
-    cursor_copy(cursor, &vrp, sizeof(vrp));
-    if ((prefix->family != FAMILY_IPV4 && prefix->family != FAMILY_IPV6) ||
-        prefix->length > vrp.max_length || vrp.max_length > family_bits(prefix->family))
-        return false;
-    vrp.prefix = prefix_make(prefix->family, prefix->address, prefix->length);
-    return is_known(set, &vrp.from) && payloads_add_vrp(set, &vrp);
-}
-
-static bool take_key(struct cursor *cursor, struct payloads *set)
-{
-    struct router_key key = {.asn = cursor_be32(cursor)};
-
-    cursor_copy(cursor, key.ski, SKI_SIZE);
-    key.spki = take_bytes(cursor);
-    cursor_copy(cursor, &key.from, sizeof(key.from));
-    return key.spki.size && is_known(set, &key.from) && payloads_add_key(set, &key);
-}
-
-static bool take_aspa(struct cursor *cursor, struct payloads *set)
-{
-    struct aspa aspa = {.customer = cursor_be32(cursor)};
-    struct bytes providers = take_bytes(cursor);
-    uint32_t *aligned = providers.size >= sizeof(*aligned) ? malloc(providers.size) : NULL;
-
-    if (!aligned)
-        return false;
-    aspa.providers = memcpy(aligned, providers.data, providers.size);
-    aspa.provider_count = (uint32_t)(providers.size / sizeof(*aligned));
-    cursor_copy(cursor, &aspa.from, sizeof(aspa.from));
-
-    bool taken = is_known(set, &aspa.from) && payloads_add_aspa(set, &aspa);
-
-    free(aligned);
-    return taken;
 }
 
 static void put_item(struct buffer *frame, const struct payloads *set, enum item item, size_t index)
@@ -192,17 +139,12 @@ static void put_item(struct buffer *frame, const struct payloads *set, enum item
     case ITEM_SOURCE:
         put_source(frame, &set->sources[index]);
         break;
-    case ITEM_VRP:
-        buffer_append(frame, &set->vrps[index], sizeof(struct vrp));
-        break;
-    case ITEM_KEY:
-        put_key(frame, &set->keys[index]);
-        break;
-    case ITEM_ASPA:
-        put_aspa(frame, &set->aspas[index]);
-        break;
     case ITEM_END:
         buffer_be64(frame, (uint64_t)set->generated);
+        break;
+    default:
+        payload_kinds[item - ITEM_PAYLOAD]->encode(frame,
+                                                   payloads_at(set, item - ITEM_PAYLOAD, index));
         break;
     }
 }
@@ -216,30 +158,23 @@ static bool take_item(struct cursor *cursor, struct payloads *set, uint8_t item)
         return payloads_add_anchor(set, frame_take_text(cursor), &anchor);
     case ITEM_SOURCE:
         return take_source(cursor, set);
-    case ITEM_VRP:
-        return take_vrp(cursor, set);
-    case ITEM_KEY:
-        return take_key(cursor, set);
-    case ITEM_ASPA:
-        return take_aspa(cursor, set);
     case ITEM_END:
         set->generated = (int64_t)cursor_be64(cursor);
         return cursor_finished(cursor);
     default:
-        return false;
+        return item < ITEM_END && take_payload(cursor, set, item - ITEM_PAYLOAD);
     }
 }
 
 bool payloads_send(int fd, const struct payloads *set, struct error *error)
 {
-    const size_t counts[] = {
-        [ITEM_ANCHOR] = set->anchor_count, [ITEM_SOURCE] = set->source_count,
-        [ITEM_VRP] = set->vrp_count,       [ITEM_KEY] = set->key_count,
-        [ITEM_ASPA] = set->aspa_count,     [ITEM_END] = 1,
-    };
+    size_t counts[] = {
+        [ITEM_ANCHOR] = set->anchor_count, [ITEM_SOURCE] = set->source_count, [ITEM_END] = 1};
     struct buffer frame = {0};
     bool sent = true;
 
+    for (enum payload_kind_id id = 0; id < PAYLOAD_KINDS; id++)
+        counts[ITEM_PAYLOAD + id] = set->lists[id].count;
     for (enum item item = ITEM_ANCHOR; item <= ITEM_END; item++) {
         for (size_t i = 0; sent && i < counts[item]; i++) {
             put_item(&frame, set, item, i);

@@ -2,13 +2,13 @@
 
 #include "common/clock.h"
 #include "common/file.h"
+#include "ctrl/files/json_input.h"
 #include "ctrl/payloads/export.h"
 #include "dataplane/trie/compile.h"
 #include "dataplane/trie/table.h"
 
 #include <sys/mman.h>
 #include <unistd.h>
-#include <yajl/yajl_parse.h>
 
 void fuzz_abort(const char *file, int line, const char *condition)
 {
@@ -91,11 +91,9 @@ void require_compiles(const struct payloads *set)
 
 void require_json(struct bytes text)
 {
-    yajl_handle parser = yajl_alloc(NULL, NULL, NULL);
+    struct error error;
 
-    require(yajl_parse(parser, text.data, text.size) == yajl_status_ok);
-    require(yajl_complete_parse(parser) == yajl_status_ok);
-    yajl_free(parser);
+    require(json_parse(text, NULL, NULL, &error));
 }
 
 struct buffer export_as(const struct payloads *set, const char *format)

@@ -55,23 +55,23 @@ static bool play_cache(struct bytes input, uint8_t version)
     struct rtr_responder responder = {0};
     struct cursor rest = cursor_over(input);
     struct buffer sent = {0};
-    enum rtr_verdict verdict;
+    enum rtr_query_result result;
 
     if (!generation)
         generation = make_generation();
     do {
-        struct rtr_offer offer = {generation, version, {3600, 600, 7200}};
+        struct rtr_cache_state cache = {generation, version, {3600, 600, 7200}};
         struct rtr_reply reply = {0};
         struct error error;
         size_t taken;
 
-        verdict = rtr_respond(&responder, &offer, cursor_rest(&rest), &taken, &reply, &error);
+        result = rtr_respond(&responder, &cache, cursor_rest(&rest), &taken, &reply, &error);
         cursor_take(&rest, taken);
         buffer_append(&sent, reply.head.data, reply.head.size);
         append_stream(&sent, reply.body, responder.version);
         buffer_append(&sent, reply.tail.data, reply.tail.size);
         rtr_reply_free(&reply);
-    } while (verdict == RTR_ANSWERED || verdict == RTR_VERSION_REFUSED);
+    } while (result == RTR_ANSWERED || result == RTR_VERSION_REFUSED);
     require(!rest.overrun);
     require_whole_pdus(buffer_bytes(&sent));
     buffer_free(&sent);
@@ -142,10 +142,10 @@ bool fuzz_input(struct bytes input)
     struct bytes pdus = cursor_rest(&cursor);
     struct rtr_replica whole = play_router(pdus, version, SIZE_MAX);
     struct rtr_replica cut = play_router(pdus, version, 5 + choice / 4);
-    bool accepted = play_cache(pdus, version) || (whole.changes && !whole.is_void);
+    bool accepted = play_cache(pdus, version) || (whole.changes && !whole.must_flush);
 
     require(bytes_equal(buffer_bytes(&whole.records), buffer_bytes(&cut.records)));
-    require(whole.is_void == cut.is_void && whole.serial == cut.serial);
+    require(whole.must_flush == cut.must_flush && whole.serial == cut.serial);
     check_round_trip(buffer_bytes(&whole.records));
     rtr_replica_free(&whole);
     rtr_replica_free(&cut);

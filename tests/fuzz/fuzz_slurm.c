@@ -8,7 +8,7 @@
 
 #include <unistd.h>
 
-static bool is_filtered(const struct slurm *slurm, enum filter_target target, uint32_t asn,
+static bool is_filtered(const struct slurm *slurm, enum payload_kind_id target, uint32_t asn,
                         const struct prefix *prefix, const uint8_t *ski)
 {
     for (size_t i = 0; i < slurm->filter_count; i++) {
@@ -29,13 +29,13 @@ static struct payloads apply_slowly(const struct slurm *slurm, const struct payl
 
     require(payloads_add_anchor(&result, set->anchors[0], &anchor));
     for (const struct vrp *vrp = set->vrps; vrp < set->vrps + set->vrp_count; vrp++)
-        if (!is_filtered(slurm, FILTER_VRPS, vrp->asn, &vrp->prefix, NULL))
+        if (!is_filtered(slurm, PAYLOAD_VRP, vrp->asn, &vrp->prefix, NULL))
             require(payloads_add_vrp(&result, vrp));
     for (const struct router_key *key = set->keys; key < set->keys + set->key_count; key++)
-        if (!is_filtered(slurm, FILTER_KEYS, key->asn, NULL, key->ski))
+        if (!is_filtered(slurm, PAYLOAD_ROUTER_KEY, key->asn, NULL, key->ski))
             require(payloads_add_key(&result, key));
     for (const struct aspa *aspa = set->aspas; aspa < set->aspas + set->aspa_count; aspa++)
-        if (!is_filtered(slurm, FILTER_ASPAS, aspa->customer, NULL, NULL))
+        if (!is_filtered(slurm, PAYLOAD_ASPA, aspa->customer, NULL, NULL))
             require(payloads_add_aspa(&result, aspa));
     require(payloads_add_all(&result, &slurm->assertions) && payloads_make_unique(&result));
     return result;

@@ -71,9 +71,10 @@ static bool read_answer(int fd, uint32_t timeout, struct buffer *answer, struct 
 static bool show_answer(struct survey *survey, const char *answer, struct error *error)
 {
     const char *body = strstr(answer, END_OF_HEADERS);
-    yajl_val process = body ? yajl_tree_parse(body, NULL, 0) : NULL;
-    bool good = YAJL_IS_OBJECT(process) &&
-                yajl_tree_get(process, (const char *[]){"command", NULL}, yajl_t_string);
+    FILE *stream = body ? fmemopen((char *)body, strlen(body), "r") : NULL;
+    struct json_value *process = stream ? json_tree_read(stream, ANSWER_MAX, error) : NULL;
+    const struct json_value *command = process ? json_member(process, "command") : NULL;
+    bool good = command && command->kind == JSON_STRING;
 
     if (good && survey->settings->json) {
         render_json(&survey->json, NULL, process);
@@ -82,7 +83,9 @@ static bool show_answer(struct survey *survey, const char *answer, struct error 
         render_text(stdout, process);
     }
     survey->shown += good;
-    yajl_tree_free(process);
+    json_tree_free(process);
+    if (stream)
+        fclose(stream);
     return good || fail(error, "the answer is not a status");
 }
 

@@ -9,38 +9,27 @@ enum {
     ROW_MEMBERS_MAX = 8
 };
 
-static bool is_scalar(yajl_val value)
+static bool is_scalar(const struct json_value *value)
 {
-    return value->type != yajl_t_object && value->type != yajl_t_array;
+    return value->kind != JSON_OBJECT && value->kind != JSON_ARRAY;
 }
 
-static size_t child_count(yajl_val value)
+/* NULL for an item of an array. */
+static const char *child_name(const struct json_value *parent, const struct json_value *child)
 {
-    return is_scalar(value)               ? 0
-           : value->type == yajl_t_object ? value->u.object.len
-                                          : value->u.array.len;
-}
-
-static yajl_val child(yajl_val value, size_t index)
-{
-    return value->type == yajl_t_object ? value->u.object.values[index]
-                                        : value->u.array.values[index];
-}
-
-static const char *child_name(yajl_val value, size_t index)
-{
-    return value->type == yajl_t_object ? value->u.object.keys[index] : NULL;
+    return parent->kind == JSON_OBJECT ? child->name : NULL;
 }
 
 /* A list of plain values, or a few named numbers, fit on one line. */
-static bool is_row(yajl_val value)
+static bool is_row(const struct json_value *value)
 {
-    bool named = value->type == yajl_t_object;
+    bool named = value->kind == JSON_OBJECT;
+    size_t count = 0;
 
-    for (size_t i = 0; i < child_count(value); i++)
-        if (named ? child(value, i)->type != yajl_t_number : !is_scalar(child(value, i)))
+    for (const struct json_value *child = value->first; child; child = child->next, count++)
+        if (named ? child->kind != JSON_NUMBER : !is_scalar(child))
             return false;
-    return !named || child_count(value) <= ROW_MEMBERS_MAX;
+    return !named || count <= ROW_MEMBERS_MAX;
 }
 
 static int print_name(FILE *out, const char *name)
@@ -53,51 +42,49 @@ static int print_name(FILE *out, const char *name)
     return fprintf(out, "%s", text);
 }
 
-static void print_scalar(FILE *out, yajl_val value)
+static void print_scalar(FILE *out, const struct json_value *value)
 {
     char text[TEXT_MAX];
 
-    if (value->type == yajl_t_string) {
-        text_escape(text, sizeof(text), bytes_of_string(value->u.string));
+    if (value->kind == JSON_STRING || value->kind == JSON_NUMBER) {
+        text_escape(text, sizeof(text), bytes_of_string(value->text));
         fputs(text, out);
-    } else if (value->type == yajl_t_number) {
-        fputs(value->u.number.r, out);
     } else {
-        fputs(value->type == yajl_t_true ? "yes" : value->type == yajl_t_false ? "no" : "-", out);
+        fputs(value->kind != JSON_BOOLEAN ? "-" : json_is_true(value) ? "yes" : "no", out);
     }
 }
 
-static void print_row(FILE *out, yajl_val value)
+static void print_row(FILE *out, const struct json_value *value)
 {
     if (is_scalar(value))
         print_scalar(out, value);
-    for (size_t i = 0; i < child_count(value); i++) {
-        fputs(i ? ", " : "", out);
-        if (child_name(value, i)) {
-            print_name(out, child_name(value, i));
+    for (const struct json_value *child = value->first; child; child = child->next) {
+        fputs(child != value->first ? ", " : "", out);
+        if (child_name(value, child)) {
+            print_name(out, child->name);
             fputc(' ', out);
         }
-        print_scalar(out, child(value, i));
+        print_scalar(out, child);
     }
     fputc('\n', out);
 }
 
-static bool is_blank(yajl_val value)
+static bool is_blank(const struct json_value *value)
 {
-    return value->type == yajl_t_null || (!is_scalar(value) && child_count(value) == 0);
+    return value->kind == JSON_NULL || (!is_scalar(value) && !value->first);
 }
 
 /* With `bullet`, the parent is an item of a list, and its first line starts with a dash. */
-static void print_children(FILE *out, yajl_val parent, size_t first, int indent, bool bullet)
+static void print_children(FILE *out, const struct json_value *parent,
+                           const struct json_value *first, int indent, bool bullet)
 {
-    for (size_t i = first; i < child_count(parent); i++) {
-        yajl_val value = child(parent, i);
-        const char *name = child_name(parent, i);
+    for (const struct json_value *value = first; value; value = value->next) {
+        const char *name = child_name(parent, value);
 
         if (is_blank(value))
             continue;
         if (!name && !is_row(value)) {
-            print_children(out, value, 0, indent + INDENT, true);
+            print_children(out, value, value->first, indent + INDENT, true);
             continue;
         }
 
@@ -110,34 +97,30 @@ static void print_children(FILE *out, yajl_val parent, size_t first, int indent,
             print_row(out, value);
         } else {
             fputc('\n', out);
-            print_children(out, value, 0, indent + INDENT, false);
+            print_children(out, value, value->first, indent + INDENT, false);
         }
     }
 }
 
 /* The first member is the command, which serves as the heading. */
-void render_text(FILE *out, yajl_val process)
+void render_text(FILE *out, const struct json_value *process)
 {
     fputs("rovplane ", out);
-    print_scalar(out, child(process, 0));
+    print_scalar(out, process->first);
     fputc('\n', out);
-    print_children(out, process, 1, INDENT, false);
+    print_children(out, process, process->first->next, INDENT, false);
 }
 
-void render_json(struct json *json, const char *name, yajl_val value)
+void render_json(struct json *json, const char *name, const struct json_value *value)
 {
     if (!is_scalar(value)) {
-        (value->type == yajl_t_object ? json_begin_object : json_begin_array)(json, name);
-        for (size_t i = 0; i < child_count(value); i++)
-            render_json(json, child_name(value, i), child(value, i));
-        (value->type == yajl_t_object ? json_end_object : json_end_array)(json);
-    } else if (value->type == yajl_t_true || value->type == yajl_t_false) {
-        json_bool(json, name, value->type == yajl_t_true);
-    } else if (value->type != yajl_t_number) {
-        json_string(json, name, value->type == yajl_t_string ? value->u.string : NULL);
-    } else if (value->u.number.flags & YAJL_NUMBER_INT_VALID) {
-        json_integer(json, name, value->u.number.i);
+        (value->kind == JSON_OBJECT ? json_begin_object : json_begin_array)(json, name);
+        for (const struct json_value *child = value->first; child; child = child->next)
+            render_json(json, child_name(value, child), child);
+        (value->kind == JSON_OBJECT ? json_end_object : json_end_array)(json);
+    } else if (value->kind == JSON_STRING) {
+        json_string(json, name, value->text);
     } else {
-        json_real(json, name, value->u.number.d);
+        json_literal(json, name, value->text);
     }
 }

@@ -2,10 +2,9 @@
 #pragma once
 
 #include "common/json.h"
-
-#include <yajl/yajl_tree.h>
+#include "ctrl/files/json_tree.h"
 
 /* As an indented outline for people, without members that are null or empty. */
-void render_text(FILE *out, yajl_val process);
+void render_text(FILE *out, const struct json_value *process);
 
-void render_json(struct json *json, const char *name, yajl_val value);
+void render_json(struct json *json, const char *name, const struct json_value *value);

@@ -14,7 +14,7 @@ enum {
 
 static struct buffer answer(struct rtr_generation *generation, struct buffer *query)
 {
-    struct rtr_offer offer = {generation, RTR_VERSION_MAX, {1, 1, 600}};
+    struct rtr_cache_state cache = {generation, RTR_VERSION_MAX, {1, 1, 600}};
     struct rtr_responder responder = {0};
     struct rtr_reply reply = {0};
     struct buffer all = {0};
@@ -22,7 +22,7 @@ static struct buffer answer(struct rtr_generation *generation, struct buffer *qu
     struct error error;
     size_t taken;
 
-    assert_int_equal(rtr_respond(&responder, &offer, buffer_bytes(query), &taken, &reply, &error),
+    assert_int_equal(rtr_respond(&responder, &cache, buffer_bytes(query), &taken, &reply, &error),
                      RTR_ANSWERED);
     buffer_append(&all, reply.head.data, reply.head.size);
     for (size_t i = 0; reply.body && i < rtr_stream_block_count(reply.body); i++) {
@@ -134,7 +134,7 @@ static void assert_delta_leads_to(struct rtr_generation *old, struct rtr_generat
     size_t count = sync_replica(&replica, current);
     struct payloads after = payloads_of(&replica);
 
-    assert_false(replica.asked_for_all);
+    assert_false(replica.sent_reset_query);
     assert_int_equal(replica.serial, current->serial);
     assert_same_payloads(&after, &expected);
     assert_int_equal(count,

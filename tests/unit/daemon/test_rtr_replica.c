@@ -99,7 +99,7 @@ TEST(each_fault_is_reported_with_its_code_and_voids_the_data)
         assert_int_equal(report.field, faults[i].code);
         assert_int_equal(trial.replica.changes, 1);
         assert_false(trial.replica.has_session);
-        assert_true(trial.replica.is_void);
+        assert_true(trial.replica.must_flush);
         end_trial(&trial);
     }
 }
@@ -113,9 +113,9 @@ TEST(an_error_report_voids_the_data_unless_its_code_is_not_fatal)
         snprintf(report, sizeof(report), "020a%04x000000100000000000000000", code);
         exchange(&trial, RESPONSE ANNOUNCE END);
         exchange(&trial, report);
-        assert_int_equal(trial.replica.is_void, code != 2 && code != 4 && code != 12);
+        assert_int_equal(trial.replica.must_flush, code != 2 && code != 4 && code != 12);
         assert_int_equal(exchange(&trial, RESPONSE END), RTR_EVENT_SYNCED);
-        assert_false(trial.replica.is_void);
+        assert_false(trial.replica.must_flush);
         end_trial(&trial);
     }
 }
@@ -187,7 +187,7 @@ TEST(a_malformed_error_report_is_not_answered)
     struct trial trial = {.replica.version = 2};
 
     assert_int_equal(exchange(&trial, "020a000200000010ffffffff00000000"), RTR_EVENT_FAILED);
-    assert_true(trial.replica.is_void);
+    assert_true(trial.replica.must_flush);
     assert_contains(trial.error.text, "malformed");
     assert_int_equal(trial.output.size, 0);
     end_trial(&trial);

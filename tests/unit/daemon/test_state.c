@@ -9,7 +9,7 @@ static void publish(struct daemon_state *state, size_t vrps)
     struct shared_payloads *shared = shared_payloads_create(&(struct payloads){0});
     struct snapshot *snapshot = snapshot_create(shared);
 
-    snapshot->counts.vrps = vrps;
+    snapshot->counts[PAYLOAD_VRP] = vrps;
     daemon_state_set_snapshot(state, snapshot, false);
     snapshot_release(snapshot);
     shared_payloads_release(shared);

@@ -86,7 +86,7 @@ TEST(request_whose_end_is_in_doubt_is_refused)
 
 TEST(batch_ignores_other_members_at_any_depth)
 {
-    struct batch batch;
+    struct route_batch batch;
 
     assert_ok(
         batch_parse(bytes_of_string("{\"x\": [" ROUTE "], \"routes\": [{\"asn\": \"AS7\", "
@@ -112,7 +112,7 @@ TEST(bad_batch_names_the_route_or_the_shape)
         {"{\"routes\": [{\"asn\": \"1\\u0000x\", \"prefix\": \"::/0\"}]}", "route 1"},
         {"{\"routes\": [{\"asn\": 1.5, \"prefix\": \"::/0\"}]}", "route 1"},
     };
-    struct batch batch;
+    struct route_batch batch;
 
     for (size_t i = 0; i < ARRAY_LEN(cases); i++) {
         assert_false(batch_parse(bytes_of_string(cases[i][0]), &batch, &error));
