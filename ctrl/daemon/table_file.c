@@ -19,7 +19,8 @@ bool table_file_is_due(const struct table_file *file, const struct daemon_config
 {
     if (file->retry)
         return now >= file->retry || now < file->retry - RETRY_SECONDS;
-    return !file->written || access(config->table, F_OK) != 0 ||
+    /* A table from the future was written under a wrong clock, and so has a wrong expiry. */
+    return !file->written || now < file->written || access(config->table, F_OK) != 0 ||
            (now - file->written >= file->expires - now &&
             expiry_of(config, data_expires, now) > file->expires);
 }

@@ -116,7 +116,7 @@ static bool state_needs_run(const struct child_loop *loop, int64_t now)
     }
 }
 
-static bool validate(struct child_loop *loop, enum fetch_mode mode, struct error *error)
+static bool run_validator(struct child_loop *loop, enum fetch_mode mode, struct error *error)
 {
     uint64_t start_ms = clock_monotonic_ms();
     struct validation *validation =
@@ -138,6 +138,36 @@ static bool validate(struct child_loop *loop, enum fetch_mode mode, struct error
     log_debug("validated in %u ms, with %lu signature checks", loop->run_ms,
               (unsigned long)validation->signature_checks);
     return true;
+}
+
+/* Whether a repository has no copy, and was last tried before this moment. */
+static bool has_old_failure(const struct validation *validation, int64_t moment)
+{
+    for (size_t i = 0; i < validation->repository_count; i++) {
+        const struct repository_status *status = &validation->repositories[i].status;
+
+        if (!status->last_success && status->failures && status->last_attempt <= moment)
+            return true;
+    }
+    return false;
+}
+
+/*
+ * The first set from a store must not lack what failed earlier, perhaps before the network was up,
+ * and is now only waiting for its turn. So all repositories are tried once more before that set.
+ */
+static bool validate(struct child_loop *loop, enum fetch_mode mode, struct error *error)
+{
+    int64_t start = clock_wall();
+
+    if (!run_validator(loop, mode, error))
+        return false;
+    if (mode == FETCH_ALL || loop->past.has_set || loop->past.last_vrp_count ||
+        loop->state != RESULT_READY || !has_valid_anchor(loop->latest) ||
+        !has_old_failure(loop->latest, start))
+        return true;
+    log_info("the repositories that failed earlier are tried again before the first set is served");
+    return run_validator(loop, FETCH_ALL, error);
 }
 
 static bool send_report(struct child_loop *loop, struct error *error)

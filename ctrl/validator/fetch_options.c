@@ -2,6 +2,14 @@
 
 #include "validator/fetch/sandbox.h"
 
+static bool option_optional_duration(void *field, const char *text, struct error *error)
+{
+    struct optional_duration *duration = field;
+
+    duration->is_set = true;
+    return option_duration(&duration->seconds, text, error);
+}
+
 #define FETCH(field) offsetof(struct fetch_settings, field)
 
 const struct option_spec fetch_options[] = {
@@ -13,6 +21,10 @@ const struct option_spec fetch_options[] = {
      "also fetch from loopback, private and link-local addresses", NULL},
     {"no-rsync", NULL, option_switch, FETCH(no_rsync), "never use rsync", NULL},
     {"no-rrdp", NULL, option_switch, FETCH(no_rrdp), "never use RRDP", NULL},
+    {"rsync-fallback-delay", "DURATION", option_optional_duration, FETCH(rsync_fallback_delay),
+     "while RRDP fails, use rsync only once the copy is between half this and this old "
+     "(default: 1h in the daemon, 0 in validate)",
+     NULL},
     {"http-proxy", "URL", option_string, FETCH(http_proxy),
      "the proxy for HTTPS, in place of $https_proxy", NULL},
     {"rsync-program", "PATH", option_string, FETCH(rsync_program), "the rsync client", "rsync"},

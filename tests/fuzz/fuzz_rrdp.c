@@ -147,7 +147,8 @@ static void check_stored(struct store *store, const struct reading *reading)
     buffer_free(&stored);
 }
 
-/* A fetch reaches the notification file's version, or changes nothing. */
+/* A fetch reaches the notification file's version, stops at a delta before it, or changes nothing.
+ */
 static bool fetch(struct job_context *context, struct repository_status *status,
                   struct rrdp_version version)
 {
@@ -156,12 +157,15 @@ static bool fetch(struct job_context *context, struct repository_status *status,
 
     attempt_fetch(context, status, false);
 
-    bool fetched = !status->failures;
+    bool fetched = !status->failures && status->serial == version.serial &&
+                   strcmp(status->session, version.session) == 0;
     const struct bytes *file = ((struct fake_server *)context->https)->last_sent;
 
-    require(status->serial == (fetched ? version.serial : before.serial));
-    require(strcmp(status->session, fetched ? version.session : before.session) == 0);
-    require(fetched || store_generation(context->store) == generation);
+    require(fetched || strcmp(status->session, before.session) == 0);
+    if (status->is_catching_up)
+        require(status->serial > before.serial && status->serial < version.serial);
+    else if (!fetched)
+        require(status->serial == before.serial && store_generation(context->store) == generation);
     if (file) {
         struct reading reading = read_file(*file, kind_of(*file), version);
 

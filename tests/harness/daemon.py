@@ -31,6 +31,11 @@ def write_vrps(path: Path, vrps: Iterable[str]) -> Path:
     return replace_file(path, CSV_HEADER + "".join(f"{vrp},test\n" for vrp in vrps))
 
 
+def vrps_of(*origins: int) -> list[str]:
+    """For tests in which AS n has a ROA for 10.n.0.0/16."""
+    return [f"AS{asn},10.{asn}.0.0/16,16" for asn in origins]
+
+
 def write_export(path: Path, vrps: dict[str, int | None], **members: object) -> Path:
     """In rpki-client's JSON, each VRP with its expiry."""
     roas = []

@@ -9,6 +9,7 @@
 
 #include <inttypes.h>
 #include <stdio.h>
+#include <stdlib.h>
 
 enum {
     RACE_RETRIES_MAX = 3
@@ -42,6 +43,10 @@ static void record_failure(struct job *job, const struct repository_status *know
     state_decode(buffer_bytes(&job->stored), known->transport, &job->state);
     status->last_attempt = clock_wall();
     status->failures = known->failures + 1;
+    if (known->failures == 0)
+        status->fallback_jitter = (uint16_t)arc4random();
+    status->is_catching_up = job->kept_deltas;
+    job->state.deltas_too_slow = job->deltas_too_slow;
     status->disk_full = job_met_full_disk(job);
     snprintf(status->problem, sizeof(status->problem), "%.*s", (int)sizeof(status->problem) - 1,
              problem);

@@ -122,7 +122,7 @@ void fetcher_end_round(struct fetcher *fetcher)
     lock(fetcher);
     forget_unasked(fetcher);
     if (mirrors >= 0 && fetcher->mode != FETCH_NOTHING && !fetcher->scheduler.progress.pending &&
-        now - fetcher->last_sweep > MIRROR_SWEEP_INTERVAL) {
+        llabs(now - fetcher->last_sweep) > MIRROR_SWEEP_INTERVAL) {
         fetcher->last_sweep = now;
         mirrors_remove_unused(mirrors, now);
     }
@@ -217,8 +217,17 @@ static struct fetch_answer answer_with(const struct fetcher *fetcher, struct rep
     if (!repository)
         return (struct fetch_answer){.tried = true};
     repository->asked_round = fetcher->round;
-    return (struct fetch_answer){repository->uri, repository->status.fetching,
-                                 repository->status.last_attempt != 0};
+
+    const struct repository_status *status = &repository->status;
+
+    return (struct fetch_answer){
+        .repository = repository->uri,
+        .pending = status->fetching,
+        .tried = status->last_attempt != 0,
+        .attempt_began_ms = repository->attempt_began_ms,
+        .due_soon = status->fetching ||
+                    status->next_attempt <= clock_wall() + fetcher->settings->refresh + 1,
+    };
 }
 
 static struct fetch_answer ask(struct fetcher *fetcher, struct repository *repository)
@@ -239,9 +248,15 @@ static struct repository *module_of(struct fetcher *fetcher, unsigned anchor, co
     return find_or_add(fetcher, uri, TRANSPORT_RSYNC, &anchor);
 }
 
+/* A success in the future was dated by a wrong clock, and counts as older than any other. */
+static int64_t copy_time(const struct repository_status *status)
+{
+    return status->last_success > clock_wall() ? 1 : status->last_success;
+}
+
 /*
- * Reads whichever was fetched last. While RRDP is being tried again, rsync is not; nor on a full
- * disk, where its copy would take twice the room.
+ * Answers with whichever copy was fetched last. rsync is not started while RRDP is being tried
+ * again, nor on a full disk, where its copy would take twice the room.
  */
 static struct fetch_answer fall_back(struct fetcher *fetcher, struct repository *rrdp,
                                      struct repository *module)
@@ -250,10 +265,13 @@ static struct fetch_answer fall_back(struct fetcher *fetcher, struct repository 
     struct fetch_answer answer =
         retrying || rrdp->status.disk_full ? answer_with(fetcher, module) : ask(fetcher, module);
 
-    answer.tried = answer.tried || rrdp->status.disk_full;
+    answer.tried = answer.tried || rrdp->status.last_success || rrdp->status.disk_full;
     answer.pending = answer.pending || retrying;
+    answer.due_soon = answer.due_soon || retrying;
+    if (answer.attempt_began_ms < rrdp->attempt_began_ms && !answer.pending)
+        answer.attempt_began_ms = rrdp->attempt_began_ms;
     if (!module || !module->status.last_success ||
-        module->status.last_success < rrdp->status.last_success + (module->status.failures > 0))
+        copy_time(&module->status) < copy_time(&rrdp->status) + (module->status.failures > 0))
         answer.repository = rrdp->uri;
     return answer;
 }
@@ -269,7 +287,8 @@ static struct fetch_answer ask_point(struct fetcher *fetcher, unsigned anchor, c
     struct repository *rrdp = find_or_add(fetcher, notify, TRANSPORT_RRDP, &anchor);
     struct fetch_answer answer = ask(fetcher, rrdp);
 
-    if (!rrdp || rrdp->status.failures == 0 || settings->no_rsync)
+    if (!rrdp || rrdp->status.failures == 0 || settings->no_rsync ||
+        status_copy_is_fresh(&rrdp->status, settings, clock_wall()))
         return answer;
     return fall_back(fetcher, rrdp, module_of(fetcher, anchor, directory));
 }
@@ -310,8 +329,9 @@ static const char *anchor_uri(const char *const *uris, size_t count, size_t rank
     return "";
 }
 
-/* False if the next URI should be tried. */
-static bool ask_anchor(struct fetcher *fetcher, const char *uri, struct fetch_answer *answer)
+/* False if the next URI should be tried. `*has_copy` is set if this one has ever been fetched. */
+static bool ask_anchor(struct fetcher *fetcher, const char *uri, struct fetch_answer *answer,
+                       bool *has_copy)
 {
     enum transport transport = is_rsync(uri) ? TRANSPORT_RSYNC : TRANSPORT_HTTPS;
     struct repository *repository = find_or_add(fetcher, uri, transport, NULL);
@@ -319,6 +339,9 @@ static bool ask_anchor(struct fetcher *fetcher, const char *uri, struct fetch_an
     if (repository && !repository->is_anchor && !repository->status.fetching)
         reclaim_for_anchor(fetcher, repository, transport);
     *answer = ask(fetcher, repository);
+    *has_copy = *has_copy || (repository && repository->status.last_success);
+    /* The certificate that an earlier URI gave is cached, so no one need wait for this one. */
+    answer->tried = answer->tried || *has_copy;
     return repository &&
            (repository->status.failures == 0 || (answer->pending && fetcher->mode == FETCH_ALL));
 }
@@ -328,6 +351,7 @@ struct fetch_answer fetcher_ask_anchor(struct fetcher *fetcher, const char *cons
 {
     const char *repo_dir = fetcher->settings->repo_dir;
     struct fetch_answer answer = {0};
+    bool has_copy = false;
 
     lock(fetcher);
     for (; *index < count; ++*index) {
@@ -336,7 +360,7 @@ struct fetch_answer fetcher_ask_anchor(struct fetcher *fetcher, const char *cons
         /* A folder needs the certificate under only one of the URIs. */
         if (repo_dir && *index + 1 < count && !repo_dir_has(repo_dir, uri))
             continue;
-        if (ask_anchor(fetcher, uri, &answer))
+        if (ask_anchor(fetcher, uri, &answer, &has_copy))
             break;
     }
     unlock(fetcher);

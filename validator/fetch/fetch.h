@@ -13,7 +13,7 @@
  *     fetch.c                   rounds, and which repository answers for a CA
  *     scheduler.c               the queue and its threads
  *     attempt.c                 one attempt: picks the transport, and records a failure
- *     rrdp.c, rsync.c           the two protocols
+ *     rrdp.c, rsync.c           the two protocols; rrdp_plan.c chooses deltas or the snapshot
  *     https.c, rsync_process.c, folder.c    the ways in which bytes arrive
  *     job.c                     the limits and the commit, which all transports share
  *     state.c, status.c         what is stored of a repository, and when it is due
@@ -39,8 +39,15 @@ struct fetch_answer {
     const char *repository;
     /* A fetch is under way: ask again after fetcher_wait(), or read what the store has. */
     bool pending;
-    /* An attempt has ended, in this process or an earlier one, and so has any fallback's. */
+    /*
+     * The store has a copy, or an attempt has ended and so has any fallback's, in this process or
+     * an earlier one. Otherwise payloads may be missing only because they are still on their way.
+     */
     bool tried;
+    /* When the last attempt that has ended in this process began, on the monotonic clock; or 0. */
+    uint64_t attempt_began_ms;
+    /* An attempt is under way, or at most one `refresh` away. */
+    bool due_soon;
 };
 
 /*
@@ -60,7 +67,8 @@ void fetcher_end_round(struct fetcher *fetcher);
 
 /*
  * Asks for a CA's publication point: by RRDP if `notify` is not NULL, and by rsync otherwise or if
- * that fails. It never blocks. `anchor` numbers the trust anchor whose repository limit applies.
+ * that fails and has no fresh copy. It never blocks. `anchor` numbers the trust anchor whose
+ * repository limit applies.
  */
 struct fetch_answer fetcher_ask_point(struct fetcher *fetcher, unsigned anchor, const char *notify,
                                       const char *ca_repository);

@@ -119,7 +119,9 @@ static int on_progress(void *context, curl_off_t download_total, curl_off_t down
     struct transfer *transfer = context;
 
     (void)download_total, (void)downloaded, (void)upload_total, (void)uploaded;
-    transfer->failed = transfer->failed || !check_sizes(transfer) || !check_pace(transfer);
+    transfer->failed = transfer->failed || !check_sizes(transfer);
+    if (!transfer->failed && !check_pace(transfer))
+        transfer->failed = transfer->download->timed_out = true;
     return transfer->failed;
 }
 
@@ -130,6 +132,7 @@ static size_t on_body(char *data, size_t one, size_t size, void *context)
 
     (void)one;
     transfer->inflated += size;
+    download->has_begun |= response_code(transfer) == HTTP_OK;
     transfer->failed =
         transfer->failed || !check_sizes(transfer) ||
         (response_code(transfer) == HTTP_OK &&

@@ -21,7 +21,8 @@ struct download {
     struct http_validators *validators;
 
     bool not_modified;
-    bool left_origin; /* why it failed */
+    bool has_begun;              /* some of the body was consumed */
+    bool left_origin, timed_out; /* why it failed */
 };
 
 bool https_get(struct job *job, struct download *download, struct error *error);

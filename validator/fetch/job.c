@@ -48,8 +48,13 @@ bool job_commit_state(struct job *job, struct store_update *update, struct error
     struct store_commit details = {buffer_bytes(&encoded), &before, job->state.status.last_attempt};
 
     job->outcome = store_update_commit(update, &details, error);
-    buffer_free(&encoded);
-    return job->outcome == STORE_CHANGED || job->outcome == STORE_UNCHANGED;
+
+    bool committed = job->outcome == STORE_CHANGED || job->outcome == STORE_UNCHANGED;
+
+    buffer_free(committed ? &job->stored : &encoded);
+    if (committed)
+        job->stored = encoded;
+    return committed;
 }
 
 bool job_commit(struct job *job, struct store_update *update, struct error *error)

@@ -23,14 +23,15 @@ struct job {
     struct uri uri;
     bool is_anchor;
     uint64_t started_ms;
-    struct buffer stored; /* the state that the attempt started from */
+    struct buffer stored; /* the state as the store has it */
     struct repository_state state;
     uint64_t bytes, changes;
     bool over_limit;
     bool may_use_proxy; /* the address guard has been asked */
     bool mirror_is_full;
-    unsigned failed_writes;     /* the store's count at the start */
-    enum store_outcome outcome; /* of the last commit */
+    bool kept_deltas, deltas_too_slow; /* how an RRDP fetch that failed has fared */
+    unsigned failed_writes;            /* the store's count at the start */
+    enum store_outcome outcome;        /* of the last commit */
 };
 
 /* False once the time is up or the fetcher is closing. */

@@ -90,6 +90,18 @@ uint64_t notification_rewritten_delta(const struct notification *notification,
     return 0;
 }
 
+bool notification_is_remembered(const struct notification *notification,
+                                const struct repository_state *state)
+{
+    const struct rrdp_link *last =
+        notification_deltas_after(notification, notification->version.serial - 1);
+
+    for (size_t i = 0; last && i < state->delta_count; i++)
+        if (state->deltas[i].serial == last->serial)
+            return memcmp(state->deltas[i].hash, last->hash, SHA256_SIZE) == 0;
+    return false;
+}
+
 void notification_remember(const struct notification *notification, struct repository_state *state)
 {
     snprintf(state->status.session, sizeof(state->status.session), "%s",

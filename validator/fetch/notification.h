@@ -40,5 +40,9 @@ const struct rrdp_link *notification_deltas_after(const struct notification *not
 uint64_t notification_rewritten_delta(const struct notification *notification,
                                       const struct repository_state *state);
 
+/* Whether the delta of its own serial is one that the state remembers, with the same hash. */
+bool notification_is_remembered(const struct notification *notification,
+                                const struct repository_state *state);
+
 /* Makes its session, serial and delta hashes those of the state. */
 void notification_remember(const struct notification *notification, struct repository_state *state);

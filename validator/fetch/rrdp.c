@@ -1,9 +1,10 @@
 #include "validator/fetch/rrdp.h"
 
+#include "common/clock.h"
 #include "common/log.h"
 #include "common/text.h"
 #include "validator/fetch/https.h"
-#include "validator/fetch/notification.h"
+#include "validator/fetch/rrdp_plan.h"
 
 #include <inttypes.h>
 #include <openssl/evp.h>
@@ -12,15 +13,18 @@ enum {
     UPDATE_URIS_SIZE_MAX = 256 << 20 /* the store holds them in memory until the commit */
 };
 
-struct rrdp_sync {
+/* A snapshot or a series of deltas, on its way into the store. */
+struct rrdp_update {
     struct job *job;
-    struct notification notification;
-    bool left_origin;
-
-    /* Of the snapshot or the deltas being applied. */
+    const struct notification *notification;
     enum rrdp_kind kind;
-    struct store_update *update;
+    struct store_update *changes; /* NULL once it is committed */
     uint64_t objects, size, uris_size, ignored;
+
+    /* What the files that arrived whole amount to. */
+    uint64_t finished_serial, finished_objects;
+    /* Why the next file failed. */
+    bool left_origin, was_damaged;
 };
 
 struct file_reader {
@@ -75,130 +79,175 @@ static bool is_unusable_name(const char *name)
 
 static bool apply_element(void *context, const struct rrdp_element *element, struct error *error)
 {
-    struct rrdp_sync *sync = context;
+    struct rrdp_update *update = context;
     struct store_object object = {element->uri, element->content, element->hash,
-                                  .must_be_new = sync->kind == RRDP_DELTA && !element->hash};
+                                  .must_be_new = update->kind == RRDP_DELTA && !element->hash};
 
     if (is_unusable_name(element->uri)) {
-        sync->ignored++;
+        update->ignored++;
         return true;
     }
-    sync->uris_size += strlen(element->uri);
-    if (sync->uris_size > UPDATE_URIS_SIZE_MAX)
+    update->uris_size += strlen(element->uri);
+    if (update->uris_size > UPDATE_URIS_SIZE_MAX)
         return fail(error, "has more than the limit of %d bytes of URIs", UPDATE_URIS_SIZE_MAX);
-    sync->job->changes++;
+    update->job->changes++;
     if (element->kind == RRDP_WITHDRAW) {
-        sync->objects -= sync->objects > 0;
-        return store_update_withdraw(sync->update, element->uri, element->hash, error);
+        update->objects -= update->objects > 0;
+        return store_update_withdraw(update->changes, element->uri, element->hash, error);
     }
-    sync->objects += !element->hash;
-    sync->size += element->content.size;
-    return job_within_limits(sync->job, sync->objects, sync->size, error) &&
-           store_update_publish(sync->update, &object, error);
+    update->objects += !element->hash;
+    update->size += element->content.size;
+    return job_within_limits(update->job, update->objects, update->size, error) &&
+           store_update_publish(update->changes, &object, error);
 }
 
-static bool apply_file(struct rrdp_sync *sync, const struct rrdp_link *link, struct error *error)
+static bool read_link(struct rrdp_update *update, const struct rrdp_link *link, struct error *error)
 {
     struct download download = {.url = link->url};
-    struct rrdp_file file = {sync->kind, sync->notification.version,
-                             sync->job->settings->max_object_size, apply_element, sync};
+    struct rrdp_file file = {update->kind, update->notification->version,
+                             update->job->settings->max_object_size, apply_element, update};
 
     file.version.serial = link->serial;
-
-    bool applied = read_file(sync->job, &download, &file, link->hash, error);
-
-    sync->left_origin = download.left_origin;
-    return applied || fail_within(error, "%s", link->url);
+    if (!read_file(update->job, &download, &file, link->hash, error)) {
+        update->left_origin = download.left_origin;
+        update->was_damaged = download.has_begun && !download.timed_out;
+        return fail_within(error, "%s", link->url);
+    }
+    store_update_checkpoint(update->changes);
+    update->finished_serial = link->serial;
+    update->finished_objects = update->objects;
+    return true;
 }
 
-/* Commits a snapshot, or any number of deltas. */
-static bool apply(struct rrdp_sync *sync, enum rrdp_kind kind, const struct rrdp_link *links,
-                  uint64_t count, struct error *error)
+/* Reads the files and commits them as one. If a file fails, the caller must end `changes`. */
+static bool apply_files(struct rrdp_update *update, const struct rrdp_link *links, uint64_t count,
+                        struct error *error)
 {
-    struct job *job = sync->job;
-    uint64_t done = 0;
+    struct job *job = update->job;
+    struct store_update *changes = store_update_begin(
+        job->context->store, job->name, update->kind == RRDP_SNAPSHOT ? "" : NULL, error);
 
-    sync->kind = kind;
-    sync->objects = kind == RRDP_SNAPSHOT ? 0 : job->state.objects;
-    sync->size = sync->uris_size = sync->ignored = job->changes = 0;
-    sync->update = store_update_begin(job->context->store, job->name,
-                                      kind == RRDP_SNAPSHOT ? "" : NULL, error);
-    if (!sync->update)
+    if (!changes)
         return false;
-    while (done < count && apply_file(sync, &links[done], error))
-        done++;
-    if (done < count) {
-        store_update_abort(sync->update);
-        return false;
-    }
-    if (sync->ignored)
+    job->changes = 0;
+    update->changes = changes;
+    for (uint64_t i = 0; i < count; i++)
+        if (!read_link(update, &links[i], error))
+            return false;
+    if (update->ignored)
         log_warning("%s: ignored %" PRIu64 " objects whose names are not usable rsync URIs",
-                    job->name, sync->ignored);
-    job->state.objects = sync->objects;
-    return job_commit(job, sync->update, error);
+                    job->name, update->ignored);
+    update->changes = NULL;
+    job->state.objects = update->objects;
+    return job_commit(job, changes, error);
 }
 
-static bool apply_snapshot(struct rrdp_sync *sync, struct error *error)
+static bool take_snapshot(struct job *job, const struct notification *notification,
+                          struct error *error)
 {
-    return apply(sync, RRDP_SNAPSHOT, &sync->notification.snapshot, 1, error);
+    struct rrdp_update update = {job, notification, .kind = RRDP_SNAPSHOT};
+    bool taken = apply_files(&update, &notification->snapshot, 1, error);
+
+    store_update_abort(update.changes);
+    return taken;
 }
 
-static bool apply_deltas(struct rrdp_sync *sync, const struct rrdp_link *first, uint64_t count,
-                         struct error *error)
+/* Commits the deltas before the one that failed, so that the next attempt goes on from there. */
+static bool keep_finished_deltas(struct rrdp_update *update)
 {
-    struct job *job = sync->job;
+    struct job *job = update->job;
+    struct store_update *changes = update->changes;
+    struct error ignored; /* the delta's failure is the one to report */
 
-    if (apply(sync, RRDP_DELTA, first, count, error))
-        return true;
-    if (count == 0 || sync->left_origin || job->outcome == STORE_OVERTAKEN ||
-        job_met_full_disk(job) || !job_may_continue(job, error))
+    update->changes = NULL;
+    store_update_rewind(changes);
+    state_decode(buffer_bytes(&job->stored), TRANSPORT_RRDP, &job->state);
+    notification_remember(update->notification, &job->state);
+    job->state.status.serial = update->finished_serial;
+    job->state.status.last_attempt = clock_wall();
+    job->state.objects = update->finished_objects;
+    job->state.validators = (struct http_validators){0};
+    if (!job_commit_state(job, changes, &ignored))
         return false;
-    log_warning("%s: taking the snapshot, since a delta failed: %s", job->name, error->text);
-    return apply_snapshot(sync, error);
+    log_info("%s: kept the deltas up to serial %" PRIu64 " of %" PRIu64, job->name,
+             update->finished_serial, update->notification->version.serial);
+    return true;
 }
 
-/* RFC 8182 3.4.1 */
-static bool synchronise(struct rrdp_sync *sync, struct error *error)
+static bool apply_deltas(struct job *job, const struct notification *notification,
+                         const struct rrdp_plan *plan, struct error *error)
 {
-    struct job *job = sync->job;
-    const struct notification *notification = &sync->notification;
-    uint64_t stored = job->state.status.serial, serial = notification->version.serial;
-    uint64_t rewritten = notification_rewritten_delta(notification, &job->state);
-    bool same_session = strcmp(notification->version.session, job->state.status.session) == 0;
+    struct rrdp_update update = {job, notification, RRDP_DELTA, .objects = job->state.objects};
+    bool was_failing = job->state.status.failures > 0;
 
-    notification_remember(notification, &job->state);
-    if (!same_session)
-        return apply_snapshot(sync, error);
-    /* This is checked first, since a server restored from a backup also has a lower serial. */
-    if (rewritten) {
-        log_warning("%s: taking the snapshot, since delta %" PRIu64 " was rewritten (RFC 9697)",
-                    job->name, rewritten);
-        return apply_snapshot(sync, error);
+    if (apply_files(&update, plan->deltas, plan->delta_count, error))
+        return true;
+
+    bool is_final = plan->delta_count == 0 || update.left_origin ||
+                    job->outcome == STORE_OVERTAKEN || job_met_full_disk(job);
+    bool has_time = !is_final && job_may_continue(job, error);
+    bool applied = false;
+
+    if (has_time) {
+        log_warning("%s: taking the snapshot, since a delta failed: %s", job->name, error->text);
+        applied = take_snapshot(job, notification, error);
     }
-    if (serial < stored)
-        return fail(error, "the serial went back from %" PRIu64 " to %" PRIu64 " (RFC 8182 3.4.3)",
-                    stored, serial);
+    /*
+     * Stopping between two deltas may show half of a change. So after a damaged delta, which one
+     * more poll usually mends, that is done only if the attempt before failed too.
+     */
+    if (!applied && !is_final && update.changes && update.finished_serial &&
+        (!update.was_damaged || was_failing))
+        job->kept_deltas = keep_finished_deltas(&update);
+    job->deltas_too_slow = !is_final && !has_time && !job->kept_deltas;
+    store_update_abort(update.changes);
+    return applied;
+}
 
-    const struct rrdp_link *first = notification_deltas_after(notification, stored);
+/* The server has answered, so this is no failure. But the copy is not confirmed as current either.
+ */
+static bool keep_copy(struct job *job, struct error *error)
+{
+    struct repository_status *status = &job->state.status;
+    struct store_update *nothing = store_update_begin(job->context->store, job->name, NULL, error);
 
-    if (serial == stored || (first && serial - stored <= job->settings->max_deltas))
-        return apply_deltas(sync, first, serial - stored, error);
-    return apply_snapshot(sync, error);
+    status->last_attempt = clock_wall();
+    status->failures = 0;
+    status->problem[0] = '\0';
+    return nothing && job_commit_state(job, nothing, error);
+}
+
+static bool follow_notification(struct job *job, const struct notification *notification,
+                                const struct http_validators *validators, struct error *error)
+{
+    struct rrdp_plan plan = rrdp_plan_make(notification, job->settings->max_deltas, &job->state);
+
+    if (plan.warning.text[0])
+        log_warning("%s: %s", job->name, plan.warning.text);
+    /* An outdated file's validators are not kept, or a 304 would hide that it is still served. */
+    if (plan.action == RRDP_KEEP_COPY)
+        return keep_copy(job, error);
+    job->state.validators = *validators;
+    return plan.action == RRDP_TAKE_SNAPSHOT ? take_snapshot(job, notification, error)
+                                             : apply_deltas(job, notification, &plan, error);
 }
 
 bool rrdp_fetch(struct job *job, struct error *error)
 {
-    struct rrdp_sync sync = {job, .notification.origin = &job->uri};
-    struct download download = {job->name, .validators = &job->state.validators};
+    struct notification notification = {.origin = &job->uri};
+    struct http_validators validators = job->state.validators;
+    struct download download = {job->name, .validators = &validators};
     struct rrdp_file file = {RRDP_NOTIFICATION, .handle = notification_add,
-                             .context = &sync.notification};
+                             .context = &notification};
     bool fetched = read_file(job, &download, &file, NULL, error);
 
-    if (fetched && download.not_modified)
-        fetched = apply_deltas(&sync, NULL, 0, error);
-    else if (fetched)
-        fetched = notification_complete(&sync.notification, &file.version, error) &&
-                  synchronise(&sync, error);
-    notification_free(&sync.notification);
+    if (fetched && download.not_modified) {
+        job->state.outdated_polls = 0;
+        fetched = apply_deltas(job, &notification, &(struct rrdp_plan){0}, error);
+    } else if (fetched) {
+        fetched = notification_complete(&notification, &file.version, error) &&
+                  follow_notification(job, &notification, &validators, error);
+    }
+    notification_free(&notification);
     return fetched;
 }

@@ -1,11 +1,17 @@
 #include "validator/fetch/scheduler.h"
 
+#include "common/array.h"
 #include "common/clock.h"
 #include "common/log.h"
 #include "common/process.h"
 #include "validator/fetch/attempt.h"
 
 #include <strings.h>
+
+enum {
+    RETRIES_MAX = 2,
+    RETRY_PAUSE_MS = 1000 /* times the number of the retry */
+};
 
 void scheduler_init(struct scheduler *scheduler)
 {
@@ -37,33 +43,73 @@ static bool on_same_server(const struct repository *a, const struct repository *
     return path && strncasecmp(a->uri, b->uri, (size_t)(path + 1 - a->uri)) == 0;
 }
 
+static bool is_quick(const struct repository_status *status)
+{
+    return status->last_success && !status->failures && status->duration_ms < QUICK_FETCH_MS;
+}
+
 /* One server is neither flooded nor allowed to take all the threads. */
 static bool may_start(const struct scheduler *scheduler, const struct repository *repository)
 {
     const struct repository *other;
-    size_t on_server = 0;
+    size_t running = 0, on_server = 0;
 
-    TAILQ_FOREACH(other, &scheduler->running, link)
+    TAILQ_FOREACH(other, &scheduler->running, link) {
+        running++;
         on_server += on_same_server(repository, other);
-    return on_server < (repository->status.transport == TRANSPORT_RSYNC
+    }
+    return (running < PARALLEL_FETCHES_MAX || is_quick(&repository->status)) &&
+           on_server < (repository->status.transport == TRANSPORT_RSYNC
                             ? PARALLEL_RSYNC_PER_SERVER_MAX
                             : PARALLEL_HTTPS_PER_SERVER_MAX);
 }
 
-static struct repository *next_to_start(const struct scheduler *scheduler)
+/* If there is none, `*wake_ms` is when the next retry is due, or UINT64_MAX. */
+static struct repository *next_to_start(const struct scheduler *scheduler, uint64_t *wake_ms)
 {
+    uint64_t now_ms = clock_monotonic_ms();
     struct repository *repository;
 
-    TAILQ_FOREACH(repository, &scheduler->queue, link)
-        if (may_start(scheduler, repository))
+    *wake_ms = UINT64_MAX;
+    TAILQ_FOREACH(repository, &scheduler->queue, link) {
+        if (repository->retry_ms <= now_ms && may_start(scheduler, repository))
             break;
+        if (repository->retry_ms > now_ms && repository->retry_ms < *wake_ms)
+            *wake_ms = repository->retry_ms;
+    }
     return repository;
+}
+
+static void enqueue(struct scheduler *scheduler, struct repository *repository)
+{
+    if (repository->goes_first || is_quick(&repository->status))
+        TAILQ_INSERT_HEAD(&scheduler->queue, repository, link);
+    else
+        TAILQ_INSERT_TAIL(&scheduler->queue, repository, link);
+    pthread_cond_signal(&scheduler->work);
+}
+
+/*
+ * Without a fresh copy, a failure has consequences at once: a set is published without the
+ * repository, or rsync is started. So the daemon repeats a first failure before it counts.
+ */
+static bool deserves_retry(const struct repository *repository,
+                           const struct repository_status *result,
+                           const struct fetch_settings *settings)
+{
+    return settings->refresh && result->failures == 1 && repository->retries < RETRIES_MAX &&
+           result->duration_ms < RETRY_PAUSE_MS * (RETRIES_MAX + 1) && !result->disk_full &&
+           result->transport != TRANSPORT_LOCAL &&
+           (!result->last_success || (result->transport == TRANSPORT_RRDP &&
+                                      !status_copy_is_fresh(result, settings, clock_wall())));
 }
 
 /* The lock is released during the fetch. */
 static void fetch(struct scheduler *scheduler, struct repository *repository)
 {
+    const struct fetch_settings *settings = scheduler->context.settings;
     struct repository_status status = repository->status;
+    uint64_t began_ms = clock_monotonic_ms();
 
     TAILQ_REMOVE(&scheduler->queue, repository, link);
     TAILQ_INSERT_TAIL(&scheduler->running, repository, link);
@@ -71,12 +117,30 @@ static void fetch(struct scheduler *scheduler, struct repository *repository)
     attempt_fetch(&scheduler->context, &status, repository->is_anchor);
     pthread_mutex_lock(&scheduler->lock);
     TAILQ_REMOVE(&scheduler->running, repository, link);
-    status.next_attempt = status_next_attempt(&status, scheduler->context.settings);
+    scheduler->progress.bytes += status.bytes;
+    if (deserves_retry(repository, &status, settings)) {
+        repository->retry_ms =
+            clock_monotonic_ms() + (uint64_t)++repository->retries * RETRY_PAUSE_MS;
+        enqueue(scheduler, repository);
+        return;
+    }
+    status.next_attempt = status_next_attempt(&status, settings);
     repository->status = status;
+    repository->retries = 0;
+    repository->attempt_began_ms = began_ms;
     scheduler->progress.pending--;
     scheduler->progress.ended++;
-    scheduler->progress.bytes += status.bytes;
     pthread_cond_broadcast(&scheduler->ended);
+}
+
+/* False once the time is up. */
+static bool wait_until(struct scheduler *scheduler, pthread_cond_t *condition, uint64_t until_ms)
+{
+    struct timespec until = {(time_t)(until_ms / 1000), (long)(until_ms % 1000) * 1000000};
+
+    if (until_ms == UINT64_MAX)
+        return pthread_cond_wait(condition, &scheduler->lock) == 0;
+    return pthread_cond_clockwait(condition, &scheduler->lock, CLOCK_MONOTONIC, &until) == 0;
 }
 
 static void *work(void *context)
@@ -85,12 +149,17 @@ static void *work(void *context)
 
     pthread_mutex_lock(&scheduler->lock);
     while (!scheduler->context.stopping) {
-        struct repository *repository = next_to_start(scheduler);
+        uint64_t wake_ms;
+        struct repository *repository = next_to_start(scheduler, &wake_ms);
 
-        if (repository)
-            fetch(scheduler, repository);
-        else
-            pthread_cond_wait(&scheduler->work, &scheduler->lock);
+        if (!repository) {
+            wait_until(scheduler, &scheduler->work, wake_ms);
+            continue;
+        }
+        /* Another thread takes over the rest of the queue, and the wait for its retries. */
+        if (TAILQ_NEXT(TAILQ_FIRST(&scheduler->queue), link))
+            pthread_cond_signal(&scheduler->work);
+        fetch(scheduler, repository);
     }
     pthread_mutex_unlock(&scheduler->lock);
     return NULL;
@@ -98,8 +167,8 @@ static void *work(void *context)
 
 void scheduler_queue(struct scheduler *scheduler, struct repository *repository)
 {
-    size_t most =
-        scheduler->context.settings->repo_dir ? PARALLEL_FOLDERS_MAX : PARALLEL_FETCHES_MAX;
+    size_t most = scheduler->context.settings->repo_dir ? PARALLEL_FOLDERS_MAX
+                                                        : ARRAY_LEN(scheduler->threads);
 
     if (scheduler->thread_count <= scheduler->progress.pending && scheduler->thread_count < most)
         scheduler->thread_count +=
@@ -110,19 +179,14 @@ void scheduler_queue(struct scheduler *scheduler, struct repository *repository)
     }
     repository->status.fetching = true;
     scheduler->progress.pending++;
-    if (repository->goes_first)
-        TAILQ_INSERT_HEAD(&scheduler->queue, repository, link);
-    else
-        TAILQ_INSERT_TAIL(&scheduler->queue, repository, link);
-    pthread_cond_signal(&scheduler->work);
+    enqueue(scheduler, repository);
 }
 
 void scheduler_wait(struct scheduler *scheduler, uint64_t ended, unsigned timeout_ms)
 {
     uint64_t until_ms = clock_monotonic_ms() + timeout_ms;
-    struct timespec until = {(time_t)(until_ms / 1000), (long)(until_ms % 1000) * 1000000};
 
-    while (scheduler->progress.ended <= ended && scheduler->progress.pending)
-        if (pthread_cond_clockwait(&scheduler->ended, &scheduler->lock, CLOCK_MONOTONIC, &until))
-            break;
+    while (scheduler->progress.ended <= ended && scheduler->progress.pending &&
+           wait_until(scheduler, &scheduler->ended, until_ms))
+        continue;
 }

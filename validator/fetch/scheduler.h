@@ -8,6 +8,9 @@
 
 enum {
     PARALLEL_FETCHES_MAX = 64,
+    /* Further threads for repositories whose last fetch was quick, which slow ones cannot take. */
+    PARALLEL_RESERVED = 16,
+    QUICK_FETCH_MS = 10000,
     PARALLEL_HTTPS_PER_SERVER_MAX = 16,
     PARALLEL_RSYNC_PER_SERVER_MAX = 4,
     PARALLEL_FOLDERS_MAX = 4
@@ -19,6 +22,10 @@ struct repository {
     bool goes_first; /* in the queue */
     unsigned anchor; /* whose limit it counts against */
     uint64_t asked_round, fetched_round;
+    /* On the monotonic clock. */
+    uint64_t attempt_began_ms;    /* of the last attempt that has ended in this process; or 0 */
+    uint64_t retry_ms;            /* it waits in the queue until then */
+    unsigned retries;             /* of the attempt under way */
     TAILQ_ENTRY(repository) link; /* in the queue, or among the running */
     char uri[];
 };
@@ -29,7 +36,7 @@ struct scheduler {
     pthread_mutex_t lock;
     pthread_cond_t work, ended;
     TAILQ_HEAD(, repository) queue, running;
-    pthread_t threads[PARALLEL_FETCHES_MAX];
+    pthread_t threads[PARALLEL_FETCHES_MAX + PARALLEL_RESERVED];
     size_t thread_count;
     struct fetch_progress progress;
 };

@@ -4,6 +4,11 @@
 #include <stdbool.h>
 #include <stdint.h>
 
+struct optional_duration {
+    bool is_set;
+    uint32_t seconds;
+};
+
 struct fetch_settings {
     char *repo_dir; /* read DIR/<host>/<module>/ in place of the network */
     char *ca_file;  /* TLS roots to trust beside the system's */
@@ -13,9 +18,10 @@ struct fetch_settings {
     bool no_rsync;
     bool no_rrdp;
 
-    uint32_t refresh; /* of RRDP repositories and of repo_dir */
+    uint32_t refresh; /* of RRDP repositories and of repo_dir; 0 if there is only one run */
     uint32_t rsync_refresh;
     uint32_t max_backoff;
+    struct optional_duration rsync_fallback_delay;
 
     uint32_t connect_timeout;
     uint32_t idle_timeout;

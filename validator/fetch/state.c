@@ -3,7 +3,7 @@
 #include "common/cursor.h"
 
 enum {
-    STATE_VERSION = 1
+    STATE_VERSION = 2
 };
 
 static void put_text(struct buffer *encoded, const char *text)
@@ -37,17 +37,40 @@ void state_encode(const struct repository_state *state, struct buffer *encoded)
     put_text(encoded, state->validators.etag);
     put_text(encoded, state->validators.last_modified);
     buffer_be64(encoded, state->objects);
+    buffer_be16(encoded, status->fallback_jitter);
+    buffer_u8(encoded, state->outdated_polls);
+    buffer_u8(encoded, state->missed_polls);
+    buffer_u8(encoded, state->deltas_too_slow);
+    for (size_t i = 0; i < FORMER_SESSIONS_MAX; i++) {
+        put_text(encoded, state->former_sessions[i].session);
+        buffer_be64(encoded, state->former_sessions[i].serial);
+    }
     for (size_t i = 0; i < state->delta_count; i++) {
         buffer_be64(encoded, state->deltas[i].serial);
         buffer_append(encoded, state->deltas[i].hash, SHA256_SIZE);
     }
 }
 
+static void take_version_2_fields(struct cursor *cursor, struct repository_state *state)
+{
+    state->status.fallback_jitter = cursor_be16(cursor);
+    state->outdated_polls = cursor_u8(cursor);
+    state->missed_polls = cursor_u8(cursor);
+    state->deltas_too_slow = cursor_u8(cursor);
+    for (size_t i = 0; i < FORMER_SESSIONS_MAX; i++) {
+        struct rrdp_version *former = &state->former_sessions[i];
+
+        take_text(cursor, former->session, sizeof(former->session));
+        former->serial = cursor_be64(cursor);
+    }
+}
+
 static bool take_state(struct cursor *cursor, struct repository_state *state)
 {
     struct repository_status *status = &state->status;
+    uint8_t version = cursor_u8(cursor);
 
-    if (cursor_u8(cursor) != STATE_VERSION || cursor_u8(cursor) != status->transport)
+    if (version < 1 || version > STATE_VERSION || cursor_u8(cursor) != status->transport)
         return false;
     status->failures = cursor_be32(cursor);
     status->last_attempt = (int64_t)cursor_be64(cursor);
@@ -58,6 +81,8 @@ static bool take_state(struct cursor *cursor, struct repository_state *state)
     take_text(cursor, state->validators.etag, HTTP_VALIDATOR_MAX);
     take_text(cursor, state->validators.last_modified, HTTP_VALIDATOR_MAX);
     state->objects = cursor_be64(cursor);
+    if (version >= 2)
+        take_version_2_fields(cursor, state);
     while (cursor->left && state->delta_count < REMEMBERED_DELTAS_MAX) {
         struct delta_hash *delta = &state->deltas[state->delta_count++];
 

@@ -3,11 +3,13 @@
 
 #include "common/buffer.h"
 #include "common/payload.h"
+#include "validator/fetch/rrdp_parser.h"
 #include "validator/fetch/status.h"
 
 enum {
     HTTP_VALIDATOR_MAX = 256,
-    REMEMBERED_DELTAS_MAX = 500
+    REMEMBERED_DELTAS_MAX = 500,
+    FORMER_SESSIONS_MAX = 4
 };
 
 /* For a conditional request (RFC 9110 13.1). Either may be "". */
@@ -27,9 +29,15 @@ struct repository_state {
     uint64_t objects;
     struct delta_hash deltas[REMEMBERED_DELTAS_MAX]; /* of the last notification file (RFC 9697) */
     size_t delta_count;
+
+    /* For rrdp_plan.c. The sessions that the copy has left, the latest first; "" if unused. */
+    struct rrdp_version former_sessions[FORMER_SESSIONS_MAX];
+    uint8_t outdated_polls; /* in a row that showed a lower serial or a former session */
+    uint8_t missed_polls;   /* that showed a former session ahead, since the copy last changed */
+    bool deltas_too_slow;   /* the last attempt spent all its time on deltas, and kept none */
 };
 
 void state_encode(const struct repository_state *state, struct buffer *encoded);
 
-/* What is empty, damaged or of another version or transport gives a new repository's state. */
+/* Reads versions 1 and 2. Anything else, or another transport, gives a new repository's state. */
 void state_decode(struct bytes encoded, enum transport transport, struct repository_state *state);

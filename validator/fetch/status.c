@@ -3,7 +3,11 @@
 #include "common/clock.h"
 
 enum {
-    BACKOFF_DOUBLINGS_MAX = 20
+    BACKOFF_DOUBLINGS_MAX = 20,
+    FALLBACK_DELAY_DEFAULT = 3600,
+    /* A shorter refresh is only for one's own servers (RFC 8182 3.4.4), which need less care. */
+    PUBLIC_REFRESH_MIN = 60,
+    PRIVATE_FALLBACK_POLLS = 8
 };
 
 const char *transport_name(enum transport transport)
@@ -18,7 +22,7 @@ static int64_t pause_after(const struct repository_status *status,
 {
     int64_t pause = settings->refresh;
 
-    if (status->transport == TRANSPORT_LOCAL)
+    if (status->transport == TRANSPORT_LOCAL || status->is_catching_up)
         return pause;
     if (status->failures == 0)
         return status->transport == TRANSPORT_RRDP ? pause : settings->rsync_refresh;
@@ -32,4 +36,24 @@ int64_t status_next_attempt(const struct repository_status *status,
 {
     /* The extra second makes up for the fraction that last_attempt lost. */
     return status->last_attempt ? status->last_attempt + pause_after(status, settings) + 1 : 0;
+}
+
+static int64_t longest_fallback_delay(const struct fetch_settings *settings)
+{
+    if (settings->rsync_fallback_delay.is_set)
+        return settings->rsync_fallback_delay.seconds;
+    if (settings->refresh < PUBLIC_REFRESH_MIN)
+        return (int64_t)settings->refresh * PRIVATE_FALLBACK_POLLS;
+    return FALLBACK_DELAY_DEFAULT;
+}
+
+bool status_copy_is_fresh(const struct repository_status *status,
+                          const struct fetch_settings *settings, int64_t now)
+{
+    int64_t longest = longest_fallback_delay(settings);
+    int64_t delay = longest - (longest / 2 + 1) * status->fallback_jitter / (UINT16_MAX + 1);
+
+    /* A success in the future was dated by a wrong clock, so the copy's age is unknown. */
+    return status->last_success && status->last_success <= now &&
+           now - status->last_success < delay;
 }

@@ -83,6 +83,13 @@ bool store_update_folder_is_new(struct store_update *update, const char *uri);
 /* True if the name was published with that stamp, and stays: its file need not be read. */
 bool store_update_keep(struct store_update *update, const char *uri, uint64_t stamp);
 
+/*
+ * A rewind drops the changes made since the last checkpoint, so that the finished deltas can be
+ * committed without the one that broke off. Afterwards the update can only be committed or aborted.
+ */
+void store_update_checkpoint(struct store_update *update);
+void store_update_rewind(struct store_update *update);
+
 struct store_commit {
     struct bytes state;               /* the caller's own, such as RRDP's serial and ETag */
     const struct bytes *state_before; /* unless NULL, what the state must still be */

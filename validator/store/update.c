@@ -79,6 +79,10 @@ static bool add_change(struct store_update *update, const char *uri, struct name
 
     struct folder_changes *folder = update->current;
 
+    if (folder->checkpoint != update->checkpoints) {
+        folder->checkpoint = update->checkpoints;
+        folder->count_at_checkpoint = folder->count;
+    }
     change.name = (uint32_t)folder->text.size;
     change.name_size = (uint16_t)(size - folder_size);
     buffer_append(&folder->text, uri + folder_size, change.name_size);
@@ -111,6 +115,22 @@ bool store_update_withdraw(struct store_update *update, const char *uri, const u
                            struct error *error)
 {
     return add_change(update, uri, (struct name_change){.kind = CHANGE_WITHDRAW}, hash, error);
+}
+
+void store_update_checkpoint(struct store_update *update)
+{
+    update->checkpoints++;
+}
+
+/* The dropped objects stay in the spool. No name leads to them, so the next clean-up removes them.
+ */
+void store_update_rewind(struct store_update *update)
+{
+    struct folder_changes *folder;
+
+    for (size_t position = 0; (folder = map_next(&update->folders, &position));)
+        if (folder->checkpoint == update->checkpoints)
+            folder->count = folder->count_at_checkpoint;
 }
 
 static bool recall_folder(struct store_update *update, const char *uri, size_t folder_size)

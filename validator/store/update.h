@@ -28,6 +28,7 @@ struct folder_changes {
     struct folder_key key;
     struct name_change *changes;
     size_t count, capacity;
+    size_t checkpoint, count_at_checkpoint; /* of the last checkpoint before a change here */
     struct buffer text;
     char uri[];
 };
@@ -38,6 +39,7 @@ struct store_update {
     char *replaces;
     struct map folders; /* by the hash of the URI: struct folder_changes */
     size_t change_count;
+    size_t checkpoints;
     struct spool spool;
 
     /* Names come folder by folder, so the last one is kept at hand. */

@@ -5,6 +5,8 @@ from types import SimpleNamespace
 
 import pytest
 
+from harness.daemon import Daemon
+from harness.network import Lab
 from harness.relying_party import RelyingParty
 from harness.rrdp_server import RrdpServer
 from harness.rsync_server import RsyncServer
@@ -55,3 +57,12 @@ def site(tmp_path, https, rsyncd):
         origins=lambda *flags, **options: party.origins("--no-rsync", *flags, **options),
         fetched=lambda: [request.url.rpartition("/")[2].removesuffix(".xml")
                          for request in https.requests if "/child/" in request.url])
+
+
+@pytest.fixture
+def start(tmp_path, site, https):
+    """Starts a daemon on the site. Each further one is a restart with the same store."""
+    with Lab() as lab:
+        yield lambda *flags, **options: Daemon(
+            lab, tmp_path, "--tal", site.rpki.write_tals(tmp_path / "tals"), *https.flags, *flags,
+            **options)

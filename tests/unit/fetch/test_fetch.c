@@ -146,10 +146,60 @@ TEST(pauses_double_after_failures_up_to_the_limit)
     assert_int_equal(pause_of(TRANSPORT_LOCAL, 9), 60);
 }
 
+/* The age in seconds at which a copy stops being fresh. */
+static int64_t fallback_age(const struct fetch_settings *settings, uint16_t jitter)
+{
+    const struct repository_status status = {.fallback_jitter = jitter, .last_success = 1000};
+    int64_t age = 0;
+
+    while (status_copy_is_fresh(&status, settings, 1000 + age))
+        age++;
+    return age;
+}
+
+TEST(the_fallback_comes_between_half_of_its_delay_and_all_of_it)
+{
+    struct fetch_settings settings = {.refresh = 60};
+
+    assert_int_equal(fallback_age(&settings, 0), 3600);
+    assert_int_equal(fallback_age(&settings, UINT16_MAX / 2), 2700);
+    assert_int_equal(fallback_age(&settings, UINT16_MAX), 1800);
+    assert_false(
+        status_copy_is_fresh(&(struct repository_status){.last_success = 9}, &settings, 8));
+    assert_false(status_copy_is_fresh(&(struct repository_status){0}, &settings, 8));
+    settings.refresh = 10;
+    assert_int_equal(fallback_age(&settings, 0), 80);
+    settings.rsync_fallback_delay = (struct optional_duration){true, 0};
+    assert_int_equal(fallback_age(&settings, UINT16_MAX), 0);
+}
+
+TEST(a_state_of_version_1_is_read)
+{
+    struct buffer encoded = {0};
+    struct repository_state read;
+
+    buffer_append(&encoded, (uint8_t[]){1, TRANSPORT_RRDP, 0, 0, 0, 2}, 6);
+    buffer_be64(&encoded, 9);
+    buffer_be64(&encoded, 5);
+    buffer_append(&encoded, (uint8_t[]){0, 0, 0, 1, 'a'}, 5);
+    buffer_be64(&encoded, 7);
+    buffer_be32(&encoded, 0);
+    buffer_be64(&encoded, 3);
+    buffer_be64(&encoded, 7);
+    buffer_append(&encoded, (uint8_t[SHA256_SIZE]){1}, SHA256_SIZE);
+    state_decode(buffer_bytes(&encoded), TRANSPORT_RRDP, &read);
+    assert_string_equal(read.status.session, "a");
+    assert_int_equal(read.status.serial, 7);
+    assert_int_equal(read.objects, 3);
+    assert_int_equal(read.delta_count, 1);
+    buffer_free(&encoded);
+}
+
 TEST(state_comes_back_whole_or_not_at_all)
 {
     static const struct repository_state empty;
     static const struct repository_state saved = {{.failures = 2,
+                                                   .fallback_jitter = 300,
                                                    .last_attempt = 9,
                                                    .last_success = 5,
                                                    .session = "a-1",
@@ -158,7 +208,11 @@ TEST(state_comes_back_whole_or_not_at_all)
                                                   {"\"tag\"", "today"},
                                                   .objects = 3,
                                                   .deltas = {{7, {1}}},
-                                                  .delta_count = 1};
+                                                  .delta_count = 1,
+                                                  .former_sessions = {{"b-2", 4}},
+                                                  .outdated_polls = 2,
+                                                  .missed_polls = 1,
+                                                  .deltas_too_slow = true};
     struct repository_state read;
     struct buffer encoded = {0};
 
@@ -180,6 +234,8 @@ int main(void)
         cmocka_unit_test(origin_is_scheme_host_and_port),
         cmocka_unit_test(module_is_the_first_segment_of_the_path),
         cmocka_unit_test(pauses_double_after_failures_up_to_the_limit),
+        cmocka_unit_test(the_fallback_comes_between_half_of_its_delay_and_all_of_it),
+        cmocka_unit_test(a_state_of_version_1_is_read),
         cmocka_unit_test(state_comes_back_whole_or_not_at_all),
     };
 
