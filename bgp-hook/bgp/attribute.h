@@ -9,6 +9,7 @@
 struct bgp_fault {
     enum bgp_outcome outcome;
     const char *text;
+    bool in_prefix;
 };
 
 struct bgp_attribute {
@@ -30,7 +31,7 @@ static inline void bgp_fault_raise(struct bgp_fault *fault, enum bgp_outcome out
                                    const char *text)
 {
     if (outcome > fault->outcome)
-        *fault = (struct bgp_fault){outcome, text};
+        *fault = (struct bgp_fault){.outcome = outcome, .text = text};
 }
 
 /* After an overrun, `whole` is the rest of the list. */

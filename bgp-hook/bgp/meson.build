@@ -1,1 +1,1 @@
-bgp_hook_sources += files('attribute.c', 'open.c', 'path.c', 'update.c')
+bgp_hook_sources += files('attribute.c', 'capability.c', 'open.c', 'path.c', 'update.c')

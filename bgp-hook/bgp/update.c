@@ -9,8 +9,9 @@ static inline void read_routes(struct bgp_nlri *nlri, struct bytes list, enum bg
         .add_path = family != BGP_OTHER_FAMILY && format->add_path[family],
     };
 
-    if (!bgp_nlri_check(&read))
-        bgp_fault_raise(fault, BGP_SESSION_RESET, "a prefix is too long or cut (RFC 7606 5.3)");
+    if (!bgp_nlri_check(&read) && fault->outcome < BGP_SESSION_RESET)
+        *fault = (struct bgp_fault){BGP_SESSION_RESET, "a prefix is too long or cut (RFC 7606 5.3)",
+                                    true};
     *nlri = read;
 }
 
@@ -52,9 +53,9 @@ void bgp_update_parse(struct bytes message, const struct bgp_format *format,
 
     update->message = message;
     update->path = (struct bgp_path){0};
-    *fault = (struct bgp_fault){BGP_SOUND, NULL};
+    *fault = (struct bgp_fault){.outcome = BGP_SOUND};
     if (body.overrun)
-        bgp_fault_raise(fault, BGP_SESSION_RESET, "its lengths exceed the message (RFC 7606 3.b)");
+        bgp_fault_raise(fault, BGP_SESSION_RESET, "an UPDATE's lengths exceed it (RFC 7606 3.b)");
 
     bgp_attributes_parse(attributes, format, &update->attributes, fault);
     read_routes(&update->withdrawn[BGP_IN_FIELD], withdrawn, BGP_IPV4_UNICAST, format, fault);

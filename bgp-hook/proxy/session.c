@@ -225,7 +225,8 @@ static void on_malformed(void *context, const char *fault, struct bytes message)
 static struct session *make_session(struct sessions *sessions, const struct caller *caller)
 {
     struct session *session = calloc(1, sizeof(*session));
-    struct tagger_hooks hooks = {session, wants_invalid_route, on_invalid_route, on_malformed};
+    struct tagger_hooks hooks = {session, wants_invalid_route, on_invalid_route, on_malformed,
+                                 NULL};
 
     if (session)
         session->tagger = tagger_new(&caller->neighbour->policy, &hooks);

@@ -61,48 +61,50 @@ static void add_routes(struct batch *batch, struct bgp_nlri nlri, uint32_t origi
 }
 
 /* False when memory is short. */
-__attribute__((noinline)) static bool add_parsed(struct tagger *tagger, struct bytes message,
+__attribute__((noinline)) static bool add_parsed(struct stream *stream, struct bytes message,
                                                  size_t index)
 {
-    struct batch *batch = &tagger->batch;
+    struct batch *batch = &stream->tagger->batch;
     struct bgp_update *update = &batch->parsed[index];
 
     batch->fast[index].route_count = 0;
-    bgp_update_parse(message, neighbour_format(tagger), update);
-    if (!reserve_routes(batch, usable_route_count(update)))
+    bgp_update_parse(message, &stream->state->format, update);
+    if (!reserve_routes(batch, legible_route_count(update)))
         return false;
 
-    uint32_t origin = bgp_path_origin(&update->path, tagger->local_as);
+    uint32_t origin = bgp_path_origin(&update->path, stream->tagger->state.local_as);
 
-    for (size_t place = 0; bgp_update_is_usable(update) && place < BGP_PLACES; place++)
-        add_routes(batch, update->announced[place], origin);
+    for (size_t place = 0; legible_route_count(update) && place < BGP_PLACES; place++)
+        add_routes(batch, update->announced[place], bgp_update_is_usable(update) ? origin : 0);
     return true;
 }
 
 /* False if it is not for the fast path. `following` is how many bytes of input come after it. */
-static inline bool add_fast(struct tagger *tagger, struct bytes message, size_t following,
-                            size_t index)
+static inline bool add_fast(const struct fast_rules *rules, struct batch *batch,
+                            struct bytes message, size_t following, size_t index)
 {
-    struct batch *batch = &tagger->batch;
     struct fast_update *update = &batch->fast[index];
 
-    if (following < FAST_SLACK || !tagger->table || !fast_read(&tagger->fast, message, update) ||
+    if (following < FAST_SLACK || !fast_read(rules, message, update) ||
         !reserve_routes(batch, update->routes_size)) /* an entry has an octet at least */
         return false;
 
-    size_t count = fast_decode(update, batch->routes + batch->route_count);
+    size_t count = fast_decode(rules, update, batch->routes + batch->route_count,
+                               batch->path_ids + batch->route_count);
 
     update->route_count = (uint16_t)count;
     batch->route_count += count;
     return count;
 }
 
-static size_t parse_batch(struct tagger *tagger, struct cursor input, size_t room)
+static size_t parse_batch(struct stream *stream, struct cursor input, size_t room)
 {
-    size_t accepted_size = tagger->streams[TAGGER_NEIGHBOUR].accepted_size;
+    struct batch *batch = &stream->tagger->batch;
+    size_t accepted_size = stream->state->accepted_size;
     size_t count = 0, stop = input.left - min_size(room, input.left);
+    bool has_table = stream->tagger->table;
 
-    for (; count < BATCH_UPDATES && tagger->batch.route_count < BATCH_ROUTES && input.left > stop;
+    for (; count < BATCH_UPDATES && batch->route_count < BATCH_ROUTES && input.left > stop;
          count++) {
         size_t size = bgp_whole_message(&input, accepted_size);
 
@@ -113,22 +115,57 @@ static size_t parse_batch(struct tagger *tagger, struct cursor input, size_t roo
 
         __builtin_prefetch(input.at + READ_AHEAD);
         __builtin_prefetch(input.at + READ_AHEAD + 64);
-        if (!add_fast(tagger, message, input.left, count) && !add_parsed(tagger, message, count)) {
-            tagger->out_of_memory = true;
+        if (!(has_table && add_fast(&stream->fast, batch, message, input.left, count)) &&
+            !add_parsed(stream, message, count)) {
+            stream->tagger->out_of_memory = true;
             break;
         }
     }
     return count;
 }
 
-void read_batch(struct tagger *tagger, struct cursor input, size_t room)
+/* Invalid routes are rare, so it goes from one to the next, and finds the UPDATE of each. */
+static bool excuse_batch(struct tagger *tagger)
 {
+    struct batch *batch = &tagger->batch;
+    struct span span = {0};
+    size_t next = 0;
+    bool any = false;
+
+    for (size_t done = 0; done < batch->route_count; done = span.first + span.count) {
+        const uint8_t *invalid =
+            memchr(batch->states + done, ROV_INVALID, batch->route_count - done);
+
+        if (!invalid)
+            break;
+        for (; batch->states + span.first + span.count <= invalid; next++) {
+            size_t count = batch->fast[next].route_count;
+
+            span.first += span.count;
+            span.count = count ? count : legible_route_count(&batch->parsed[next]);
+        }
+
+        const struct fast_update *fast = &batch->fast[next - 1];
+
+        any |= excuse_origins(tagger,
+                              fast->route_count ? fast_attributes(fast)
+                                                : batch->parsed[next - 1].attributes.list,
+                              batch->routes + span.first, span.count, batch->states + span.first);
+    }
+    return any;
+}
+
+void read_batch(struct stream *stream, struct cursor input, size_t room)
+{
+    struct tagger *tagger = stream->tagger;
     struct batch *batch = &tagger->batch;
 
     batch->route_count = 0;
-    batch->update_count = parse_batch(tagger, input, room);
+    batch->update_count = parse_batch(stream, input, room);
+    if (!batch->route_count)
+        return;
     if (!tagger->policy.stateless)
-        prepare_rib(tagger);
-    if (batch->route_count)
-        validate_origins(tagger, batch->routes, batch->route_count, batch->states);
+        prepare_rib(stream);
+    validate_origins(tagger, batch->routes, batch->route_count, batch->states);
+    batch->has_excused = can_excuse(&tagger->policy) && excuse_batch(tagger);
 }

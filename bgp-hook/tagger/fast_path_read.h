@@ -96,11 +96,15 @@ FAST_INLINE uint32_t fast_origin(struct bytes path)
  * alike, so a branch for each type is well predicted. False if a mandatory one is not there. One
  * that is unsound, repeated or out of order stays in the list, where fast_read_later() refuses it.
  */
-FAST_INLINE bool skip_basic(struct fast_list *list, uint32_t *origin, bool *has_next_hop)
+FAST_INLINE bool skip_basic(struct fast_list *list, struct fast_update *update, bool *has_next_hop)
 {
     if (!skip_fixed(list, ATTR_ORIGIN) || list->at[-1] > BGP_ORIGIN_INCOMPLETE)
         return false;
-    *origin = fast_origin(skip_variable(list, ATTR_AS_PATH));
+
+    struct bytes path = skip_variable(list, ATTR_AS_PATH);
+
+    update->path_at = (uint16_t)(path.data - update->message.data);
+    update->origin = fast_origin(path);
     *has_next_hop = skip_fixed(list, ATTR_NEXT_HOP);
     skip_fixed(list, ATTR_MULTI_EXIT_DISC);
     skip_fixed(list, ATTR_LOCAL_PREF);
@@ -109,7 +113,7 @@ FAST_INLINE bool skip_basic(struct fast_list *list, uint32_t *origin, bool *has_
     skip_variable(list, ATTR_COMMUNITIES);
     skip_fixed(list, ATTR_ORIGINATOR_ID);
     skip_variable(list, ATTR_CLUSTER_LIST);
-    return *origin != 0;
+    return update->origin != 0;
 }
 
 /* Reads attributes of the types after CLUSTER_LIST, in any order. */
@@ -135,13 +139,13 @@ FAST_INLINE bool fast_read(const struct fast_rules *rules, struct bytes message,
         .attributes_size = (uint16_t)attributes_size,
         .routes_at = (uint16_t)end,
         .routes_size = (uint16_t)(message.size - end),
-        .tag_at = (uint16_t)end,
+        .tag_at = {(uint16_t)end, (uint16_t)end},
     };
     /* RFC 7606 5.1 puts MP_REACH_NLRI first. */
     if (skip_variable(&list, ATTR_MP_REACH_NLRI).size &&
         !fast_read_later(rules, message.data + BGP_UPDATE_MIN, list.at, update))
         return false;
-    if (!skip_basic(&list, &update->origin, &has_next_hop) ||
+    if (!skip_basic(&list, update, &has_next_hop) ||
         (list.at != list.end && !fast_read_later(rules, list.at, list.end, update)))
         return false;
     return update->routes_size && (has_next_hop || update->reach_at);
@@ -222,11 +226,37 @@ FAST_INLINE size_t decode_ipv6(const uint8_t *at, const uint8_t *end, uint32_t o
     return at == end ? count : 0;
 }
 
+FAST_INLINE size_t decode_with_path_ids(const uint8_t *at, const uint8_t *end, uint32_t origin,
+                                        uint8_t version, struct rov_route *routes,
+                                        uint32_t *path_ids)
+{
+    size_t count = 0;
+
+    for (; at < end && at[BGP_PATH_ID_SIZE] <= family_bits(version);
+         at += bgp_nlri_entry_size(true, at[BGP_PATH_ID_SIZE])) {
+        path_ids[count] = load_be32(at);
+        decode_route(at + BGP_PATH_ID_SIZE, origin, version, &routes[count++]);
+    }
+    return at == end ? count : 0;
+}
+
 /* Gives how many routes it has, or 0 if they are not sound. Writes up to FAST_ROUTE_SLACK more. */
-FAST_INLINE size_t fast_decode(const struct fast_update *update, struct rov_route *routes)
+FAST_INLINE size_t fast_decode(const struct fast_rules *rules, struct fast_update *update,
+                               struct rov_route *routes, uint32_t *path_ids)
 {
     const uint8_t *at = update->message.data + update->routes_at, *end = at + update->routes_size;
+    bool ipv4 = update->family == BGP_IPV4_UNICAST;
 
-    return update->family == BGP_IPV4_UNICAST ? decode_ipv4(at, end, update->origin, routes)
-                                              : decode_ipv6(at, end, update->origin, routes);
+    if (rules->has_add_path && rules->format->add_path[update->family]) {
+        update->add_path = true;
+        return ipv4 ? decode_with_path_ids(at, end, update->origin, FAMILY_IPV4, routes, path_ids)
+                    : decode_with_path_ids(at, end, update->origin, FAMILY_IPV6, routes, path_ids);
+    }
+
+    size_t count = ipv4 ? decode_ipv4(at, end, update->origin, routes)
+                        : decode_ipv6(at, end, update->origin, routes);
+
+    if (rules->has_add_path)
+        memset(path_ids, 0, count * sizeof(*path_ids));
+    return count;
 }

@@ -1,13 +1,16 @@
 #include "bgp-hook/tagger/fast_path_updates.h"
 
+#include "bgp-hook/tagger/describe.h"
 #include "bgp-hook/tagger/fast_path_write.h"
 #include "bgp-hook/tagger/intake.h"
 #include "bgp-hook/tagger/send.h"
+#include "bgp-hook/tagger/validate.h"
 
 static_assert(ROV_VALID == 0 && ROV_NOT_FOUND == 1 && ROV_INVALID == 2, "each has its own bit");
 
 /*
- * Counts eight states at a time, so it reads up to seven past the last. None may be waiting.
+ * Counts eight states at a time, so it reads up to seven past the last. None may be waiting, and an
+ * excused one is counted as what it stands for.
  * Dividing brings a state's bit to the bottom of each octet, and multiplying sums those in the top.
  */
 FAST_INLINE void tally_states(const uint8_t *states, size_t count, size_t tally[TAGGER_STATES])
@@ -31,19 +34,19 @@ static inline bool make_room(struct buffer *buffer, size_t size)
     return size <= buffer->capacity - buffer->size || buffer_reserve(buffer, size);
 }
 
-/* For routes that all have this state. */
-FAST_INLINE void send_alike(struct tagger *tagger, const struct fast_update *update, size_t state,
-                            struct buffer *out)
+/* For routes that are all in the group of this validity. */
+FAST_INLINE void send_alike(struct stream *stream, const struct fast_update *update,
+                            struct validity validity, struct buffer *out)
 {
-    const struct treatment *treatment = &tagger->tags.treatments[state][PATH_UNCHECKED];
+    const struct treatment *treatment = treatment_of(&stream->tags, validity);
 
-    if (treatment->withdraw) {
+    if (treatment->action == TREATMENT_WITHDRAW) {
         struct bgp_nlri routes = fast_routes(update);
 
-        tagger->status.dropped[treatment->reason] += routes.count;
+        stream->state->counters.dropped[treatment->reason] += routes.count;
         write_withdrawals(&routes, out);
     } else if (make_room(out, update->message.size + TAGS_SIZE_MAX + FAST_SLACK)) {
-        out->size += fast_write(&tagger->fast, update, state, out->data + out->size);
+        out->size += fast_write(&stream->fast, update, validity, out->data + out->size);
     }
 }
 
@@ -54,84 +57,119 @@ static uint8_t *scratch(struct tagger *tagger, size_t size)
     return make_room(&tagger->message, size) ? tagger->message.data : NULL;
 }
 
-/* For routes that differ in state: builds an UPDATE for each state's, and sends that. */
-static void send_parts(struct tagger *tagger, const struct fast_update *update, struct span span,
-                       const size_t tally[TAGGER_STATES], struct buffer *out)
+/* For routes that differ in state: builds an UPDATE for each group's, and sends that. */
+static void send_parts(struct stream *stream, const struct fast_update *update, struct span span,
+                       const size_t tally[TAGGER_STATES], uint8_t path_state, struct buffer *out)
 {
-    size_t stride = update->message.size + FAST_SLACK;
-    uint8_t *parts = scratch(tagger, TAGGER_STATES * stride), *ends[TAGGER_STATES];
+    const struct batch *batch = &stream->tagger->batch;
+    const uint8_t *groups = stream->tags.groups[path_state];
+    size_t stride = update->message.size + FAST_SLACK, counts[TAGGER_STATES] = {0};
+    uint8_t *parts = scratch(stream->tagger, TAGGER_STATES * stride), *ends[TAGGER_STATES];
+    uint8_t first = groups[batch->states[span.first]];
 
     if (!parts)
         return;
-    for (size_t state = 0; state < TAGGER_STATES; state++)
-        ends[state] = parts + state * stride + update->routes_at;
-    fast_distribute(update, tagger->batch.routes + span.first, tagger->batch.states + span.first,
-                    ends);
     for (size_t state = 0; state < TAGGER_STATES; state++) {
-        if (tally[state]) {
+        counts[groups[state]] += tally[state];
+        ends[state] = parts + state * stride + update->routes_at;
+    }
+    if (counts[first] == span.count) {
+        send_alike(stream, update, (struct validity){first, path_state}, out);
+        return;
+    }
+    fast_distribute(update, batch->routes + span.first, batch->states + span.first, groups, ends);
+    for (size_t group = 0; group < TAGGER_STATES; group++) {
+        if (counts[group]) {
             struct fast_update part =
-                fast_part(update, parts + state * stride, ends[state], tally[state]);
+                fast_part(update, parts + group * stride, ends[group], counts[group]);
 
-            send_alike(tagger, &part, state, out);
+            send_alike(stream, &part, (struct validity){(uint8_t)group, path_state}, out);
         }
     }
 }
 
-/* False if the UPDATE needs nothing more: one with a refused route is sent the plain path. */
-static bool store_fast(struct tagger *tagger, const struct fast_update *update, struct span span,
-                       struct buffer *out)
+/* Its attributes without routes, until the next use of the scratch. */
+static struct bytes bare_attributes(struct tagger *tagger, const struct fast_update *update)
 {
-    struct fast_update bare = *update;
-    struct bgp_update parsed;
+    uint8_t *to = update->reach_at ? scratch(tagger, update->message.size) : NULL;
 
-    if (update->reach_at) {
-        uint8_t *to = scratch(tagger, update->message.size);
+    if (!to)
+        return fast_attributes(update);
 
-        if (!to)
-            return false;
-        bare = fast_part(update, to, to + update->routes_at, 0);
-    }
-    if (store_routes(tagger, fast_attributes(&bare), span, PATH_UNCHECKED))
-        return true;
-    bgp_update_parse(update->message, neighbour_format(tagger), &parsed);
-    send_split(tagger, &parsed, span, PATH_UNCHECKED, out);
-    return false;
+    struct fast_update bare = fast_part(update, to, to + update->routes_at, 0);
+
+    return fast_attributes(&bare);
 }
 
-FAST_INLINE void take_fast(struct tagger *tagger, const struct fast_update *update,
+static uint8_t verify_fast_path(const struct tagger *tagger, const struct fast_update *update)
+{
+    const uint8_t *segment = update->message.data + update->path_at;
+    uint32_t numbers[UINT8_MAX];
+    struct bgp_hops hops = {numbers, segment[1], UINT8_MAX, AS_SEQUENCE, true};
+
+    for (size_t i = 0; i < hops.count; i++)
+        numbers[i] = load_be32(segment + 2 + i * sizeof(*numbers));
+    return verify_hops(tagger, &hops);
+}
+
+/* An UPDATE with a route that was refused leaves by the plain path. */
+static void send_plainly(struct stream *stream, const struct fast_update *update, struct span span,
+                         uint8_t path_state, struct buffer *out)
+{
+    struct bgp_update parsed;
+
+    bgp_update_parse(update->message, &stream->state->format, &parsed);
+    send_update(stream, &parsed, span, path_state, out);
+}
+
+FAST_INLINE void take_fast(struct stream *stream, const struct fast_update *update,
                            struct span span, struct buffer *out)
 {
+    struct tagger *tagger = stream->tagger;
+    struct stream_counters *counters = &stream->state->counters;
     const uint8_t *states = tagger->batch.states + span.first;
+    struct validity first = {states[0] % STATE_EXCUSED, PATH_UNCHECKED};
     size_t tally[TAGGER_STATES];
 
     tally_states(states, span.count, tally);
 #pragma GCC unroll TAGGER_STATES
     for (size_t state = 0; state < TAGGER_STATES; state++)
-        tagger->status.announced[state] += tally[state];
-    if (tagger->hooks.invalid_route && tally[ROV_INVALID])
-        report_invalid_routes(tagger, fast_attributes(update), span, PATH_UNCHECKED);
-    if (!tagger->policy.stateless && !store_fast(tagger, update, span, out))
-        return;
-    if (tally[states[0]] == span.count)
-        send_alike(tagger, update, states[0], out);
+        counters->announced[state] += tally[state];
+    if (stream->verifies_paths) {
+        first.path = verify_fast_path(tagger, update);
+        counters->paths[first.path] += span.count;
+    }
+    if ((tally[ROV_INVALID] || first.path == ROV_PATH_INVALID) && reports_invalid(stream))
+        report_invalid_routes(stream, bare_attributes(tagger, update), span, first.path);
+    if (!tagger->policy.stateless &&
+        !store_routes(stream, bare_attributes(tagger, update), span, first.path))
+        send_plainly(stream, update, span, first.path, out);
+    else if (tally[first.origin] == span.count)
+        send_alike(stream, update, first, out);
     else
-        send_parts(tagger, update, span, tally, out);
+        send_parts(stream, update, span, tally, first.path, out);
 }
 
-void take_fast_updates(struct tagger *tagger, struct progress *done, struct buffer *out,
+void take_fast_updates(struct stream *stream, struct batch_progress *done, struct buffer *out,
                        size_t out_limit)
 {
-    const struct batch *batch = &tagger->batch;
-    struct progress now = *done;
+    const struct batch *batch = &stream->tagger->batch;
+    struct stream_counters *counters = &stream->state->counters;
+    struct batch_progress now = *done;
 
     do {
         const struct fast_update *update = &batch->fast[now.updates++];
+        struct span span = {now.routes, update->route_count};
 
-        take_fast(tagger, update, (struct span){now.routes, update->route_count}, out);
+        for (size_t i = 0; batch->has_excused && i < span.count; i++) {
+            counters->blackhole += batch->states[span.first + i] == STATE_BLACKHOLE;
+            counters->exempt += batch->states[span.first + i] == STATE_EXEMPT;
+        }
+        take_fast(stream, update, span, out);
         now.routes += update->route_count;
         now.bytes += update->message.size;
     } while (now.updates < batch->update_count && batch->fast[now.updates].route_count &&
              out->size < out_limit);
-    tagger->status.updates += now.updates - done->updates;
+    counters->updates += now.updates - done->updates;
     *done = now;
 }

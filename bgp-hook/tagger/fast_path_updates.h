@@ -4,5 +4,5 @@
 #include "bgp-hook/tagger/session.h"
 
 /* Takes the batch's next UPDATEs for as long as they are on the fast path. */
-void take_fast_updates(struct tagger *tagger, struct progress *done, struct buffer *out,
+void take_fast_updates(struct stream *stream, struct batch_progress *done, struct buffer *out,
                        size_t out_limit);

@@ -32,22 +32,44 @@ FAST_INLINE void resize_attribute(uint8_t *value, ptrdiff_t change)
     store_be16(value - 2, (uint16_t)(load_be16(value - 2) + change));
 }
 
-/* Writes the UPDATE with the tag for this state, and gives its size. */
+/* Writes the tags of one insertion at `at`, and gives their size. */
+FAST_INLINE size_t insert_tags(const struct fast_insertion *insertion, struct validity validity,
+                               bool joins, uint8_t *at)
+{
+    /* Tags that join an attribute go without their own header. */
+    size_t skipped = joins ? ATTR_HEADER_SIZE : 0;
+
+    memcpy(at, insertion->attributes[validity.path][validity.origin] + skipped, FAST_TAG_MAX);
+    return ATTR_HEADER_SIZE + insertion->size - skipped;
+}
+
+/* Writes the UPDATE with the tags for an enum rov_state and a path state, and gives its size. */
 FAST_INLINE size_t fast_write(const struct fast_rules *rules, const struct fast_update *update,
-                              size_t state, uint8_t *to)
+                              struct validity validity, uint8_t *to)
 {
     struct fast_update old = *update;
-    /* A tag that joins an attribute goes without its own header. */
-    size_t skipped = old.communities_at ? ATTR_HEADER_SIZE : 0;
-    size_t added = ATTR_HEADER_SIZE + rules->tag_size - skipped;
-    uint8_t *at = copy_over(to, old.message.data, old.tag_at, LONG_COPY);
+    const uint8_t *from = old.message.data;
+    size_t copied = old.tag_at[0], added = 0;
 
-    memcpy(at, rules->attributes[state] + skipped, FAST_TAG_MAX);
-    copy_over(at + added, old.message.data + old.tag_at, old.message.size - old.tag_at, SHORT_COPY);
+    copy_over(to, from, copied, LONG_COPY);
+    if (rules->insertion_count > 0) {
+        added = insert_tags(&rules->insertions[0], validity, old.communities_at[0], to + copied);
+        if (old.communities_at[0])
+            resize_attribute(to + old.communities_at[0], (ptrdiff_t)added);
+    }
+    if (rules->insertion_count > 1) {
+        uint8_t *at =
+            copy_over(to + added + copied, from + copied, old.tag_at[1] - copied, SHORT_COPY);
+        size_t more = insert_tags(&rules->insertions[1], validity, old.communities_at[1], at);
+
+        if (old.communities_at[1])
+            resize_attribute(to + added + old.communities_at[1], (ptrdiff_t)more);
+        copied = old.tag_at[1];
+        added += more;
+    }
+    copy_over(to + added + copied, from + copied, old.message.size - copied, SHORT_COPY);
     store_be16(to + BGP_LENGTH_OFFSET, (uint16_t)(old.message.size + added));
     store_be16(to + BGP_UPDATE_MIN - sizeof(uint16_t), (uint16_t)(old.attributes_size + added));
-    if (old.communities_at)
-        resize_attribute(to + old.communities_at, (ptrdiff_t)added);
     return old.message.size + added;
 }
 
@@ -71,36 +93,39 @@ FAST_INLINE struct fast_update fast_part(const struct fast_update *update, uint8
     memcpy(end, update->message.data + old_end, update->message.size - old_end);
     resize_attribute(to + update->reach_at, -lost);
     part.attributes_size -= lost;
-    if (part.tag_at >= old_end)
-        part.tag_at -= lost;
-    if (part.communities_at >= old_end)
-        part.communities_at -= lost;
+    for (size_t i = 0; i < FAST_INSERTIONS; i++) {
+        if (part.tag_at[i] >= old_end)
+            part.tag_at[i] -= lost;
+        if (part.communities_at[i] >= old_end)
+            part.communities_at[i] -= lost;
+    }
     return part;
 }
 
 /* `copied` is a constant, and no less than the longest entry. */
 FAST_INLINE void distribute_entries(struct bgp_nlri nlri, size_t copied,
                                     const struct rov_route *routes, const uint8_t *states,
-                                    uint8_t *ends[TAGGER_STATES])
+                                    const uint8_t *groups, uint8_t *ends[TAGGER_STATES])
 {
     const uint8_t *entry = nlri.list.data;
 
     for (size_t i = 0; i < nlri.count; i++) {
-        size_t size = bgp_nlri_entry_size(false, routes[i].length);
-        uint8_t *to = ends[states[i]];
+        size_t size = bgp_nlri_entry_size(nlri.add_path, routes[i].length);
+        uint8_t **end = &ends[groups[states[i]]], *to = *end;
 
-        ends[states[i]] = to + size;
+        *end = to + size;
         memcpy(to, entry, copied);
         entry += size;
     }
 }
 
-/* Copies the entries of its routes to a list for each state, and moves those lists' ends. */
+/* Copies the entries of its routes to a list for each group, and moves those lists' ends. */
 FAST_INLINE void fast_distribute(const struct fast_update *update, const struct rov_route *routes,
-                                 const uint8_t *states, uint8_t *ends[TAGGER_STATES])
+                                 const uint8_t *states, const uint8_t *groups,
+                                 uint8_t *ends[TAGGER_STATES])
 {
     if (update->family == BGP_IPV4_UNICAST)
-        distribute_entries(fast_routes(update), sizeof(uint64_t), routes, states, ends);
+        distribute_entries(fast_routes(update), 2 * sizeof(uint64_t), routes, states, groups, ends);
     else
-        distribute_entries(fast_routes(update), BGP_NLRI_ENTRY_MAX, routes, states, ends);
+        distribute_entries(fast_routes(update), BGP_NLRI_ENTRY_MAX, routes, states, groups, ends);
 }

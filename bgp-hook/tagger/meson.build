@@ -1,6 +1,7 @@
 bgp_hook_sources += files('adj_rib_in.c', 'records.c')
 
 bgp_hook_sources += files(
-  'batch.c', 'fast_path.c', 'fast_path_updates.c', 'intake.c', 'policy.c', 'retag.c', 'rewrite.c',
-  'send.c', 'session.c', 'stream.c', 'tagger.c', 'tags.c', 'updates.c', 'validate.c',
+  'batch.c', 'describe.c', 'fast_path.c', 'fast_path_updates.c', 'intake.c', 'listing.c',
+  'policy.c', 'retag.c', 'rewrite.c', 'route.c', 'send.c', 'session.c', 'stream.c', 'tagger.c', 'tags.c',
+  'updates.c', 'validate.c',
 )

@@ -1,4 +1,7 @@
-/* What the tagger does for one neighbour. A zeroed policy is the default. */
+/*
+ * What the tagger does for one neighbour. A zeroed policy is the default. It is a plain value,
+ * which may be copied and compared byte for byte, and BPF programs share this file.
+ */
 #pragma once
 
 #include <stdbool.h>
@@ -7,6 +10,8 @@
 enum {
     TAGGER_STATES = 3, /* of enum rov_state, and of enum rov_path_state */
     TAGGER_DEFAULT_MAX_ROUTES = 5000000,
+    TAGGER_MAX_BLACKHOLES = 64,
+    TAGGER_MAX_EXEMPTIONS = 1024,
 };
 
 /* Each list of names is in its enum's order, and ends with NULL. */
@@ -14,6 +19,8 @@ enum tagger_mode {
     TAGGER_MODE_COMMUNITY,       /* RFC 8097 */
     TAGGER_MODE_LARGE_COMMUNITY, /* `origin_communities` */
     TAGGER_MODE_OBSERVE,         /* count and report, and change no byte */
+    TAGGER_MODE_NO_TAG,          /* remove the tags that arrive, and write none */
+    TAGGER_MODE_BYPASS,          /* the session is not ours; a tagger that has it only observes */
 };
 extern const char *const tagger_mode_names[];
 
@@ -49,9 +56,31 @@ enum tagger_expired {
 };
 extern const char *const tagger_expired_names[];
 
+/* For the invalid routes that the router sends (RFC 8893). */
+enum tagger_export_invalid {
+    TAGGER_EXPORT_PASS,
+    TAGGER_EXPORT_LOG,
+    TAGGER_EXPORT_WITHDRAW,
+};
+extern const char *const tagger_export_invalid_names[];
+
 /* RFC 8092. An administrator of 0 stands for the local AS, and all zeros for the default. */
 struct large_community {
     uint32_t administrator, function, parameter;
+};
+
+/* A community that has maxLength ignored for its routes (RFC 7999, RFC 9319 6). */
+struct tagger_blackhole {
+    uint32_t word_count; /* 1 for a standard community, and 3 for a large one */
+    uint32_t words[3];   /* in host order: 65535:666 is 0xffff029a */
+};
+
+/* Invalid routes within this prefix count as not found. */
+struct tagger_exemption {
+    uint8_t address[16];
+    uint32_t origin; /* 0 for any */
+    uint16_t family; /* 4 or 6 */
+    uint16_t length;
 };
 
 struct tagger_policy {
@@ -68,7 +97,20 @@ struct tagger_policy {
     uint32_t max_routes; /* 0 is the default; routes beyond it are withdrawn */
     bool export_tags;    /* leave tags in what the router sends, even to another AS */
     bool stateless;      /* keep no routes, and so never re-tag */
+    uint8_t unused[2];   /* in place of padding */
+    enum tagger_export_invalid export_invalid;
+    /* Both lists apply to the routes of both sides. */
+    uint32_t blackhole_count, exemption_count;
+    struct tagger_blackhole blackholes[TAGGER_MAX_BLACKHOLES];
+    struct tagger_exemption exemptions[TAGGER_MAX_EXEMPTIONS];
 };
+
+bool tagger_policy_equal(const struct tagger_policy *a, const struct tagger_policy *b);
+
+static inline bool tagger_observes(const struct tagger_policy *policy)
+{
+    return policy->mode == TAGGER_MODE_OBSERVE || policy->mode == TAGGER_MODE_BYPASS;
+}
 
 static inline uint32_t tagger_max_routes(const struct tagger_policy *policy)
 {

@@ -1,11 +1,10 @@
-/* Sweeps the Adj-RIB-In after a table change or a route refresh. */
+/* Sweeps an Adj-RIB-In after a new table, a new policy or a route refresh. */
 #pragma once
 
 #include "bgp-hook/tagger/session.h"
 
-void start_sweep(struct tagger *tagger);
+bool sweep_is_due(const struct stream *stream);
 
-bool sweep_is_due(const struct tagger *tagger);
-
-void continue_sweep(struct tagger *tagger, size_t route_budget, struct buffer *out,
+/* Validates stored routes again, and sends those that the receiver now holds wrongly. */
+void continue_sweep(struct stream *stream, size_t route_budget, struct buffer *out,
                     size_t out_limit);

@@ -311,10 +311,11 @@ void rewrite_remainder(const struct bgp_update *update, struct buffer *out)
         rewrite_part(&as_it_came, BGP_IN_ATTRIBUTE, reach->list, out);
 }
 
-void write_malformed_update(struct buffer *out)
+void write_notification(struct buffer *out, uint8_t code, uint8_t subcode, struct bytes data)
 {
-    size_t start = begin_update(out, bytes_of(NULL, 0));
-
-    buffer_be16(out, UINT16_MAX);
-    end_update(out, start);
+    buffer_be64(out, UINT64_MAX);
+    buffer_be64(out, UINT64_MAX);
+    buffer_be16(out, (uint16_t)(BGP_HEADER_SIZE + 2 + data.size));
+    buffer_append(out, (uint8_t[]){BGP_NOTIFICATION, code, subcode}, 3);
+    append(out, data);
 }

@@ -33,5 +33,5 @@ void write_withdrawals(const struct bgp_nlri *routes, struct buffer *out);
 
 void write_end_of_rib(enum bgp_family family, struct buffer *out);
 
-/* An UPDATE that holds nothing, and that every router must answer with Malformed Attribute List. */
-void write_malformed_update(struct buffer *out);
+/* RFC 4271 4.5. */
+void write_notification(struct buffer *out, uint8_t code, uint8_t subcode, struct bytes data);

@@ -2,39 +2,31 @@
  * What the tagger's files share. Each calls only those below it in this list:
  *
  *   tagger.c             the calls of tagger.h
+ *   listing.c            tagger_list()
  *   stream.c             cuts each side's bytes into messages, and learns from all but UPDATEs
  *   updates.c            takes in the routes of each UPDATE, and sends them on
  *   fast_path_updates.c  does the same faster, for the UPDATEs that fast_path.h describes
- *   retag.c              sweeps the Adj-RIB-In after a table change or a route refresh
+ *   retag.c              sweeps an Adj-RIB-In after a new table, a new policy or a route refresh
  *   batch.c              parses several UPDATEs at a time, and validates their routes
- *   intake.c             stores a batch's routes, and reports the invalid ones
+ *   intake.c             counts and stores a batch's routes
  *   send.c               announces or withdraws routes, as their validity and the policy say
+ *   describe.c           describes a route to the log or a listing
  *   validate.c           validates origins and paths
- *   session.c            applies the policy to what the OPENs settled
+ *   session.c            applies the policy to what the OPENs settled, and ends the session
+ *
+ * The two sides' streams go through the same code, and differ only in their struct tag_settings.
  */
 #pragma once
 
-#include "bgp-hook/bgp/open.h"
 #include "bgp-hook/tagger/adj_rib_in.h"
 #include "bgp-hook/tagger/fast_path.h"
 #include "bgp-hook/tagger/rewrite.h"
+#include "bgp-hook/tagger/state.h"
 
 enum {
     /* Enough lookups at once to hide their cache misses, and few enough to stay in the cache. */
     BATCH_UPDATES = 128,
     BATCH_ROUTES = 1024,
-};
-
-/* What one side sends. */
-struct stream {
-    struct bgp_open open;
-    struct bgp_format format;
-    size_t accepted_size; /* the largest message that the other side takes */
-    struct buffer held;
-    bool opened;
-    bool kept_alive;
-    bool sent_update;
-    bool broken;
 };
 
 /* Some UPDATEs, and their routes side by side. */
@@ -49,6 +41,7 @@ struct batch {
     struct rib_key *keys;
     uint8_t *states;
     size_t route_count, route_capacity;
+    bool has_excused; /* whether any state has STATE_EXCUSED */
 };
 
 /* Where one UPDATE's routes, or those in one place of it, lie in the batch. */
@@ -57,69 +50,58 @@ struct span {
 };
 
 /* How far a batch has been taken. */
-struct progress {
+struct batch_progress {
     size_t updates, routes, bytes;
 };
 
 struct sweep {
     uint32_t position, end; /* in the Adj-RIB-In */
     uint32_t left;          /* to visit, from `position` to `end` and on from 0 */
-    bool end_of_rib_pending[BGP_FAMILIES];
+};
+
+/* What one side sends, on its way to the other. */
+struct stream {
+    struct tagger *tagger;
+    enum tagger_side from;
+    struct stream_state *state;
+    struct buffer held;
+    struct adj_rib_in rib;
+    struct sweep sweep;
+
+    /* Set by settle_session(). */
+    struct tag_rules tags;
+    struct fast_rules fast;
+    bool verifies_paths;
+    bool settings_deferred; /* a new policy waits for the sweep to free a slot */
 };
 
 struct tagger {
-    struct tagger_policy policy;
+    struct tagger_state state;
+    struct stream streams[2]; /* by enum tagger_side */
     struct tagger_hooks hooks;
     struct tagger_status status;
-    struct stream streams[2];
-    bool closed; /* by a NOTIFICATION, or by broken framing */
-
-    /* Settled by the OPENs. */
-    uint32_t local_as;
     enum tagger_role role;
-    struct tag_rules tags;
-    struct fast_rules fast;
 
     const struct rov_table *table;
     uint64_t table_generation;
-
-    struct adj_rib_in rib;
-    bool had_end_of_rib[BGP_FAMILIES];
-    struct sweep sweep;
 
     /* Scratch. */
     struct batch batch;
     struct bgp_hops hops;
     struct buffer nlri, message;
     bool out_of_memory;
+
+    struct tagger_policy policy;
 };
 
-static inline bool is_observing(const struct tagger *tagger)
+static inline enum tagger_side other_side(enum tagger_side side)
 {
-    return tagger->policy.mode == TAGGER_MODE_OBSERVE;
+    return side == TAGGER_NEIGHBOUR ? TAGGER_ROUTER : TAGGER_NEIGHBOUR;
 }
 
-static inline const struct bgp_format *neighbour_format(const struct tagger *tagger)
+static inline bool is_strict(const struct stream *stream)
 {
-    return &tagger->streams[TAGGER_NEIGHBOUR].format;
-}
-
-/* A stored route's mark: the validity that the router was last told. */
-enum {
-    MARK_ORIGIN = 0x07,
-    MARK_PATH_SHIFT = 3,
-    MARK_PATH = 0x03 << MARK_PATH_SHIFT,
-    MARK_RESENT = 0x20, /* re-tagging has sent it since the neighbour did */
-};
-
-static inline uint8_t mark_of(struct validity validity)
-{
-    return (uint8_t)(validity.origin | validity.path << MARK_PATH_SHIFT);
-}
-
-static inline struct validity validity_of_mark(uint8_t mark)
-{
-    return (struct validity){mark & MARK_ORIGIN, (mark & MARK_PATH) >> MARK_PATH_SHIFT};
+    return stream->tags.settings.strict;
 }
 
 static inline struct span span_of_place(const struct bgp_update *update, struct span all,
@@ -130,15 +112,41 @@ static inline struct span span_of_place(const struct bgp_update *update, struct 
     return (struct span){all.first + before, update->announced[place].count};
 }
 
-static inline size_t usable_route_count(const struct bgp_update *update)
+/* How many of its routes are in the batch. */
+static inline size_t legible_route_count(const struct bgp_update *update)
 {
-    return bgp_update_is_usable(update) ? bgp_update_route_count(update) : 0;
+    return update->fault.outcome < BGP_SESSION_RESET ? bgp_update_route_count(update) : 0;
 }
 
-/* How many stored routes have this origin state. */
-uint64_t count_stored(const struct tagger *tagger, uint8_t state);
+/* Makes every stored route due for a visit by retag.c. */
+void start_sweep(struct stream *stream);
 
-/* Applies the policy to the session, once both streams have their OPEN and format. */
+/* Applies the policy to the session. Call it whenever either has changed. */
 void settle_session(struct tagger *tagger);
 
-void report_malformed(struct tagger *tagger, const char *fault, struct bytes message);
+/* Whether either side has been told that the session is over, or is about to be. */
+bool session_is_closed(const struct tagger *tagger);
+
+/*
+ * Ends the session, unless it has ended. `fault` is a constant that says what `end.side` did.
+ * If that aborts it, nothing more passes, and each side is due a NOTIFICATION.
+ */
+void end_session(struct tagger *tagger, struct session_end end, const char *fault);
+
+/* After a bad header the other direction stays open, for the receiver's own NOTIFICATION. */
+static inline bool session_is_aborted(const struct tagger *tagger)
+{
+    return tagger->state.end.reason && tagger->state.end.reason != TAGGER_END_BAD_HEADER;
+}
+
+/* Whether the receiver of this stream is due that NOTIFICATION. */
+bool notification_is_due(const struct stream *stream);
+void send_notification(struct stream *stream, struct buffer *out);
+
+void report_malformed(struct stream *stream, const char *fault, struct bytes message);
+
+/* How many stored routes have not been sent, for want of a table. */
+uint64_t count_waiting(const struct stream *stream);
+
+/* Brings the tagger's status up to date with this stream. */
+void update_status(const struct stream *stream);

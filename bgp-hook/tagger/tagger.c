@@ -3,6 +3,7 @@
 #include "bgp-hook/tagger/batch.h"
 #include "bgp-hook/tagger/retag.h"
 #include "bgp-hook/tagger/stream.h"
+#include "bgp-hook/tagger/updates.h"
 
 #include <stdlib.h>
 
@@ -19,10 +20,18 @@ struct tagger *tagger_new(const struct tagger_policy *policy, const struct tagge
     if (hooks)
         tagger->hooks = *hooks;
     tagger->status.waiting_for_table = true;
-    for (size_t side = 0; side < ARRAY_LEN(tagger->streams); side++)
-        tagger->streams[side].accepted_size = BGP_MESSAGE_MAX;
-    tag_rules_init(&tagger->tags, policy, 0);
-    rib_init(&tagger->rib, tagger_max_routes(policy));
+    for (enum tagger_side side = 0; side < ARRAY_LEN(tagger->streams); side++) {
+        struct stream *stream = &tagger->streams[side];
+
+        stream->tagger = tagger;
+        stream->from = side;
+        stream->state = &tagger->state.streams[side];
+        stream->state->accepted_size = BGP_MESSAGE_MAX;
+        tag_rules_init(&stream->tags, stream->state->settings);
+        fast_rules_init(&stream->fast, &stream->state->format, &stream->tags);
+        rib_init(&stream->rib, tagger_max_routes(policy));
+    }
+    settle_session(tagger);
     return tagger;
 }
 
@@ -30,10 +39,11 @@ bool tagger_free_step(struct tagger *tagger)
 {
     if (!tagger)
         return true;
-    if (!rib_free_step(&tagger->rib))
-        return false;
-    for (size_t side = 0; side < ARRAY_LEN(tagger->streams); side++)
+    for (size_t side = 0; side < ARRAY_LEN(tagger->streams); side++) {
+        if (!rib_free_step(&tagger->streams[side].rib))
+            return false;
         buffer_free(&tagger->streams[side].held);
+    }
     batch_free(&tagger->batch);
     free(tagger->hops.numbers);
     buffer_free(&tagger->nlri);
@@ -48,6 +58,13 @@ void tagger_free(struct tagger *tagger)
         continue;
 }
 
+static void revalidate(struct tagger *tagger)
+{
+    settle_session(tagger);
+    for (size_t side = 0; side < ARRAY_LEN(tagger->streams); side++)
+        start_sweep(&tagger->streams[side]);
+}
+
 void tagger_set_table(struct tagger *tagger, const struct rov_table *table, bool expired)
 {
     /* The generation tells a new table from a closed one whose address it took. */
@@ -58,58 +75,62 @@ void tagger_set_table(struct tagger *tagger, const struct rov_table *table, bool
     tagger->table_generation = rov_table_generation(table);
     tagger->status.table_expired = expired;
     tagger->status.waiting_for_table = false;
-    start_sweep(tagger);
+    revalidate(tagger);
+}
+
+void tagger_set_policy(struct tagger *tagger, const struct tagger_policy *policy)
+{
+    if (tagger_policy_equal(policy, &tagger->policy))
+        return;
+    tagger->policy = *policy;
+    revalidate(tagger);
 }
 
 void tagger_assume_session(struct tagger *tagger, const struct bgp_format *format,
                            uint32_t neighbour_as, uint32_t router_as)
 {
-    if (tagger->streams[TAGGER_NEIGHBOUR].opened && neighbour_as == tagger->status.neighbour_as &&
+    struct stream_state *states = tagger->state.streams;
+
+    if (tagger->state.recording && neighbour_as == tagger->status.neighbour_as &&
         router_as == tagger->status.router_as &&
-        memcmp(format, neighbour_format(tagger), sizeof(*format)) == 0)
+        memcmp(format, &states[TAGGER_NEIGHBOUR].format, sizeof(*format)) == 0)
         return;
     for (size_t side = 0; side < ARRAY_LEN(tagger->streams); side++) {
-        struct stream *stream = &tagger->streams[side];
-
-        stream->opened = true;
-        stream->format = *format;
-        stream->accepted_size = bgp_size_limit(format);
+        states[side].phase = STREAM_OPENED;
+        states[side].format = *format;
+        states[side].accepted_size = (uint32_t)bgp_size_limit(format);
     }
-    tagger->status.neighbour_as = neighbour_as;
-    tagger->status.router_as = router_as;
+    states[TAGGER_NEIGHBOUR].open.asn = neighbour_as;
+    states[TAGGER_ROUTER].open.asn = router_as;
+    tagger->state.recording = true;
     settle_session(tagger);
 }
 
 bool tagger_may_pass_unread(const struct tagger *tagger, struct bytes bytes)
 {
-    return is_observing(tagger) || !might_hold_tag(&tagger->tags.own[TAGGER_NEIGHBOUR], bytes);
+    return may_pass_unread(&tagger->streams[TAGGER_NEIGHBOUR], bytes);
 }
 
-/* Ends each call that may have changed the RIB or run out of memory. */
-static void finish_call(struct tagger *tagger, struct buffer *out)
+/* Ends each call that may have changed the stream or run out of memory. */
+static void finish_call(const struct stream *stream, struct buffer *out)
 {
-    struct tagger_status *status = &tagger->status;
+    struct tagger *tagger = stream->tagger;
 
-    for (size_t state = 0; state < TAGGER_STATES; state++)
-        status->routes[state] = count_stored(tagger, (uint8_t)state);
-    status->routes_waiting = count_stored(tagger, STATE_WAITING);
-    status->store_bytes = rib_bytes(&tagger->rib);
-    status->established = !tagger->closed && tagger->streams[TAGGER_NEIGHBOUR].kept_alive &&
-                          tagger->streams[TAGGER_ROUTER].kept_alive;
-    if (tagger->out_of_memory || tagger->nlri.failed || tagger->message.failed)
-        out->failed = true;
+    update_status(stream);
+    tagger->out_of_memory |= stream->held.failed || tagger->nlri.failed || tagger->message.failed;
+    out->failed |= tagger->out_of_memory;
 }
 
 size_t tagger_feed(struct tagger *tagger, enum tagger_side from, struct bytes input,
                    struct buffer *out, size_t out_limit)
 {
+    struct stream *stream = &tagger->streams[from];
     struct cursor cursor = cursor_over(input);
 
     while (cursor.left && out->size < out_limit && !out->failed && !tagger->out_of_memory &&
-           stream_take(tagger, from, &cursor, out, out_limit))
+           stream_take(stream, &cursor, out, out_limit))
         continue;
-    tagger->out_of_memory |= tagger->streams[from].held.failed;
-    finish_call(tagger, out);
+    finish_call(stream, out);
     return input.size - cursor.left;
 }
 
@@ -120,25 +141,33 @@ size_t tagger_held(const struct tagger *tagger, enum tagger_side from)
 
 bool tagger_blocked(const struct tagger *tagger, enum tagger_side from)
 {
-    return stream_is_blocked(tagger, from);
+    return stream_is_blocked(&tagger->streams[from]);
 }
 
 bool tagger_cut_off(const struct tagger *tagger, enum tagger_side from)
 {
-    return tagger->streams[from].broken && !is_observing(tagger);
+    return stream_is_cut_off(&tagger->streams[from]);
 }
 
-bool tagger_retag_due(const struct tagger *tagger)
+bool tagger_output_due(const struct tagger *tagger, enum tagger_side to)
 {
-    return !tagger->closed && sweep_is_due(tagger);
+    const struct stream *stream = &tagger->streams[other_side(to)];
+
+    return session_is_closed(tagger) ? notification_is_due(stream) : sweep_is_due(stream);
 }
 
-void tagger_retag(struct tagger *tagger, size_t route_budget, struct buffer *out, size_t out_limit)
+void tagger_output(struct tagger *tagger, enum tagger_side to, size_t route_budget,
+                   struct buffer *out, size_t out_limit)
 {
-    if (!tagger_retag_due(tagger))
+    struct stream *stream = &tagger->streams[other_side(to)];
+
+    if (!tagger_output_due(tagger, to))
         return;
-    continue_sweep(tagger, route_budget, out, out_limit);
-    finish_call(tagger, out);
+    if (notification_is_due(stream))
+        send_notification(stream, out);
+    else
+        continue_sweep(stream, route_budget, out, out_limit);
+    finish_call(stream, out);
 }
 
 const struct tagger_status *tagger_status(const struct tagger *tagger)

@@ -9,7 +9,9 @@
 
 #include "bgp-hook/bgp/message.h"
 #include "bgp-hook/tagger/policy.h"
+#include "bgp-hook/tagger/route.h"
 #include "common/buffer.h"
+#include "common/prefix.h"
 
 #include <rovplane/table.h>
 
@@ -17,30 +19,34 @@ struct tagger;
 
 enum tagger_side {
     TAGGER_NEIGHBOUR, /* its routes are tagged */
-    TAGGER_ROUTER,    /* its routes lose our tags on their way to another AS */
+    TAGGER_ROUTER,    /* its routes are exports, and lose our tags on their way to another AS */
 };
 
-/* A route that arrived invalid by origin or by path, or has just become so. */
-struct tagger_invalid_route {
-    struct rov_route route;
-    uint32_t path_id;     /* 0 without add-path */
-    const uint32_t *path; /* the neighbour first; members of sets are in line */
-    size_t path_length;
-    enum rov_state state;
-    bool path_verified;
-    enum rov_path_state path_state;
-    bool withdrawn;
-    bool retagged; /* a new table caused this, not an UPDATE */
+/* Why the tagger ended a session: it could not be sure to read it as the router does. */
+enum tagger_end {
+    TAGGER_END_NONE,
+    TAGGER_END_BAD_HEADER,
+    TAGGER_END_MALFORMED_OPEN,
+    TAGGER_END_AMBIGUOUS_OPEN,
+    TAGGER_END_UNEXPECTED_MESSAGE, /* a second OPEN, or an UPDATE before the first */
+    TAGGER_END_CAPABILITY_CHANGE,
+    TAGGER_END_MALFORMED_UPDATE,
+    TAGGER_END_UNCHECKED_ROUTES, /* it cannot enforce a new policy on routes that passed unread */
+    TAGGER_ENDS
 };
+extern const char *const tagger_end_names[];
 
 /* Any may be NULL. They must not call the tagger, and what they are given lasts for the call. */
 struct tagger_hooks {
     void *context;
     /* Asked first, so that a route that a rate limit would discard costs nothing to describe. */
     bool (*wants_invalid_route)(void *context);
-    void (*invalid_route)(void *context, const struct tagger_invalid_route *route);
+    /* A route that arrived invalid by origin or by path, has become so, or is now withdrawn. */
+    void (*invalid_route)(void *context, const struct tagger_route *route);
     /* A message from the neighbour. `fault` is a constant that names the RFC section. */
     void (*malformed)(void *context, const char *fault, struct bytes message);
+    /* Called once at most. `text` says which side did what. */
+    void (*ended)(void *context, enum tagger_end reason, const char *text);
 };
 
 /* Copies both; `hooks` may be NULL. NULL when memory is short. */
@@ -54,12 +60,19 @@ bool tagger_free_step(struct tagger *tagger);
 
 /*
  * Switches to `table`, and forgets the last one, which may be closed at once. Call it again with
- * the same table when that expires. Both make re-tagging due; a call that changes nothing is free.
+ * the same table when that expires. Both make output due; a call that changes nothing is free.
  *
  * Until the first table, routes wait in the tagger with their End-of-RIB while all else passes, so
- * the session stays up. Re-tagging then delivers them. NULL is ignored.
+ * the session stays up. tagger_output() then delivers them. NULL is ignored.
  */
 void tagger_set_table(struct tagger *tagger, const struct rov_table *table, bool expired);
+
+/*
+ * Copies a new policy, whose `stateless` must be the same, and makes output due: the UPDATEs that
+ * leave each side with the routes that a new session would give it. A call that changes nothing
+ * costs a comparison. It may end the session, with TAGGER_END_UNCHECKED_ROUTES.
+ */
+void tagger_set_policy(struct tagger *tagger, const struct tagger_policy *policy);
 
 /*
  * Takes the next bytes from one side, cut anywhere, and appends what is to go to the other side.
@@ -83,24 +96,68 @@ size_t tagger_held(const struct tagger *tagger, enum tagger_side from);
  */
 bool tagger_blocked(const struct tagger *tagger, enum tagger_side from);
 
-/* Whether nothing more from that side will pass, because it lost its framing. */
+/*
+ * Whether the other side has been given its last byte, because of a NOTIFICATION or a bad header.
+ * Close the connection to it once that has been sent.
+ */
 bool tagger_cut_off(const struct tagger *tagger, enum tagger_side from);
 
-/* Whether tagger_retag() has work. Both tagger_set_table() and tagger_feed() can make it so. */
-bool tagger_retag_due(const struct tagger *tagger);
+/* Whether tagger_output() has work. A new table, a new policy or any input can make it so. */
+bool tagger_output_due(const struct tagger *tagger, enum tagger_side to);
 
 /*
- * Looks at up to `route_budget` stored routes, and appends UPDATEs for those whose state changed.
- * Stops early once `out->size` has reached `out_limit`. `out` is the stream to the router; calls
- * may come between any two calls of tagger_feed(), even while a message is held.
+ * Appends what that side is to be sent without any input: UPDATEs for the stored routes whose
+ * treatment changed, or the NOTIFICATION that ends the session. Looks at up to `route_budget`
+ * routes, and stops early once `out->size` has reached `out_limit`. Calls may come between any two
+ * calls of tagger_feed(), even while a message is held.
  */
-void tagger_retag(struct tagger *tagger, size_t route_budget, struct buffer *out, size_t out_limit);
+void tagger_output(struct tagger *tagger, enum tagger_side to, size_t route_budget,
+                   struct buffer *out, size_t out_limit);
 
-/* For a recording, in place of the two OPENs: how the neighbour's next messages are to be read. */
+static inline bool tagger_retag_due(const struct tagger *tagger)
+{
+    return tagger_output_due(tagger, TAGGER_ROUTER);
+}
+
+static inline void tagger_retag(struct tagger *tagger, size_t route_budget, struct buffer *out,
+                                size_t out_limit)
+{
+    tagger_output(tagger, TAGGER_ROUTER, route_budget, out, out_limit);
+}
+
+/* Which routes to list. Zeroed, it takes all. */
+struct tagger_filter {
+    unsigned states;      /* a bit for each enum rov_state; an invalid path counts as invalid */
+    struct prefix prefix; /* routes within it, or that cover it */
+    bool has_origin;
+    uint32_t origin;
+};
+
+/* A listing in progress. Set the first two members, and zero the rest. */
+struct tagger_listing {
+    enum tagger_side from;
+    struct tagger_filter filter;
+    uint32_t position;
+};
+
+/* It must not call the tagger, and the route lasts for the call. */
+typedef void tagger_route_visitor(void *context, const struct tagger_route *route);
+
+/*
+ * Looks at up to `route_budget` more stored routes, and returns true when the listing is complete.
+ * Any other call may come in between, and a route that stays stored meanwhile is not missed.
+ */
+bool tagger_list(struct tagger *tagger, struct tagger_listing *listing, size_t route_budget,
+                 tagger_route_visitor *visitor, void *context);
+
+/*
+ * For a recording, in place of the two OPENs: how the neighbour's next messages are to be read.
+ * Such a session never ends: an illegible UPDATE is left out, unless it may pass unread.
+ */
 void tagger_assume_session(struct tagger *tagger, const struct bgp_format *format,
                            uint32_t neighbour_as, uint32_t router_as);
 
-/* Whether the neighbour's bytes may pass unparsed: no tag could be read in them, or we observe. */
+/* For a recording: whether the policy withdraws no route, and could find no tag in these bytes. */
 bool tagger_may_pass_unread(const struct tagger *tagger, struct bytes bytes);
 
 /* Why an announced route was withdrawn instead. */
@@ -122,10 +179,14 @@ struct tagger_status {
     bool table_expired;
     bool verifies_paths;
     bool broken; /* a side lost its framing: its bad header was passed on, and nothing after it */
+    enum tagger_end end;
 
     /* Stored now. */
-    uint64_t routes[TAGGER_STATES]; /* by enum rov_state */
-    uint64_t routes_waiting;        /* not yet validated */
+    uint64_t routes[TAGGER_STATES];  /* by enum rov_state */
+    uint64_t routes_waiting;         /* not yet validated */
+    uint64_t routes_blackhole;       /* of the valid ones, those that need `blackholes` for that */
+    uint64_t routes_exempt;          /* of those not found, the ones in `exemptions` */
+    uint64_t exports[TAGGER_STATES]; /* the router's routes, by enum rov_state */
     uint64_t store_bytes;
 
     /* Since the start. */
@@ -137,6 +198,9 @@ struct tagger_status {
     uint64_t retagged;
     uint64_t dropped[TAGGER_DROP_REASONS];
     uint64_t tags_removed[2]; /* UPDATEs that came with a tag, by enum tagger_side */
+    uint64_t announced_blackhole, announced_exempt; /* of the valid ones, and of those not found */
+    uint64_t exports_invalid;   /* announced by the router, whatever `export_invalid` says */
+    uint64_t exports_held_back; /* by TAGGER_EXPORT_WITHDRAW */
 };
 
 /* Lives as long as the tagger, and is current whenever no other call is running. */

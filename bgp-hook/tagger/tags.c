@@ -23,7 +23,7 @@ static void encode_large(large_tags encoded, const struct large_community *chose
     }
 }
 
-static void claim(struct own_tags *own, large_tags tags)
+static void add_own(struct own_tags *own, const large_tags tags)
 {
     memcpy(&own->large[own->large_count], tags, sizeof(large_tags));
     own->large_count += TAGGER_STATES;
@@ -35,58 +35,124 @@ static void add_large(struct tags *tags, const uint8_t *community)
     tags->large_size += BGP_LARGE_COMMUNITY_SIZE;
 }
 
-static struct treatment choose_treatment(const struct tagger_policy *policy,
-                                         struct validity validity, large_tags origin_tags,
-                                         large_tags path_tags)
+static struct tag_settings import_settings(const struct tagger_policy *policy)
 {
-    struct treatment treatment = {0};
+    bool no_tag = policy->mode == TAGGER_MODE_NO_TAG;
+    bool large = policy->mode == TAGGER_MODE_LARGE_COMMUNITY;
+
+    return (struct tag_settings){
+        .remove_extended = true,
+        .remove_origin_large = no_tag || large,
+        .remove_path_large = no_tag || policy->aspa == TAGGER_ASPA_TAG,
+        .add_extended = policy->mode == TAGGER_MODE_COMMUNITY,
+        .add_origin_large = large,
+        .add_path_large = !no_tag && policy->aspa == TAGGER_ASPA_TAG,
+        .withdraw_invalid_origin = policy->invalid == TAGGER_INVALID_WITHDRAW,
+        .withdraw_invalid_path = policy->aspa == TAGGER_ASPA_WITHDRAW,
+        .wait_for_table = true,
+        .strict = true,
+    };
+}
+
+/*
+ * State must not reach another administration (draft-ietf-sidrops-avoid-rpki-state-in-bgp). All
+ * kinds of tag are removed, since the router's routes were tagged under other neighbours' policies.
+ */
+static struct tag_settings export_settings(const struct tagger_policy *policy, bool internal)
+{
+    bool remove = !internal && !policy->export_tags;
+    bool withdraw = policy->export_invalid == TAGGER_EXPORT_WITHDRAW;
+
+    return (struct tag_settings){
+        .remove_extended = remove,
+        .remove_origin_large = remove,
+        .remove_path_large = remove,
+        .withdraw_invalid_origin = withdraw,
+        .strict = withdraw,
+    };
+}
+
+struct tag_settings tag_settings_of(const struct tagger_policy *policy, enum tagger_side from,
+                                    uint32_t local_as, bool internal)
+{
+    struct tag_settings settings = {0};
+
+    if (!tagger_observes(policy))
+        settings =
+            from == TAGGER_NEIGHBOUR ? import_settings(policy) : export_settings(policy, internal);
+    settings.report_invalid =
+        from == TAGGER_NEIGHBOUR || policy->export_invalid != TAGGER_EXPORT_PASS;
+    if (settings.remove_origin_large)
+        encode_large(settings.origin_large, policy->origin_communities, DEFAULT_ORIGIN_FUNCTION,
+                     local_as);
+    if (settings.remove_path_large)
+        encode_large(settings.path_large, policy->path_communities, DEFAULT_PATH_FUNCTION,
+                     local_as);
+    return settings;
+}
+
+static struct treatment withdraw_for(enum tagger_drop reason)
+{
+    return (struct treatment){.action = TREATMENT_WITHDRAW, .reason = (uint8_t)reason};
+}
+
+struct treatment choose_treatment(const struct tag_settings *settings, struct validity validity)
+{
+    struct treatment treatment = {.action = TREATMENT_ANNOUNCE};
     struct tags *tags = &treatment.tags;
+    uint8_t state = effective_state(validity.origin);
 
-    if (policy->mode == TAGGER_MODE_OBSERVE)
-        return treatment;
-    if (validity.origin == ROV_INVALID && policy->invalid == TAGGER_INVALID_WITHDRAW)
-        return (struct treatment){.withdraw = true, .reason = TAGGER_DROP_INVALID_ORIGIN};
-    if (validity.path == ROV_PATH_INVALID && policy->aspa == TAGGER_ASPA_WITHDRAW)
-        return (struct treatment){.withdraw = true, .reason = TAGGER_DROP_INVALID_PATH};
+    if (validity.origin == STATE_WAITING && settings->wait_for_table)
+        return (struct treatment){.action = TREATMENT_WAIT};
+    if (validity.origin == STATE_MALFORMED && settings->strict)
+        return withdraw_for(TAGGER_DROP_MALFORMED);
+    if (validity.origin == STATE_REFUSED)
+        return withdraw_for(TAGGER_DROP_ROUTE_LIMIT);
+    if (state == ROV_INVALID && settings->withdraw_invalid_origin)
+        return withdraw_for(TAGGER_DROP_INVALID_ORIGIN);
+    if (validity.path == ROV_PATH_INVALID && settings->withdraw_invalid_path)
+        return withdraw_for(TAGGER_DROP_INVALID_PATH);
 
-    if (policy->mode == TAGGER_MODE_COMMUNITY) {
+    if (settings->add_extended) {
         tags->extended[0] = BGP_VALIDATION_STATE_TYPE;
         tags->extended[1] = BGP_VALIDATION_STATE_SUBTYPE;
-        tags->extended[BGP_EXTENDED_COMMUNITY_SIZE - 1] = validity.origin;
+        tags->extended[BGP_EXTENDED_COMMUNITY_SIZE - 1] = state;
         tags->extended_size = BGP_EXTENDED_COMMUNITY_SIZE;
-    } else {
-        add_large(tags, origin_tags[validity.origin]);
     }
-    if (policy->aspa == TAGGER_ASPA_TAG && validity.path != PATH_UNCHECKED)
-        add_large(tags, path_tags[validity.path]);
+    if (settings->add_origin_large)
+        add_large(tags, settings->origin_large[state]);
+    if (settings->add_path_large && validity.path != PATH_UNCHECKED)
+        add_large(tags, settings->path_large[validity.path]);
     return treatment;
 }
 
-void tag_rules_init(struct tag_rules *tag_rules, const struct tagger_policy *policy,
-                    uint32_t local_as)
+const struct own_tags *choose_own_tags(const struct tag_settings *settings, struct own_tags *own)
 {
-    large_tags origin_tags, path_tags;
-
-    encode_large(origin_tags, policy->origin_communities, DEFAULT_ORIGIN_FUNCTION, local_as);
-    encode_large(path_tags, policy->path_communities, DEFAULT_PATH_FUNCTION, local_as);
-    for (unsigned origin = 0; origin < TAGGER_STATES; origin++)
-        for (unsigned path = 0; path <= PATH_UNCHECKED; path++)
-            tag_rules->treatments[origin][path] = choose_treatment(
-                policy, (struct validity){(uint8_t)origin, (uint8_t)path}, origin_tags, path_tags);
-
-    memset(tag_rules->own, 0, sizeof(tag_rules->own));
-    if (policy->mode == TAGGER_MODE_LARGE_COMMUNITY)
-        claim(&tag_rules->own[TAGGER_NEIGHBOUR], origin_tags);
-    if (policy->aspa == TAGGER_ASPA_TAG)
-        claim(&tag_rules->own[TAGGER_NEIGHBOUR], path_tags);
-    /* The router's routes were tagged under other neighbours' policies. */
-    claim(&tag_rules->own[TAGGER_ROUTER], origin_tags);
-    claim(&tag_rules->own[TAGGER_ROUTER], path_tags);
+    own->large_count = 0;
+    if (settings->remove_origin_large)
+        add_own(own, settings->origin_large);
+    if (settings->remove_path_large)
+        add_own(own, settings->path_large);
+    return settings->remove_extended ? own : NULL;
 }
 
-bool treatments_equal(const struct treatment *a, const struct treatment *b)
+void tag_rules_init(struct tag_rules *rules, const struct tag_settings *settings)
 {
-    return a->withdraw == b->withdraw && memcmp(&a->tags, &b->tags, sizeof(a->tags)) == 0;
+    rules->settings = *settings;
+    rules->remove = choose_own_tags(settings, &rules->own);
+    for (unsigned path = 0; path < PATH_STATES; path++) {
+        struct treatment *treatments = rules->treatments[path];
+
+        for (unsigned origin = 0; origin < ORIGIN_STATES; origin++) {
+            uint8_t group = 0;
+
+            treatments[origin] =
+                choose_treatment(settings, (struct validity){(uint8_t)origin, (uint8_t)path});
+            while (memcmp(&treatments[group], &treatments[origin], sizeof(*treatments)) != 0)
+                group++;
+            rules->groups[path][origin] = group;
+        }
+    }
 }
 
 bool is_own_tag(const struct own_tags *own, uint8_t type, struct bytes community)

@@ -1,6 +1,7 @@
 #include "bgp-hook/tagger/updates.h"
 
 #include "bgp-hook/tagger/batch.h"
+#include "bgp-hook/tagger/describe.h"
 #include "bgp-hook/tagger/fast_path_updates.h"
 #include "bgp-hook/tagger/intake.h"
 #include "bgp-hook/tagger/send.h"
@@ -24,136 +25,141 @@ static struct bytes attributes_without_routes(struct tagger *tagger,
     return cursor_rest(&message);
 }
 
-/* Counts routes by state, 16 bits for each. In a register, no count waits for the last one. */
-static uint64_t tally_states(const struct batch *batch, struct span span)
-{
-    uint64_t tally = 0;
-
-    for (size_t i = span.first; i < span.first + span.count; i++)
-        tally += UINT64_C(1) << 16 * batch->states[i];
-    return tally;
-}
-
-static uint16_t tally_of(uint64_t tally, size_t state)
-{
-    return (uint16_t)(tally >> 16 * state);
-}
-
-static void count_routes(struct tagger *tagger, const struct bgp_update *update, struct span span,
-                         uint64_t tally, uint8_t path_state)
-{
-    for (size_t state = 0; state < TAGGER_STATES; state++)
-        tagger->status.announced[state] += tally_of(tally, state);
-    if (path_state != PATH_UNCHECKED)
-        tagger->status.paths[path_state] += span.count;
-    if (tagger->hooks.invalid_route &&
-        (tally_of(tally, ROV_INVALID) || path_state == ROV_PATH_INVALID))
-        report_invalid_routes(tagger, update->attributes.list, span, path_state);
-}
-
-static void take_announcement(struct tagger *tagger, const struct bgp_update *update,
+static void take_announcement(struct stream *stream, const struct bgp_update *update,
                               struct span span, struct buffer *out)
 {
-    uint8_t path_state = verify_path(tagger, &update->attributes);
-    struct validity first = {tagger->batch.states[span.first], path_state};
-    uint64_t tally = tally_states(&tagger->batch, span);
-    bool alike = tally_of(tally, first.origin) == span.count;
+    struct tagger *tagger = stream->tagger;
+    struct stream_counters *counters = &stream->state->counters;
+    uint8_t path_state = verify_path(stream, &update->attributes);
 
-    count_routes(tagger, update, span, tally, path_state);
-    for (enum bgp_place place = 0; !tagger->policy.stateless && place < BGP_PLACES; place++)
-        if (update->announced[place].count)
-            alike &= store_routes(tagger, attributes_without_routes(tagger, update, place),
-                                  span_of_place(update, span, place), path_state);
+    for (size_t i = span.first; i < span.first + span.count; i++)
+        count_announced(counters, (struct validity){tagger->batch.states[i], path_state});
+    for (enum bgp_place place = 0; place < BGP_PLACES; place++) {
+        struct span part = span_of_place(update, span, place);
 
-    if (is_observing(tagger)) {
-        buffer_append(out, update->message.data, update->message.size);
-        return;
+        if (!part.count || (tagger->policy.stateless && !reports_invalid(stream)))
+            continue;
+
+        struct bytes attributes = attributes_without_routes(tagger, update, place);
+
+        if (reports_invalid(stream))
+            report_invalid_routes(stream, attributes, part, path_state);
+        if (!tagger->policy.stateless)
+            store_routes(stream, attributes, part, path_state);
     }
-    tagger->status.tags_removed[TAGGER_NEIGHBOUR] +=
-        attributes_have_tag(&tagger->tags.own[TAGGER_NEIGHBOUR], &update->attributes);
-    if (!alike || !send_whole(tagger, update, first, out))
-        send_split(tagger, update, span, path_state, out);
+    if (stream->tags.remove)
+        counters->tags_removed += attributes_have_tag(stream->tags.remove, &update->attributes);
+    send_update(stream, update, span, path_state, out);
 }
 
-/* Routers differ in what they forgive, so the withdrawal that RFC 7606 asks for is made here. */
-static void treat_as_withdraw(struct tagger *tagger, const struct bgp_update *update,
-                              struct buffer *out)
+/*
+ * Routers differ in what they forgive, so the withdrawal that RFC 7606 asks for is made here. If
+ * the routes are to pass instead, they are stored, so that a stricter policy can withdraw them.
+ */
+static void treat_as_withdraw(struct stream *stream, const struct bgp_update *update,
+                              struct span span, struct buffer *out)
 {
-    rewrite_remainder(update, out);
-    for (enum bgp_place place = 0; place < BGP_PLACES; place++)
-        if (update->announced[place].count)
-            write_withdrawals(&update->announced[place], out);
-    tagger->status.dropped[TAGGER_DROP_MALFORMED] += bgp_update_route_count(update);
+    memset(stream->tagger->batch.states + span.first, STATE_MALFORMED, span.count);
+    if (is_strict(stream) || stream->tagger->policy.stateless)
+        remove_routes(stream, update->announced);
+    else
+        for (enum bgp_place place = 0; place < BGP_PLACES; place++)
+            if (update->announced[place].count)
+                store_routes(stream, bytes_of(update->message.data, 0),
+                             span_of_place(update, span, place), PATH_UNCHECKED);
+    send_update(stream, update, span, PATH_UNCHECKED, out);
 }
 
-static void take_malformed(struct tagger *tagger, const struct bgp_update *update,
+bool may_pass_unread(const struct stream *stream, struct bytes bytes)
+{
+    const struct tag_rules *tags = &stream->tags;
+
+    return !tags->settings.withdraw_invalid_origin && !tags->settings.withdraw_invalid_path &&
+           !(tags->remove && might_hold_tag(tags->remove, bytes));
+}
+
+/* RFC 7606 has the router reset the session, but it may forgive the fault and take the routes. */
+static void take_illegible(struct stream *stream, const struct bgp_update *update,
                            struct buffer *out)
 {
-    bool legible = update->fault.outcome == BGP_TREAT_AS_WITHDRAW;
+    struct tagger *tagger = stream->tagger;
+    uint8_t subcode = update->fault.in_prefix ? BGP_UPDATE_INVALID_NETWORK_FIELD
+                                              : BGP_UPDATE_MALFORMED_ATTRIBUTE_LIST;
+    bool passes = !is_strict(stream);
 
-    remove_routes(tagger, update->announced);
-    if (legible && !is_observing(tagger) && bgp_update_route_count(update))
-        treat_as_withdraw(tagger, update, out);
-    else if (!legible && !tagger_may_pass_unread(tagger, bgp_message_body(update->message)))
-        write_malformed_update(out);
+    remove_routes(stream, update->announced);
+    if (tagger->state.recording)
+        passes = may_pass_unread(stream, bgp_message_body(update->message));
+    else if (passes)
+        stream->state->unchecked = true;
     else
+        end_session(tagger,
+                    (struct session_end){TAGGER_END_MALFORMED_UPDATE, stream->from,
+                                         BGP_ERROR_UPDATE, subcode},
+                    update->fault.text);
+    if (passes)
         buffer_append(out, update->message.data, update->message.size);
 }
 
 /* An End-of-RIB that overtook waiting routes would make the router flush or select too early. */
-static void take_routeless(struct tagger *tagger, const struct bgp_update *update,
+static void take_routeless(struct stream *stream, const struct bgp_update *update,
                            struct buffer *out)
 {
     enum bgp_family family = bgp_update_end_of_rib(update);
 
     if (family != BGP_OTHER_FAMILY)
-        tagger->had_end_of_rib[family] = true;
-    if (family != BGP_OTHER_FAMILY && count_stored(tagger, STATE_WAITING) && !is_observing(tagger))
-        tagger->sweep.end_of_rib_pending[family] = true;
+        stream->state->had_end_of_rib[family] = true;
+    if (family != BGP_OTHER_FAMILY && stream->tags.settings.wait_for_table && count_waiting(stream))
+        stream->state->end_of_rib_pending[family] = true;
     else
         buffer_append(out, update->message.data, update->message.size);
 }
 
-static void take_update(struct tagger *tagger, const struct bgp_update *update, struct span span,
+static void take_update(struct stream *stream, const struct bgp_update *update, struct span span,
                         struct buffer *out)
 {
+    struct stream_state *state = stream->state;
     size_t withdrawn =
         (size_t)update->withdrawn[BGP_IN_FIELD].count + update->withdrawn[BGP_IN_ATTRIBUTE].count;
 
-    /* RFC 8654 4 allows this on the router's capability alone. */
+    /* RFC 8654 4 allows this on the receiver's capability alone. */
     if (update->message.size > BGP_MESSAGE_MAX)
-        tagger->streams[TAGGER_NEIGHBOUR].format.extended_messages = true;
-    tagger->status.updates++;
-    tagger->status.withdrawn += withdrawn;
+        state->format.extended_messages = true;
+    state->counters.updates++;
+    state->counters.withdrawn += withdrawn;
     if (update->fault.outcome != BGP_SOUND)
-        report_malformed(tagger, update->fault.text, update->message);
+        report_malformed(stream, update->fault.text, update->message);
     if (withdrawn)
-        remove_routes(tagger, update->withdrawn);
+        remove_routes(stream, update->withdrawn);
 
-    if (!bgp_update_is_usable(update))
-        take_malformed(tagger, update, out);
-    else if (span.count)
-        take_announcement(tagger, update, span, out);
+    if (update->fault.outcome == BGP_SESSION_RESET)
+        take_illegible(stream, update, out);
+    else if (!span.count)
+        take_routeless(stream, update, out);
+    else if (bgp_update_is_usable(update))
+        take_announcement(stream, update, span, out);
     else
-        take_routeless(tagger, update, out);
+        treat_as_withdraw(stream, update, span, out);
 }
 
-void tag_updates(struct tagger *tagger, struct cursor *input, struct buffer *out, size_t out_limit)
+void tag_updates(struct stream *stream, struct cursor *input, struct buffer *out, size_t out_limit)
 {
+    const struct tagger *tagger = stream->tagger;
     const struct batch *batch = &tagger->batch;
-    struct progress done = {0};
+    struct batch_progress done = {0};
 
-    read_batch(tagger, *input, out_limit - out->size);
-    while (done.updates < batch->update_count && out->size < out_limit && !out->failed) {
+    read_batch(stream, *input, out_limit - out->size);
+    while (done.updates < batch->update_count && out->size < out_limit && !out->failed &&
+           !session_is_aborted(tagger)) {
         if (batch->fast[done.updates].route_count) {
-            take_fast_updates(tagger, &done, out, out_limit);
+            take_fast_updates(stream, &done, out, out_limit);
             continue;
         }
 
         const struct bgp_update *update = &batch->parsed[done.updates++];
-        struct span span = {done.routes, usable_route_count(update)};
+        struct span span = {done.routes, legible_route_count(update)};
 
-        take_update(tagger, update, span, out);
+        take_update(stream, update, span, out);
         done.routes += span.count;
         done.bytes += update->message.size;
     }

@@ -49,6 +49,10 @@ static void summarize(const struct progress *progress, const struct tagger_statu
              " invalid",
              status->updates, status->announced[ROV_VALID], status->announced[ROV_NOT_FOUND],
              status->announced[ROV_INVALID]);
+    if (status->announced_blackhole)
+        log_info("%" PRIu64 " of the valid routes are blackholes", status->announced_blackhole);
+    if (status->announced_exempt)
+        log_info("%" PRIu64 " of the routes not found are exempt", status->announced_exempt);
     for (size_t reason = 0; reason < TAGGER_DROP_REASONS; reason++)
         if (status->dropped[reason])
             log_info("withdrew %" PRIu64 " routes: %s", status->dropped[reason],
@@ -110,6 +114,8 @@ static int tag(const struct settings *settings, const char *input_path, const ch
 {
     if (settings->policy.aspa != TAGGER_ASPA_OFF && settings->policy.role == TAGGER_ROLE_AUTO)
         return command_misused(&command_tag, "--aspa needs --role, the recorder's own");
+    if (settings->policy.mode == TAGGER_MODE_BYPASS)
+        return command_misused(&command_tag, "--mode bypass is for live sessions; use observe");
 
     struct error error;
     struct rov_table *table = table_open(settings->table, &error);

@@ -170,8 +170,14 @@ static void format_entry(FILE *out, const struct entry *entry, int64_t now)
     if (found->path_length > INVALID_LOG_PATH_MAX)
         json_integer(&json, "path_length", (int64_t)found->path_length);
     json_string(&json, "state", rov_state_name(found->state));
+    if (found->reason)
+        json_string(&json, "reason", tagger_reason_names[found->reason]);
     if (found->path_verified)
         json_string(&json, "path_state", rov_path_state_name(found->path_state));
+    if (found->path_fault)
+        json_string(&json, "path_fault", tagger_path_fault_format(found).text);
+    if (found->exported)
+        json_bool(&json, "exported", true);
     json_string(&json, "cause", found->retagged ? "table" : "update");
     json_bool(&json, "withdrawn", found->withdrawn);
     json_end_object(&json);

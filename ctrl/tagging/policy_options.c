@@ -1,6 +1,8 @@
 #include "ctrl/tagging/policy_options.h"
 
 #include "bgp-hook/tagger/policy.h"
+#include "common/array.h"
+#include "common/prefix.h"
 #include "common/text.h"
 
 #include <strings.h>
@@ -35,6 +37,11 @@ static bool option_role(void *field, const char *text, struct error *error)
 static bool option_expired(void *field, const char *text, struct error *error)
 {
     return option_choose(tagger_expired_names, text, field, error);
+}
+
+static bool option_export_invalid(void *field, const char *text, struct error *error)
+{
+    return option_choose(tagger_export_invalid_names, text, field, error);
 }
 
 static bool option_route_limit(void *field, const char *text, struct error *error)
@@ -86,13 +93,100 @@ static bool option_communities(void *field, const char *text, struct error *erro
     return true;
 }
 
+static bool parse_blackhole(const char *text, struct tagger_blackhole *community)
+{
+    char copy[COMMUNITIES_TEXT_MAX], *rest = copy;
+    uint32_t *words = community->words;
+
+    if ((size_t)snprintf(copy, sizeof(copy), "%s", text) >= sizeof(copy))
+        return false;
+    while (rest && community->word_count < ARRAY_LEN(community->words))
+        if (!parse_number(strsep(&rest, ":"), &words[community->word_count++]))
+            return false;
+    if (community->word_count != 2)
+        return !rest && community->word_count == ARRAY_LEN(community->words);
+    if (words[0] > UINT16_MAX || words[1] > UINT16_MAX)
+        return false;
+    *community = (struct tagger_blackhole){1, {words[0] << 16 | words[1]}};
+    return true;
+}
+
+/* The two lists take the whole policy as their field. A neighbour adds to the default list. */
+static bool option_blackhole(void *field, const char *text, struct error *error)
+{
+    struct tagger_policy *policy = field;
+    struct tagger_blackhole community = {0};
+
+    if (strcmp(text, "none") == 0) {
+        policy->blackhole_count = 0;
+        memset(policy->blackholes, 0, sizeof(policy->blackholes));
+        return true;
+    }
+    if (!parse_blackhole(text, &community))
+        return fail(error, "\"%s\" is not a community like 65535:666 or 64500:666:0, or none",
+                    text);
+    for (size_t i = 0; i < policy->blackhole_count; i++)
+        if (memcmp(&policy->blackholes[i], &community, sizeof(community)) == 0)
+            return true;
+    if (policy->blackhole_count == TAGGER_MAX_BLACKHOLES)
+        return fail(error, "more than the limit of %d communities", TAGGER_MAX_BLACKHOLES);
+    policy->blackholes[policy->blackhole_count++] = community;
+    return true;
+}
+
+static bool parse_exemption(const char *text, struct tagger_exemption *exemption,
+                            struct error *error)
+{
+    size_t size = strcspn(text, " \t,");
+    const char *origin = text + size + strspn(text + size, " \t,");
+    char copy[COMMUNITIES_TEXT_MAX];
+    struct prefix prefix;
+
+    snprintf(copy, sizeof(copy), "%.*s", (int)min_size(size, sizeof(copy) - 1), text);
+    if (!prefix_parse(copy, &prefix, error) ||
+        (*origin && !option_asn(&exemption->origin, origin, error)))
+        return false;
+    if (*origin && !exemption->origin)
+        return fail(error, "AS 0 is never an origin; leave it out to exempt every AS");
+    memcpy(exemption->address, prefix.address, sizeof(exemption->address));
+    exemption->family = prefix.family;
+    exemption->length = prefix.length;
+    return true;
+}
+
+static bool option_exempt(void *field, const char *text, struct error *error)
+{
+    struct tagger_policy *policy = field;
+    struct tagger_exemption exemption = {0};
+
+    if (strcmp(text, "none") == 0) {
+        policy->exemption_count = 0;
+        memset(policy->exemptions, 0, sizeof(policy->exemptions));
+        return true;
+    }
+    if (!parse_exemption(text, &exemption, error))
+        return false;
+    for (size_t i = 0; i < policy->exemption_count; i++)
+        if (memcmp(&policy->exemptions[i], &exemption, sizeof(exemption)) == 0)
+            return true;
+    if (policy->exemption_count == TAGGER_MAX_EXEMPTIONS)
+        return fail(error, "more than the limit of %d exemptions", TAGGER_MAX_EXEMPTIONS);
+    policy->exemptions[policy->exemption_count++] = exemption;
+    return true;
+}
+
 const struct option_spec policy_options[] = {
-    {"mode", "MODE", option_mode, FIELD(mode), "community (RFC 8097), large-community or observe",
-     "community"},
+    {"mode", "MODE", option_mode, FIELD(mode),
+     "community (RFC 8097), large-community, no-tag, observe or bypass", "community"},
     {"invalid", "ACTION", option_invalid, FIELD(invalid), "tag or withdraw invalid routes", "tag"},
     {"large-communities", "LIST", option_communities, FIELD(origin_communities),
      "for valid, not found and invalid; ASN is the local AS", "ASN:1000:1,ASN:1000:2,ASN:1000:4"},
     {"local-as", "ASN", option_asn, FIELD(local_as), "the local AS (default: the router's)", NULL},
+    {"blackhole", "COMMUNITY", option_blackhole, 0,
+     "ignore maxLength for routes with this standard or large community; may be repeated", NULL},
+    {"exempt", "PREFIX[,ASN]", option_exempt, 0,
+     "invalid routes within it, from that origin if given, count as not found; may be repeated",
+     NULL},
     {0},
 };
 
@@ -117,5 +211,7 @@ const struct option_spec live_policy_options[] = {
      "a session's routes beyond this many are withdrawn", "5000000"},
     {"export-tags", NULL, option_switch, FIELD(export_tags),
      "leave tags in what the router sends to another AS", NULL},
+    {"export-invalid", "ACTION", option_export_invalid, FIELD(export_invalid),
+     "pass, log or withdraw the invalid routes that the router sends", "pass"},
     {0},
 };

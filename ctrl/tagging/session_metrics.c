@@ -13,6 +13,7 @@ struct pair {
     char name[NEIGHBOUR_NAME_MAX];
     const char *untagged;
     uint64_t established, closed;
+    uint64_t ended[TAGGER_ENDS - 1]; /* from the first reason on */
     struct tagger_status sum;
 };
 
@@ -39,8 +40,16 @@ static const char *const sides[] = {"neighbour", "router"};
 static const struct family families[] = {
     {"session_established", METRIC_GAUGE, "Whether the BGP session is up.", ONE(established)},
     {"session_closes_total", METRIC_COUNTER, "Connections that have ended.", ONE(closed)},
+    {"session_errors_total", METRIC_COUNTER, "Sessions that the tagger ended, by reason.",
+     EACH(ended, "reason", tagger_end_names + 1)},
     {"session_routes", METRIC_GAUGE, "Routes held now, by origin state.",
      EACH(sum.routes, "state", states)},
+    {"session_blackhole_routes", METRIC_GAUGE, "Routes held now that are valid only as blackholes.",
+     ONE(sum.routes_blackhole)},
+    {"session_exempt_routes", METRIC_GAUGE, "Invalid routes held now that count as not found.",
+     ONE(sum.routes_exempt)},
+    {"session_exported_routes", METRIC_GAUGE,
+     "Routes that the router announces now, by origin state.", EACH(sum.exports, "state", states)},
     {"session_waiting_routes", METRIC_GAUGE, "Routes held back until there is a table.",
      ONE(sum.routes_waiting)},
     {"session_store_bytes", METRIC_GAUGE, "Memory that the routes take.", ONE(sum.store_bytes)},
@@ -49,12 +58,21 @@ static const struct family families[] = {
      ONE(sum.malformed)},
     {"session_announced_routes_total", METRIC_COUNTER, "Routes announced, by origin state.",
      EACH(sum.announced, "state", states)},
+    {"session_announced_blackhole_routes_total", METRIC_COUNTER,
+     "Routes announced that were valid only as blackholes.", ONE(sum.announced_blackhole)},
+    {"session_announced_exempt_routes_total", METRIC_COUNTER,
+     "Invalid routes announced that counted as not found.", ONE(sum.announced_exempt)},
+    {"session_invalid_exports_total", METRIC_COUNTER, "Invalid routes that the router announced.",
+     ONE(sum.exports_invalid)},
+    {"session_held_back_exports_total", METRIC_COUNTER,
+     "The router's invalid routes that were withdrawn from the neighbour.",
+     ONE(sum.exports_held_back)},
     {"session_verified_paths_total", METRIC_COUNTER, "Routes announced, by ASPA state.",
      EACH(sum.paths, "state", path_states)},
     {"session_withdrawn_routes_total", METRIC_COUNTER, "Routes that the neighbour withdrew.",
      ONE(sum.withdrawn)},
-    {"session_retagged_routes_total", METRIC_COUNTER, "Routes whose state a new table changed.",
-     ONE(sum.retagged)},
+    {"session_retagged_routes_total", METRIC_COUNTER,
+     "Routes sent again for a new table or policy.", ONE(sum.retagged)},
     {"session_dropped_routes_total", METRIC_COUNTER, "Announcements turned into withdrawals.",
      EACH(sum.dropped, "reason", tagger_drop_names)},
     {"session_removed_tags_total", METRIC_COUNTER, "UPDATEs that came with a tag, and lost it.",
@@ -75,6 +93,8 @@ static struct pair pair_of(const struct session_report *session)
         .sum = session->status,
     };
 
+    if (session->status.end)
+        pair.ended[session->status.end - 1] = 1;
     pair.neighbour = address_format(pair.key.neighbour.family, pair.key.neighbour.address);
     pair.router = address_format(pair.key.router.family, pair.key.router.address);
     snprintf(pair.name, sizeof(pair.name), "%s", session->name ? session->name : "");

@@ -6,6 +6,8 @@ static const char *state_of(const struct session_report *session)
         return "untagged";
     if (session->status.broken)
         return "broken";
+    if (session->status.end)
+        return "ended";
     if (!session->status.established)
         return "opening";
     return session->status.waiting_for_table ? "waiting-for-table" : "established";
@@ -25,11 +27,16 @@ static void write_counters(struct json *json, const struct tagger_status *status
     static const char *const states[] = {"valid", "not_found", "invalid", "waiting"};
     static const char *const path_states[] = {"valid", "unknown", "invalid"};
     static const char *const sides[] = {"from_neighbour", "from_router"};
+    static const char *const excuses[] = {"blackhole", "exempt"};
     uint64_t routes[TAGGER_STATES + 1] = {[TAGGER_STATES] = status->routes_waiting};
 
     memcpy(routes, status->routes, sizeof(status->routes));
     write_counts(json, "routes", states, routes, TAGGER_STATES + 1);
     write_counts(json, "announced", states, status->announced, TAGGER_STATES);
+    write_counts(json, "excused", excuses,
+                 (uint64_t[]){status->routes_blackhole, status->routes_exempt}, 2);
+    write_counts(json, "exports", states, status->exports, TAGGER_STATES);
+    json_integer(json, "exports_held_back", (int64_t)status->exports_held_back);
     if (status->verifies_paths)
         write_counts(json, "paths", path_states, status->paths, TAGGER_STATES);
     write_counts(json, "dropped", tagger_drop_names, status->dropped, TAGGER_DROP_REASONS);
@@ -59,6 +66,8 @@ static void write_session(struct json *json, const struct session_report *sessio
     json_string(json, "state", state_of(session));
     if (session->since)
         json_time(json, "since", session->since);
+    if (session->status.end)
+        json_string(json, "reason", tagger_end_names[session->status.end]);
     if (session->untagged)
         json_string(json, "reason", session->untagged);
     else

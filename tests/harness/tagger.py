@@ -65,6 +65,29 @@ class Tagger:
             self.command("expired" if expired else "table", table)
         return self.command("retag")
 
+    def reexport(self) -> list[bytes]:
+        """What is due to the neighbour."""
+        return self.command("reexport")
+
+    def reload(self, settings: str = "") -> list[bytes]:
+        """Changes the policy, and gives what is then due to the router."""
+        self.command("policy", settings)
+        return self.retag()
+
+    def listing(self, side: str = "neighbour") -> list[str]:
+        self.command("list", side)
+        return self.events
+
+
+def notification(code: int, subcode: int, data: bytes = b"") -> bytes:
+    return bgp.message(bgp.NOTIFICATION, bytes([code, subcode]) + data)
+
+
+def cease(reason: str) -> bytes:
+    """What the side that is not at fault is told."""
+    text = f"rovplane: {reason}".encode()
+    return notification(6, 4, bytes([len(text)]) + text)
+
 
 def tags(messages: list[bytes], **form: bool) -> dict[str, str]:
     return bgp.tags_of(bgp.apply({}, messages, **form))

@@ -154,7 +154,7 @@ def test_check_accepts_a_file_from_windows_and_finds_keys_beside_it(tmp_path):
 
 
 @pytest.mark.parametrize("text,line,message", [
-    ("mode = loud", 3, "community, large-community or observe"),
+    ("mode = loud", 3, "observe, no-tag or bypass"),
     ("[neighbour 192.0.2.1]\ninvlid = tag", 4, 'did you mean "invalid"'),
     ("[neighbour 192.0.2.1]\ntable = t", 4, "before the first heading"),
     ("[peer 192.0.2.1]", 3, "expected a heading"),

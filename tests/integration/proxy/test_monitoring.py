@@ -180,7 +180,8 @@ def test_invalid_routes_are_logged_and_the_log_can_be_rotated(lab, table, tmp_pa
     short, long = lines_of(log, 2)
     assert short == {"time": short["time"], "neighbour": "127.0.0.1", "neighbour_as": NEIGHBOUR_AS,
                      "prefix": "198.51.100.0/25", "origin": PATH[-1], "path": list(PATH),
-                     "state": "invalid", "cause": "update", "withdrawn": False}
+                     "state": "invalid", "reason": "too-long",
+                     "cause": "update", "withdrawn": False}
     assert (long["path"], long["path_length"]) == (long_path[:32] + long_path[-32:], 100)
 
     log.rename(tmp_path / "old.log")

@@ -51,15 +51,16 @@ def test_every_captured_route_leaves_with_one_tag(tagger, data, tmp_path):
                for form in ({}, {"four_octet": False}, {"add_path": True})]
     routes, malformed = 0, []
     for key, stream in messages.items():
+        stream = stream[key in opens:]
         others = [found for other, found in opens.items() if other[0] == key[0] and other != key]
-        if key in opens:
-            assert tagger.start(opens=(opens[key], guesses[0][1])).status["established"]
+        for guess in guesses if key in opens else ():
+            assert tagger.start(opens=(opens[key], guess[1])).status["established"]
         # Many captures lack an OPEN, and so do not say how they are encoded.
         pairs = [(opens[key], others[0])] if key in opens and others else guesses
         results = [replay(tagger, stream, pair) for pair in pairs]
         if results == [None] * len(pairs):
             malformed += stream
-            assert tagger.start(opens=pairs[-1]).send(*stream) == stream
+            assert tagger.start("mode=observe", opens=pairs[-1]).send(*stream) == stream
         else:
             assert sorted(announced[key]) in results, key
             routes += len(announced[key])

@@ -5,7 +5,8 @@ import pytest
 from harness import bgp
 from harness.tagger import (
     AS_PATH, AS_SEQUENCE, BASIC, INVALID, INVALID6, KEEPALIVE, NEXT_HOP, ORIGIN, OTHER, PATH,
-    ROUTER, TRANSITIVE, UNKNOWN, VALID, VALID6, as_path, nlri, raw_update, reach, unreach)
+    ROUTER, TRANSITIVE, UNKNOWN, VALID, VALID6, as_path, cease, nlri, notification, raw_update,
+    reach, unreach)
 
 FORGED = bgp.tag("valid")
 WELL_KNOWN = bgp.TRANSITIVE
@@ -82,16 +83,18 @@ ILLEGIBLE = {
 
 
 @pytest.mark.parametrize("build", ILLEGIBLE.values(), ids=ILLEGIBLE)
-def test_an_illegible_update_reaches_the_router_but_never_with_a_tag(tagger, build):
-    assert tagger.start().send(build(b""), KEEPALIVE) == [build(b""), KEEPALIVE]
-    assert tagger.send(build(FORGED)) == [bgp.message(bgp.UPDATE, b"\0\0\xff\xff")]
-    assert tagger.status["routes"] == [0, 0, 0] and len(tagger.events) == 1
+def test_an_illegible_update_ends_the_session_and_never_reaches_the_router(tagger, build):
+    assert tagger.start().send(build(b""), KEEPALIVE) == [cease("malformed-update")]
+    assert tagger.events[-1].startswith("malformed-update: from the neighbour, ")
+    assert tagger.status["routes"] == [0, 0, 0] and tagger.status["cut_off"] == [1, 0]
+    assert tagger.reexport() in ([notification(3, 1)], [notification(3, 10)])
+    assert tagger.status["cut_off"] == [1, 1] and tagger.export(KEEPALIVE) == []
 
 
-def test_routes_that_an_illegible_update_withdrew_are_not_brought_back(tagger, moved):
-    tagger.start().send(bgp.update([VALID, VALID6], PATH))
+def test_routes_that_an_illegible_update_withdrew_are_forgotten_while_observing(tagger):
+    tagger.start("mode=observe").send(bgp.update([VALID, VALID6], PATH))
     tagger.send(raw_update(unreach(2, 1, nlri(VALID6)) + b"\xc0", withdrawn=nlri(VALID)))
-    assert tagger.retag(moved) == []
+    assert tagger.status["routes"] == [0, 0, 0]
 
 
 @pytest.mark.parametrize("header", [

@@ -73,7 +73,8 @@ def test_a_refresh_forgets_the_routes_of_its_family_that_it_left_out(tagger, mov
     tagger.start(opens=REFRESHING).send(bgp.update([VALID, "10.0.2.0/24", VALID6], PATH))
     out = tagger.send(END, BEGIN, bgp.update([VALID], PATH), END)
     assert [out[0], out[1], out[3]] == [END, BEGIN, END]
-    assert tagger.retag() == []
+    # The router may have ignored the markers.
+    assert tagger.retag() == [bgp.update(withdraw=["10.0.2.0/24"])]
     assert tags(tagger.retag(moved)) == {VALID: "invalid", VALID6: "invalid"}
 
 

@@ -192,7 +192,7 @@ def test_extended_messages_are_written_once_both_sides_have_shown_them(tagger):
 
 
 @pytest.mark.parametrize("neighbour, router, used", [(2, 1, True), (3, 3, True), (1, 2, False),
-                                                     (3, 2, False), (7, 1, False)])
+                                                     (3, 2, False), (0, 3, False)])
 def test_add_path_needs_a_sender_and_a_receiver(tagger, neighbour, router, used):
     def offer(asn, directions):
         return open_with(asn, bgp.capability(69, struct.pack("!HBB", 1, 1, directions)),
@@ -214,8 +214,3 @@ def test_an_update_ahead_of_the_routers_open_waits_for_it(tagger, table):
     tagger.export(bgp.open_message(ROUTER), KEEPALIVE)
     assert tagger.status["established"] and not tagger.status["blocked"]
     assert tags(tagger.send(update)) == {VALID: "valid"}
-
-
-def test_a_second_open_changes_nothing(tagger):
-    tagger.start().send(bgp.open_message(NEIGHBOUR, four_octet=False))
-    assert tags(tagger.send(bgp.update([VALID], PATH))) == {VALID: "valid"}

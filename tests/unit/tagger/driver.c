@@ -2,8 +2,11 @@
  * Lets the integration tests drive a tagger. Each line is a command, and gets one line of JSON.
  *
  *   new [NAME=VALUE...]      starts a session with these settings
+ *   policy [NAME=VALUE...]   changes its settings
  *   table PATH, expired PATH switches tables, and closes the last
- *   neighbour HEX, router HEX, retag
+ *   neighbour HEX, router HEX: feeds bytes from that side
+ *   retag, reexport          takes the output that is due to the router, or to the neighbour
+ *   list neighbour|router    lists that side's stored routes
  *   routes PATH              lists an MRT file's routes
  */
 #include "bgp-hook/tagger/tagger.h"
@@ -37,7 +40,25 @@ static void print_invalid(void *context, const struct tagger_invalid_route *inva
            invalid->withdrawn ? " withdrawn" : "", invalid->retagged ? " retagged" : "");
     for (size_t i = 0; i < invalid->path_length; i++)
         printf(" %u", invalid->path[i]);
+    if (invalid->path_fault)
+        printf(": %s", tagger_path_fault_format(invalid).text);
     printf("\",");
+}
+
+static void print_listed(void *context, const struct tagger_route *route)
+{
+    (void)context;
+    printf("\"");
+    print_route(&route->route);
+    printf(" %s (%s) %s%s%s\",", rov_state_name(route->state), tagger_reason_names[route->reason],
+           tagger_action_names[route->action], route->path_fault ? ": " : "",
+           tagger_path_fault_format(route).text);
+}
+
+static void print_end(void *context, enum tagger_end reason, const char *text)
+{
+    (void)context;
+    printf("\"%s: %s\",", tagger_end_names[reason], text);
 }
 
 static void print_fault(void *context, const char *fault, struct bytes message)
@@ -70,9 +91,8 @@ static void list_routes(const char *path)
     fclose(input);
 }
 
-static void start(struct driver *driver, char *settings)
+static struct tagger_policy parse_policy(char *settings)
 {
-    struct tagger_hooks hooks = {.invalid_route = print_invalid, .malformed = print_fault};
     struct tagger_policy policy = {0};
     struct option_group groups[] = {
         {policy_options, &policy},
@@ -89,8 +109,38 @@ static void start(struct driver *driver, char *settings)
         if (value && !options_set(groups, name, value, &error))
             errx(EXIT_FAILURE, "%s", error.text);
     }
+    return policy;
+}
+
+static void start(struct driver *driver, char *settings)
+{
+    struct tagger_hooks hooks = {
+        .invalid_route = print_invalid, .malformed = print_fault, .ended = print_end};
+    struct tagger_policy policy = parse_policy(settings);
+
     tagger_free(driver->tagger);
     driver->tagger = tagger_new(&policy, &hooks);
+}
+
+static void change_policy(struct tagger *tagger, char *settings)
+{
+    struct tagger_policy policy = parse_policy(settings);
+
+    tagger_set_policy(tagger, &policy);
+}
+
+static void list_stored(struct tagger *tagger, const char *side)
+{
+    struct tagger_listing listing = {.from = side[0] == 'r' ? TAGGER_ROUTER : TAGGER_NEIGHBOUR};
+
+    while (!tagger_list(tagger, &listing, 3, print_listed, NULL))
+        continue;
+}
+
+static void take_output(struct tagger *tagger, enum tagger_side to, struct buffer *out)
+{
+    while (tagger_output_due(tagger, to))
+        tagger_output(tagger, to, 1000, out, SIZE_MAX);
 }
 
 static void switch_table(struct driver *driver, const char *path, bool expired)
@@ -145,6 +195,17 @@ static void print_status(const struct tagger *tagger)
     print_counters("announced", status->announced, TAGGER_STATES);
     print_counters("paths", status->paths, TAGGER_STATES);
     print_counters("tags_removed", status->tags_removed, 2);
+    print_counters("exports", status->exports, TAGGER_STATES);
+    print_counters("excused",
+                   (uint64_t[]){status->routes_blackhole, status->routes_exempt,
+                                status->announced_blackhole, status->announced_exempt},
+                   4);
+    print_counters("cut_off",
+                   (uint64_t[]){tagger_cut_off(tagger, TAGGER_NEIGHBOUR),
+                                tagger_cut_off(tagger, TAGGER_ROUTER)},
+                   2);
+    printf(",\"held_back\":%" PRIu64 ",\"end\":\"%s\"", status->exports_held_back,
+           tagger_end_names[status->end]);
 }
 
 static size_t obey(struct driver *driver, const char *command, char *argument, struct buffer *out)
@@ -159,11 +220,16 @@ static size_t obey(struct driver *driver, const char *command, char *argument, s
         return feed(driver->tagger, TAGGER_NEIGHBOUR, argument, out);
     else if (strcmp(command, "router") == 0)
         return feed(driver->tagger, TAGGER_ROUTER, argument, out);
-    else if (strcmp(command, "retag") != 0)
-        errx(EXIT_FAILURE, "unknown command %s", command);
+    else if (strcmp(command, "policy") == 0)
+        change_policy(driver->tagger, argument);
+    else if (strcmp(command, "list") == 0)
+        list_stored(driver->tagger, argument);
+    else if (strcmp(command, "retag") == 0)
+        take_output(driver->tagger, TAGGER_ROUTER, out);
+    else if (strcmp(command, "reexport") == 0)
+        take_output(driver->tagger, TAGGER_NEIGHBOUR, out);
     else
-        while (tagger_retag_due(driver->tagger))
-            tagger_retag(driver->tagger, 1000, out, SIZE_MAX);
+        errx(EXIT_FAILURE, "unknown command %s", command);
     return 0;
 }
 

@@ -107,7 +107,7 @@ static void count_report(void *reported, const struct tagger_invalid_route *rout
 TEST(only_the_invalid_routes_that_are_wanted_are_reported)
 {
     size_t reported = 0;
-    struct tagger_hooks hooks = {&reported, wants_five, count_report, NULL};
+    struct tagger_hooks hooks = {&reported, wants_five, count_report, NULL, NULL};
     struct fixture fixture = set_up((struct tagger_policy){0}, &hooks, 0);
 
     tagger_set_table(fixture.tagger, fixture.table, false);

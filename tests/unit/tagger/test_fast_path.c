@@ -10,7 +10,7 @@
 #include <stdlib.h>
 
 enum {
-    SESSIONS = 120,
+    SESSIONS = 200,
     UPDATES = 400,
     ORIGINS = 3,
 };
@@ -18,6 +18,7 @@ enum {
 struct maker {
     struct random random;
     struct buffer attributes, value;
+    struct bgp_format format;
 };
 
 static bool chance(struct maker *maker, unsigned percent)
@@ -44,6 +45,10 @@ static struct rov_table *make_table(uint32_t shift)
         assert_true(payloads_add_vrp(&set, &vrp));
     }
 
+    for (uint32_t customer = 1; customer < ORIGINS; customer++)
+        assert_true(payloads_add_aspa(
+            &set, &(struct aspa){customer, 1, &(uint32_t){customer + 1 + shift}, {0}}));
+
     struct rov_table *table = table_compile(&set, (struct table_validity){0, TIME_NEVER}, &error);
 
     assert_ok(table, error);
@@ -62,6 +67,8 @@ static void make_routes(struct maker *maker, struct buffer *out, uint8_t family)
     for (uint8_t first = below(maker, 4) << 6; count-- && out->size < full;) {
         uint8_t length = chance(maker, 85) ? 17 + below(maker, 8) : below(maker, longest + 1);
 
+        if (maker->format.add_path[family == 6])
+            buffer_be32(out, below(maker, 3));
         buffer_u8(out, length);
         first = alike ? first : below(maker, 4) << 6;
         for (size_t i = 0; i < bgp_prefix_octets(length); i++)
@@ -183,7 +190,7 @@ static void note_invalid(void *reports, const struct tagger_invalid_route *inval
     buffer_append(reports, &invalid->route, offsetof(struct rov_route, length) + 1);
     buffer_append(reports, invalid->path, invalid->path_length * sizeof(*invalid->path));
     buffer_be32(reports, invalid->path_id);
-    buffer_u8(reports, invalid->withdrawn);
+    buffer_append(reports, (uint8_t[]){invalid->action, invalid->reason, invalid->path_fault}, 3);
 }
 
 struct run {
@@ -223,38 +230,53 @@ static void assert_runs_alike(const struct run runs[2])
 
     assert_true(bytes_equal(buffer_bytes(&runs[0].out), buffer_bytes(&runs[1].out)));
     assert_true(bytes_equal(buffer_bytes(&runs[0].reports), buffer_bytes(&runs[1].reports)));
-    assert_int_equal(runs[0].tagger->rib.list_bytes, runs[1].tagger->rib.list_bytes);
+    assert_int_equal(runs[0].tagger->streams[0].rib.list_bytes,
+                     runs[1].tagger->streams[0].rib.list_bytes);
     assert_memory_equal(status[0].routes, status[1].routes, sizeof(status->routes));
     assert_memory_equal(&status[0].updates, &status[1].updates,
                         sizeof(*status) - offsetof(struct tagger_status, updates));
 }
 
+static struct tagger_policy make_policy(struct maker *maker)
+{
+    return (struct tagger_policy){
+        .mode = below(maker, TAGGER_MODE_BYPASS),
+        .invalid = chance(maker, 30),
+        .aspa = below(maker, 3),
+        .role = below(maker, TAGGER_ROLE_PEER + 1),
+        .max_routes = chance(maker, 20) ? 500 : 0,
+        .stateless = chance(maker, 20),
+        .blackhole_count = below(maker, 3),
+        .blackholes = {{3, {ROUTER_AS, 1009, 7}}, {1, {ROUTER_AS}}},
+        .exemption_count = below(maker, 3),
+        .exemptions = {{{0x40, 0x55}, 0, 4, 16}, {{0}, 2, 6, 1}},
+    };
+}
+
 static void run_session(struct maker *maker, struct rov_table *tables[2], size_t fast_counts[2])
 {
-    struct bgp_format format = {true, chance(maker, 50), chance(maker, 50), {false, false}};
-    struct tagger_policy policy = {.mode = below(maker, 2),
-                                   .invalid = chance(maker, 30),
-                                   .aspa = chance(maker, 30),
-                                   .max_routes = chance(maker, 20) ? 500 : 0,
-                                   .stateless = chance(maker, 20)};
+    struct bgp_format format = {
+        true, chance(maker, 50), chance(maker, 30), {chance(maker, 30), chance(maker, 30)}};
+    struct tagger_policy policy = make_policy(maker);
     struct buffer stream = {0};
     struct run runs[2] = {0};
 
+    maker->format = format;
     for (size_t i = 0; i < UPDATES; i++)
         make_update(maker, &stream, bgp_size_limit(&format));
     for (struct run *run = runs; run < runs + 2; run++) {
         run->tagger = tagger_new(&policy, &(struct tagger_hooks){.context = &run->reports,
                                                                  .invalid_route = note_invalid});
-        tagger_assume_session(run->tagger, &format, NEIGHBOUR_AS, ROUTER_AS);
+        tagger_assume_session(run->tagger, &format, ORIGINS, ROUTER_AS);
         tagger_set_table(run->tagger, tables[0], false);
         if (run == runs)
-            run->tagger->fast = (struct fast_rules){0};
+            run->tagger->streams[TAGGER_NEIGHBOUR].fast.size_limit = 0;
         feed(run, buffer_bytes(&stream), maker->random);
         tagger_set_table(run->tagger, tables[1], false);
         tagger_retag(run->tagger, SIZE_MAX, &run->out, SIZE_MAX);
     }
     assert_runs_alike(runs);
-    count_fast(&runs[1].tagger->fast, &stream, fast_counts);
+    count_fast(&runs[1].tagger->streams[TAGGER_NEIGHBOUR].fast, &stream, fast_counts);
     for (struct run *run = runs; run < runs + 2; run++) {
         tagger_free(run->tagger);
         buffer_free(&run->out);
