@@ -2,6 +2,7 @@
 
 #include "common/encoding.h"
 #include "common/log.h"
+#include "common/permission.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -42,7 +43,7 @@ bool file_read(const char *path, size_t limit, struct buffer *content, struct er
     int fd = open(path, O_RDONLY | O_CLOEXEC);
 
     if (fd < 0)
-        return fail_errno(error, "%s", path);
+        return fail_on_path(error, path, "%s", path);
 
     bool complete = read_to_end(fd, limit, content, error);
 
@@ -96,7 +97,7 @@ bool directory_create(const char *path, struct error *error)
         if (mkdir(path, 0755) == 0 || errno == EEXIST)
             return true;
     }
-    return fail_errno(error, "cannot create the folder %s", path);
+    return fail_on_path(error, path, "cannot create the folder %s", path);
 }
 
 bool directory_create_parent(const char *path, struct error *error)
@@ -131,7 +132,7 @@ bool output_file_open(struct output_file *file, const char *path, struct error *
 
     *file = (struct output_file){.path = regular ? realpath(path, NULL) : strdup(path)};
     if (!file->path)
-        return fail_errno(error, "cannot write %s", path);
+        return fail_on_path(error, path, "cannot write %s", path);
     if (strcmp(path, "-") == 0)
         file->stream = stdout;
     else if (exists && !regular)
@@ -140,7 +141,7 @@ bool output_file_open(struct output_file *file, const char *path, struct error *
         file->stream = open_draft(file, exists ? &status : NULL);
     if (file->stream)
         return true;
-    error_set_errno(error, "cannot write %s", path);
+    fail_on_path(error, path, "cannot write %s", path);
     output_file_discard(file);
     return false;
 }

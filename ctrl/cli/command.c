@@ -143,14 +143,18 @@ bool command_begin(const struct command *command, const struct option_group *gro
 
     bool parsed = options_set_defaults(groups, &error) && take_all(groups, &arguments, &error);
 
-    if (parsed && arguments.wants_help)
+    if (parsed && arguments.wants_help) {
         print_help(command, groups);
-    else if (parsed && arguments.wants_version)
+    } else if (parsed && arguments.wants_version) {
         printf("%.*s " ROVPLANE_VERSION "\n", (int)strcspn(command->name, " "), command->name);
-    else if (parsed && count_operands(command, &line->operands, &error))
+    } else if (parsed && count_operands(command, &line->operands, &error)) {
+        /* A command that may have a config file to read does this afterwards. */
+        if (!options_translate(groups, "config"))
+            options_announce_paths(groups);
         return true;
-    else
+    } else {
         line->status = command_misused(command, error.text);
+    }
     return false;
 }
 

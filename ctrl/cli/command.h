@@ -1,12 +1,10 @@
 /* What the commands share: their description, their command line, their exit codes and defaults. */
 #pragma once
 
+#include "ctrl/cli/default_paths.h"
 #include "ctrl/cli/options.h"
 
 #include <stdlib.h>
-
-#define DEFAULT_STORE "/var/lib/rovplane/store"
-#define DEFAULT_TABLE "/var/lib/rovplane/table"
 
 enum {
     EXIT_USAGE = 2

@@ -22,6 +22,16 @@ bool option_string(void *field, const char *text, struct error *error)
     return true;
 }
 
+bool option_path_to_read(void *field, const char *text, struct error *error)
+{
+    return option_string(field, text, error);
+}
+
+bool option_path_to_write(void *field, const char *text, struct error *error)
+{
+    return option_string(field, text, error);
+}
+
 bool option_string_list(void *field, const char *text, struct error *error)
 {
     struct string_list *list = field;

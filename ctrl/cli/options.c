@@ -1,6 +1,7 @@
 #include "ctrl/cli/options.h"
 
 #include "common/text.h"
+#include "ctrl/cli/default_paths.h"
 #include "ctrl/cli/peer_names.h"
 
 #include <stdlib.h>
@@ -79,11 +80,33 @@ bool options_set(const struct option_group *groups, const char *name, const char
     return spec && (spec->parse(field, text, error) || fail_within(error, "%s", name));
 }
 
+static bool is_path(const struct option_spec *spec)
+{
+    return spec->parse == option_path_to_read || spec->parse == option_path_to_write;
+}
+
+static bool set_default(const struct option_spec *spec, void *field, struct error *error)
+{
+    if (spec->parse == option_path_to_read)
+        return spec->parse(field, default_path_to_read(spec->fallback).text, error);
+    if (spec->parse == option_path_to_write)
+        return spec->parse(field, default_path_to_write(spec->fallback).text, error);
+    return !spec->fallback || spec->parse(field, spec->fallback, error);
+}
+
+void options_announce_paths(const struct option_group *groups)
+{
+    for (; groups->specs; groups++)
+        for (const struct option_spec *spec = groups->specs; spec->name; spec++)
+            if (is_path(spec))
+                default_path_announce(spec->fallback, *(char **)field_of(groups, spec));
+}
+
 bool options_set_defaults(const struct option_group *groups, struct error *error)
 {
     for (; groups->specs; groups++)
         for (const struct option_spec *spec = groups->specs; spec->name; spec++)
-            if (spec->fallback && !spec->parse(field_of(groups, spec), spec->fallback, error))
+            if (!set_default(spec, field_of(groups, spec), error))
                 return fail_within(error, "the default of %s", spec->name);
     return true;
 }
@@ -100,7 +123,7 @@ void options_free(const struct option_group *groups)
 {
     for (; groups->specs; groups++) {
         for (const struct option_spec *spec = groups->specs; spec->name; spec++) {
-            if (spec->parse == option_string) {
+            if (spec->parse == option_string || is_path(spec)) {
                 char **string = field_of(groups, spec);
 
                 free(*string);

@@ -48,6 +48,13 @@ bool option_timeout(void *field, const char *text, struct error *error);  /* the
 bool option_time(void *field, const char *text, struct error *error);     /* int64_t */
 bool option_endpoint(void *field, const char *text, struct error *error); /* union endpoint */
 
+/*
+ * Like option_string(), for a setting whose default is DEFAULT_STORE or DEFAULT_TABLE. The default
+ * becomes the user's own path where default_paths.h says so.
+ */
+bool option_path_to_read(void *field, const char *text, struct error *error);
+bool option_path_to_write(void *field, const char *text, struct error *error);
+
 /* For a parser of one's own: a uint32_t within bounds. */
 bool option_range(void *field, const char *text, uint32_t least, uint32_t most,
                   struct error *error);
@@ -67,6 +74,8 @@ const char *options_translate(const struct option_group *groups, const char *nam
 bool options_set(const struct option_group *groups, const char *name, const char *text,
                  struct error *error);
 bool options_set_defaults(const struct option_group *groups, struct error *error);
+/* Logs the paths that have become the user's own. */
+void options_announce_paths(const struct option_group *groups);
 void options_free(const struct option_group *groups);
 void options_print_help(const struct option_group *groups, FILE *out);
 

@@ -41,7 +41,7 @@ static bool option_reason(void *field, const char *text, struct error *error)
 }
 
 static const struct option_spec options[] = {
-    {"store", "DIR", option_string, offsetof(struct settings, store),
+    {"store", "DIR", option_path_to_read, offsetof(struct settings, store),
      "the store whose history to read", DEFAULT_STORE},
     {"format", "FORMAT", option_json_format, offsetof(struct settings, json), "text or json",
      "text"},

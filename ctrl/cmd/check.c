@@ -116,9 +116,14 @@ static int check(const struct check_settings *settings, const struct string_list
         return command_misused(&command_check, command_check.operands.advice);
     }
 
+    const struct default_path by_default = default_path_to_read(DEFAULT_TABLE);
+    const char *path = settings->table ? settings->table : by_default.text;
+
+    if (!settings->vrps)
+        default_path_announce(DEFAULT_TABLE, path);
+
     struct rov_table *table =
-        settings->vrps ? compile_export(settings->vrps, &error)
-                       : open_table(settings->table ? settings->table : DEFAULT_TABLE, &error);
+        settings->vrps ? compile_export(settings->vrps, &error) : open_table(path, &error);
     int status = EXIT_SUCCESS;
 
     if (!table)

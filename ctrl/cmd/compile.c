@@ -20,7 +20,7 @@ struct compile_settings {
 static const struct option_spec options[] = {
     {"vrps", "FILE", option_string_list, offsetof(struct compile_settings, vrps),
      "a CSV or JSON export, or - for standard input; may be repeated", NULL},
-    {"table", "PATH", option_string, offsetof(struct compile_settings, table),
+    {"table", "PATH", option_path_to_write, offsetof(struct compile_settings, table),
      "the table to publish", DEFAULT_TABLE},
     {"slurm", "FILE", option_string_list, offsetof(struct compile_settings, slurm),
      "local exceptions to apply; may be repeated", NULL},

@@ -220,9 +220,15 @@ static bool explain_from(struct explanation *explanation, const char *source, co
 static bool explain(const struct rov_route *route, const struct explain_settings *settings,
                     struct error *error)
 {
-    bool by_default = !settings->source && !settings->store && access(DEFAULT_TABLE, F_OK) == 0;
-    const char *source = by_default ? DEFAULT_TABLE : settings->source;
-    const char *store = settings->store ? settings->store : DEFAULT_STORE;
+    const struct default_path default_table = default_path_to_read(DEFAULT_TABLE);
+    const struct default_path default_store = default_path_to_read(DEFAULT_STORE);
+    bool by_default =
+        !settings->source && !settings->store && access(default_table.text, F_OK) == 0;
+    const char *source = by_default ? default_table.text : settings->source;
+    const char *store = settings->store ? settings->store : default_store.text;
+
+    default_path_announce(DEFAULT_STORE, store);
+
     struct history *history = history_open_existing(store, error);
     struct history_txn txn = history ? history_begin_read(history) : (struct history_txn){0};
     struct explanation explanation = {

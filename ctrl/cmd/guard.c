@@ -11,7 +11,7 @@ struct settings {
 };
 
 static const struct option_spec options[] = {
-    {"store", "DIR", option_string, offsetof(struct settings, store), "the daemon's store",
+    {"store", "DIR", option_path_to_read, offsetof(struct settings, store), "the daemon's store",
      DEFAULT_STORE},
     {"format", "FORMAT", option_json_format, offsetof(struct settings, json), "text or json",
      "text"},

@@ -1,5 +1,7 @@
 #include "ctrl/cmd/open_table.h"
 
+#include "dataplane/trie/watch.h"
+
 #include <errno.h>
 
 struct rov_table *table_open(const char *path, struct error *error)
@@ -13,6 +15,6 @@ struct rov_table *table_open(const char *path, struct error *error)
                   "`validate --table` or `compile`",
                   path);
     else if (result < 0)
-        error_set(error, "%s: %s", path, rov_strerror(result));
+        *error = table_open_error(path, result);
     return table;
 }

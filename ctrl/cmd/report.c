@@ -20,7 +20,7 @@ struct report_settings {
 };
 
 static const struct option_spec options[] = {
-    {"table", "PATH", option_string, offsetof(struct report_settings, source),
+    {"table", "PATH", option_path_to_read, offsetof(struct report_settings, source),
      "the table to check the routes against", DEFAULT_TABLE},
     {"vrps", "SOURCE", option_string, offsetof(struct report_settings, source),
      "an export or an RTR cache to use instead", NULL},

@@ -4,6 +4,7 @@
  */
 #include "common/file.h"
 #include "common/log.h"
+#include "common/permission.h"
 #include "ctrl/cli/config.h"
 #include "ctrl/daemon/publisher.h"
 #include "ctrl/daemon/table_lock.h"
@@ -44,7 +45,7 @@ static bool prepare_table_path(const char *path, struct error *error)
     if (!directory_create_parent(path, error))
         return false;
     if (access(dirname(folder), W_OK) != 0)
-        return fail_errno(error, "%s", path);
+        return fail_on_path(error, folder, "%s", path);
     return stat(path, &status) != 0 || S_ISREG(status.st_mode) ||
            fail(error, "%s: it is not a file", path);
 }
@@ -174,6 +175,7 @@ static int serve(const char *path, int argc, char **argv)
 
     if (good) {
         set_log_level(daemon.config);
+        options_announce_paths(daemon.config->groups);
         good = start(&daemon, &error) && service_run(daemon.service, &error);
     }
     stop(&daemon);
@@ -187,6 +189,7 @@ static int check(const char *path, int argc, char **argv)
 
     if (!config)
         return command_failed(&error);
+    options_announce_paths(config->groups);
     if (config->vrps && access(config->vrps, R_OK) != 0)
         log_warning("%s cannot be read yet; the daemon would wait for it", config->vrps);
     if (path)

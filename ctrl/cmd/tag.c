@@ -21,8 +21,8 @@ struct settings {
 };
 
 static const struct option_spec options[] = {
-    {"table", "PATH", option_string, offsetof(struct settings, table), "the table to tag with",
-     DEFAULT_TABLE},
+    {"table", "PATH", option_path_to_read, offsetof(struct settings, table),
+     "the table to tag with", DEFAULT_TABLE},
     {0},
 };
 

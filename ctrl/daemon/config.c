@@ -41,7 +41,7 @@ static const struct option_spec command_line_options[] = {
 };
 
 static const struct option_spec daemon_options[] = {
-    {"table", "PATH", option_string, FIELD(table), "publish the table here", DEFAULT_TABLE},
+    {"table", "PATH", option_path_to_write, FIELD(table), "publish the table here", DEFAULT_TABLE},
     {"table-lifetime", "DURATION", option_timeout, FIELD(table_lifetime),
      "the table counts as expired this long after its last renewal", "2h"},
     {"slurm", "FILE", option_string_list, FIELD(slurm_paths), "local exceptions; may be repeated",

@@ -3,6 +3,7 @@
 
 #include "common/array.h"
 #include "common/encoding.h"
+#include "common/permission.h"
 #include "ctrl/files/compression.h"
 
 #include <errno.h>
@@ -157,8 +158,11 @@ static bool begin_unpacking(struct input *input, const char *path, struct error 
     input->is_standard_input = strcmp(path, "-") == 0;
     input->fd = input->is_standard_input ? fcntl(STDIN_FILENO, F_DUPFD_CLOEXEC, 0)
                                          : open(path, O_RDONLY | O_CLOEXEC);
-    if (input->fd < 0 || fstat(input->fd, &status) < 0)
-        return fail(error, "%s", strerror(errno));
+    if (input->fd < 0 || fstat(input->fd, &status) < 0) {
+        error_set(error, "%s", strerror(errno));
+        error_add_permission_advice(error, path);
+        return false;
+    }
     if (S_ISDIR(status.st_mode))
         return fail(error, "%s", strerror(EISDIR));
     input->packed.read = read_packed;

@@ -2,6 +2,7 @@
 
 #include "common/file.h"
 #include "common/log.h"
+#include "common/permission.h"
 #include "ctrl/history/history.h"
 
 #include <errno.h>
@@ -60,8 +61,13 @@ static int finish(struct history_txn *txn)
 
 static bool succeeded(const struct history *history, int result, struct error *error)
 {
-    return result == 0 || fail(error, "%s: %s%s", history->path, lmdb_result_text(result),
-                               result_is_damage(result) ? "; remove the folder to start anew" : "");
+    if (result == 0)
+        return true;
+    error_set(error, "%s: %s%s", history->path, lmdb_result_text(result),
+              result_is_damage(result) ? "; remove the folder to start anew" : "");
+    errno = result;
+    error_add_permission_advice(error, history->path);
+    return false;
 }
 
 bool history_end(struct history_txn *txn, struct error *error)

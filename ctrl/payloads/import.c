@@ -4,6 +4,7 @@
 #include "ctrl/files/csv.h"
 #include "ctrl/files/input.h"
 #include "ctrl/payloads/importer.h"
+#include "dataplane/trie/watch.h"
 
 #include <ctype.h>
 #include <errno.h>
@@ -76,7 +77,7 @@ bool payloads_import_checked(struct payloads *set, const char *path, struct erro
         return imported;
     }
     if (result != -EINVAL)
-        return fail(error, "%s: %s", path, rov_strerror(result));
+        return fail(error, "%s", table_open_error(path, result).text);
 
     FILE *stream = input_open_text(path, error);
 

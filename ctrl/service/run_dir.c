@@ -1,5 +1,7 @@
 #include "ctrl/service/run_dir.h"
 
+#include "common/permission.h"
+
 #include <errno.h>
 #include <fcntl.h>
 #include <stdio.h>
@@ -66,7 +68,7 @@ int run_dir_open(const struct run_dir *dir, struct error *error)
     if (folder < 0) {
         int reason = errno;
 
-        error_set_errno(error, "%s", dir->path);
+        fail_on_path(error, dir->path, "%s", dir->path);
         errno = reason;
     } else if (dir->in_shared_folder && !is_private(folder)) {
         error_set(error, "%s: others control it, so it is not used; see --run-dir", dir->path);

@@ -59,7 +59,7 @@ static const struct option_spec command_line_options[] = {
 };
 
 static const struct option_spec restart_options[] = {
-    {"table", "PATH", option_string, offsetof(struct inline_config, table),
+    {"table", "PATH", option_path_to_read, offsetof(struct inline_config, table),
      "the table to validate against", DEFAULT_TABLE},
     {"keep-sessions", "DURATION", option_duration, offsetof(struct inline_config, keep_sessions),
      "however this process ends, its sessions wait this long for a successor", "0"},
@@ -279,6 +279,8 @@ bool inline_config_begin(struct inline_config *config, const struct command *com
     *status = line.status;
     if (good && !finish(config, argc, argv, &error))
         *status = command_failed(&error);
+    else if (good)
+        options_announce_paths(groups.items);
     string_list_free(&line.operands);
     return good && *status == EXIT_SUCCESS;
 }

@@ -4,6 +4,7 @@
 #include "common/clock.h"
 #include "common/json.h"
 #include "common/log.h"
+#include "common/permission.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -85,7 +86,7 @@ struct invalid_log *invalid_log_open(const struct invalid_log_settings *settings
         log->fd = open_path(log->path);
     if (log->fd >= 0)
         return log;
-    error_set_errno(error, "cannot write %s", settings->path);
+    fail_on_path(error, settings->path, "cannot write %s", settings->path);
     invalid_log_close(log);
     return NULL;
 }

@@ -40,7 +40,7 @@ const struct option_spec validator_option_specs[] = {
      "a trust anchor locator, or a folder of them; may be repeated", NULL},
     {"default-tal-dir", "DIR", option_string, SETTING(tal_folder),
      "where the TALs are if --tal is not given", DEFAULT_TAL_FOLDER},
-    {"store", "DIR", option_string, SETTING(store), "the local cache", DEFAULT_STORE},
+    {"store", "DIR", option_path_to_write, SETTING(store), "the local cache", DEFAULT_STORE},
     {"time", "RFC3339", option_time, offsetof(struct validator_options, time),
      "validate as of that moment instead of now", NULL},
     {"policy", "POLICY", option_policy, SETTING(policy),

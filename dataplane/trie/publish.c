@@ -6,6 +6,7 @@
  *     PATH.~old   a second name for the replaced file, until its readers have been told
  */
 #include "common/file.h"
+#include "common/permission.h"
 #include "dataplane/trie/compile.h"
 #include "dataplane/trie/table.h"
 
@@ -46,7 +47,7 @@ static int lock_draft(const char *path, struct error *error)
         struct stat locked, named;
 
         if (fd < 0) {
-            error_set_errno(error, "cannot create %s", path);
+            fail_on_path(error, path, "cannot create %s", path);
             return -1;
         }
         if (TEMP_FAILURE_RETRY(flock(fd, LOCK_EX)) < 0 || fstat(fd, &locked) < 0) {
@@ -128,7 +129,7 @@ static bool publish_locked(const struct payloads *set, struct table_validity val
     struct table_header last;
 
     if (current < 0 && errno != ENOENT)
-        return fail_errno(error, "cannot open it to tell its readers");
+        return fail_on_path(error, paths->table, "cannot open it to tell its readers");
     finish_last_writer(paths);
 
     uint64_t generation = current >= 0 && read_header(current, &last) ? last.generation + 1 : 1;

@@ -1,6 +1,7 @@
 #include "dataplane/trie/watch.h"
 
 #include "common/log.h"
+#include "common/permission.h"
 
 #include <errno.h>
 #include <inttypes.h>
@@ -15,6 +16,16 @@ static bool is_same_file(const struct stat *a, const struct stat *b)
 static bool is_final(int result)
 {
     return result == 0 || result == -EINVAL || result == -EBADMSG || result == -EPROTONOSUPPORT;
+}
+
+struct error table_open_error(const char *path, int result)
+{
+    struct error error;
+
+    error_set(&error, "%s: %s", path, rov_strerror(result));
+    errno = -result;
+    error_add_permission_advice(&error, path);
+    return error;
 }
 
 struct rov_table *table_watch_poll(struct table_watch *watch)
@@ -36,7 +47,7 @@ struct rov_table *table_watch_poll(struct table_watch *watch)
                  rov_table_generation(table), rov_table_vrp_count(table),
                  rov_table_aspa_count(table));
     else if (result != watch->last_result)
-        log_warning("%s: %s; waiting for a table there", watch->path, rov_strerror(result));
+        log_warning("%s; waiting for a table there", table_open_error(watch->path, result).text);
     watch->last_result = result;
     return table;
 }

@@ -4,6 +4,8 @@
  */
 #pragma once
 
+#include "common/error.h"
+
 #include <rovplane/table.h>
 
 #include <sys/stat.h>
@@ -25,3 +27,6 @@ struct table_watch {
  * or damaged table is logged once, and so is each new generation.
  */
 struct rov_table *table_watch_poll(struct table_watch *watch);
+
+/* Says why rov_table_open() or rov_table_open_copy() gave this result. */
+struct error table_open_error(const char *path, int result);

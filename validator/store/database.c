@@ -1,6 +1,7 @@
 #include "validator/store/database.h"
 
 #include "common/cursor.h"
+#include "common/permission.h"
 
 #include <errno.h>
 #include <sys/file.h>
@@ -23,8 +24,12 @@ bool database_succeeded(const struct store *store, int result, struct error *err
                     "the store %s is in use by a process with the same ID: containers that share "
                     "a store must share a PID namespace",
                     store->directory);
-    return result == 0 ||
-           fail(error, "the store %s: %s", store->directory, lmdb_result_text(result));
+    if (result == 0)
+        return true;
+    error_set(error, "the store %s: %s", store->directory, lmdb_result_text(result));
+    errno = result;
+    error_add_permission_advice(error, store->directory);
+    return false;
 }
 
 /* Does nothing if another thread has already grown it from `too_small`. */

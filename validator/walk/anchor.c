@@ -2,6 +2,7 @@
 
 #include "common/array.h"
 #include "common/log.h"
+#include "common/permission.h"
 #include "common/text.h"
 #include "validator/store/folder.h"
 
@@ -113,7 +114,7 @@ static bool add_folder(const struct validator_settings *settings, const char *fo
     bool added = true;
 
     if (count < 0)
-        return fail_errno(error, "%s", folder);
+        return fail_on_path(error, folder, "%s", folder);
     for (int i = 0; i < count; i++) {
         path.size = 0;
         buffer_printf(&path, "%s/%s", folder, entries[i]->d_name);
@@ -132,7 +133,7 @@ static bool add_path(const struct validator_settings *settings, const char *path
     struct stat status;
 
     if (stat(path, &status) < 0)
-        return fail_errno(error, "%s", path);
+        return fail_on_path(error, path, "%s", path);
     return S_ISDIR(status.st_mode) ? add_folder(settings, path, anchors, error)
                                    : add_file(settings, path, anchors, error);
 }

@@ -87,7 +87,9 @@ class Layout:
             self.host.ip("link add br0 up type bridge", "link set eth0 master br0",
                          "link set eth1 master br0")
             self.host.add_addresses("br0", "192.0.2.3/24", "192.0.2.4/24")
-        run("sh", "-ec", block("in /etc/rovplane"), cwd=folder)
+        # The service's user exists only where the package is installed.
+        run("sh", "-ec", block("in /etc/rovplane").replace("-o rovplane", "-o nobody"), cwd=folder)
+        assert (folder / "bgp-keys/transit").owner() == (folder / "bgp-keys").owner() == "nobody"
         (folder / "proxy.conf").write_text(block(f"proxy.conf, {name}"))
         self.proxy = start_proxy(self.host, "--config", folder / "proxy.conf", "--table", table)
         self.far_end = "192.0.2.2" if self.transparent else "192.0.2.4"
