@@ -26,6 +26,15 @@ strict = cc.get_supported_arguments(
   '-Wno-implicit-int-conversion',
 )
 
+includes = include_directories('.', 'dataplane/include')
+
+# Another project gets librovplane alone, and so needs none of the libraries below.
+if meson.is_subproject()
+  dataplane_sources = []
+  subdir('dataplane/trie')
+  subdir_done()
+endif
+
 threads = dependency('threads')
 openssl = dependency('openssl', version: '>= 3.0')
 lmdb = dependency('lmdb')
@@ -46,8 +55,6 @@ add_project_arguments(
   '-DHAVE_IPSEC_MB=@0@'.format(ipsec_mb.found().to_int()), '-DNO_COMPAT_IMB_API_053',
   language: 'c',
 )
-
-includes = include_directories('.', 'dataplane/include')
 
 # Each folder may use only those before it.
 subdir('common')

@@ -23,5 +23,8 @@ if dpdk.found()
     librovplane_hook,
     description: 'Tags BGP sessions with their RPKI state in a DPDK poll loop',
     requires: ['rovplane', 'libdpdk'],
+    extra_cflags: '-I${headers}',
+    variables: {'headers': '${includedir}'},
+    uninstalled_variables: {'headers': '${srcdir}/bgp-hook/worker/include'},
   )
 endif

@@ -4,6 +4,10 @@ reader_engines = []
 if host_machine.cpu_family() == 'x86_64'
   avx2 = ['-mpopcnt', '-mbmi', '-mbmi2', '-mavx2']
   avx512 = avx2 + ['-mavx512bw', '-mavx512dq', '-mavx512vl', '-mavx512vpopcntdq']
+  # Without optimisation gcc's intrinsics are macros, and one changes the sign of its own mask.
+  if get_option('optimization') in ['0', 'plain']
+    avx512 += '-Wno-sign-conversion'
+  endif
   foreach engine, flags : {'avx2': avx2, 'avx512': avx512}
     reader_engines += static_library('engine-' + engine, 'engine_@0@.c'.format(engine),
                                      c_args: strict + flags, include_directories: includes,
@@ -33,7 +37,17 @@ sealed_reader = custom_target(
   input: linked_reader, output: 'rovplane.o',
   command: [find_program('objcopy'), '--wildcard', '--keep-global-symbol=rov_*', '@INPUT@', '@OUTPUT@'],
 )
-static_library('rovplane', sealed_reader, install: true)
+librovplane_static = static_library('rovplane', sealed_reader, install: true)
 
 install_headers('../include/rovplane/table.h', subdir: 'rovplane')
-pkgconfig.generate(librovplane, description: 'RPKI origin validation and ASPA path verification')
+pkgconfig.generate(
+  librovplane,
+  description: 'RPKI origin validation and ASPA path verification',
+  extra_cflags: '-I${headers}',
+  variables: {'headers': '${includedir}'},
+  uninstalled_variables: {'headers': '${srcdir}/dataplane/include'},
+)
+meson.override_dependency('rovplane', declare_dependency(
+  link_with: get_option('default_library') == 'static' ? librovplane_static : librovplane,
+  include_directories: '../include',
+))
