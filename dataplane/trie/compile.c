@@ -206,7 +206,6 @@ struct rov_table *table_compile_generation(const struct payloads *set,
                                            struct error *error)
 {
     struct table_header header = {
-        .magic = TABLE_MAGIC,
         .version = TABLE_VERSION,
         .generation = generation,
         .created = validity.created,
@@ -215,6 +214,7 @@ struct rov_table *table_compile_generation(const struct payloads *set,
     struct image_contents contents = {0};
     struct rov_table *table = NULL;
 
+    memcpy(header.magic, TABLE_MAGIC, sizeof(header.magic));
     if (collect(&contents, set, error) && build_trie(&contents, header.roots, error) &&
         list_vrps(&contents, TABLE_IPV4, error) && list_vrps(&contents, TABLE_IPV6, error))
         table = assemble(&header, &contents, error);
