@@ -27,17 +27,21 @@ def scratch_folder(lab: Lab) -> Path:
 
 
 class DpdkProgram:
-    """Any DPDK program, with a runtime folder of its own. Its lcores may run on `cpus`."""
+    """Any DPDK program, with a runtime folder of its own. Its lcores may run on `cpus`.
+
+    Only with `pci` does it take NICs and huge pages.
+    """
 
     def __init__(self, namespace: Namespace, program: object, devices: Sequence[str],
                  *arguments: object, lcores: int = 1, cpus: Sequence[int] = (),
-                 **options: Any) -> None:
+                 pci: bool = False, **options: Any) -> None:
         self._folder = scratch_folder(namespace.lab)
         where = ",".join(str(cpu) for cpu in cpus or sorted(os.sched_getaffinity(0))[:64])
         placed = ",".join(f"{lcore}@({where})" for lcore in range(lcores))
         environment = {"ROVPLANE_RUN_DIR": str(self._folder), **os.environ,
                        "RUNTIME_DIRECTORY": str(self._folder), **options.pop("env", {})}
-        self.process = namespace.start(program, "--no-huge", "--no-pci", "--lcores", placed,
+        hardware = [] if pci else ["--no-huge", "--no-pci"]
+        self.process = namespace.start(program, *hardware, "--lcores", placed,
                                        *devices, "--", *arguments, env=environment, **options)
 
     def telemetry(self, command: str) -> Any:

@@ -1,17 +1,21 @@
 """Boots a container with systemd-nspawn, to install and run the Debian packages in."""
 
+import platform
 import subprocess
 from pathlib import Path
 from typing import Any
 
+from harness.debian import bootstrap
 from harness.ebpf import Cgroup
 from harness.network import Namespace
 from harness.project import BUILD, run, wait_for
 
 PACKAGES = BUILD.with_name(f"{BUILD.name}-package")
+RELEASE = platform.freedesktop_os_release()["VERSION_CODENAME"]
+BIRD = "bird2" if RELEASE == "bookworm" else "bird3"
 APT_INSTALL = ["apt-get", "install", "--yes", "--no-install-recommends"]
 # What the tests install beside ours.
-TOOLS = ["bird2", "g++", "pkgconf"]
+TOOLS = [BIRD, "g++", "pkgconf"]
 # The container gets the unified hierarchy, rooted in a cgroup of its own, whatever the host has.
 OWN_CGROUPS = ["unshare", "--cgroup", "--pid", "--kill-child", "--mount-proc", "sh", "-c",
                'mount -t cgroup2 cgroup2 /sys/fs/cgroup && exec "$@"', "sh"]
@@ -28,8 +32,7 @@ def make_root() -> Path:
     if not root.exists():
         draft = root.with_suffix(".draft")
         run("rm", "-rf", "--one-file-system", draft)
-        run("mmdebstrap", "--variant=apt", "--include=systemd-sysv,dbus", "bookworm", draft,
-            timeout=3600)
+        bootstrap(RELEASE, draft, "--include=systemd-sysv,dbus")
         draft.rename(root)
     run("cp", "--dereference", "/etc/resolv.conf", "/etc/hosts", root / "etc")
     (root / "packages").mkdir(exist_ok=True)

@@ -6,19 +6,25 @@ import shlex
 import sys
 import time
 
-from matrix.archive import CACHE
+from matrix.cache import CACHE
 from matrix.checks import CHECKS, SYSTEMS
 from matrix.guest import Guest
 
 parser = argparse.ArgumentParser(
     prog="./run matrix", formatter_class=argparse.RawDescriptionHelpFormatter,
-    usage="%(prog)s [NAME...]\n       %(prog)s SYSTEM [--qemu ARGUMENTS] -- COMMAND...",
+    usage="%(prog)s [--prepare] [NAME...]\n       %(prog)s SYSTEM [--qemu ARGUMENTS] -- COMMAND...",
     description="Runs checks on other systems, or any command on one of them.",
     epilog="checks:\n  " + "\n  ".join(CHECKS) + f"\n\nThe systems are kept in {CACHE}.")
 parser.add_argument("names", nargs="*", metavar="NAME",
                     help="a check, or a system for all its checks (default: all)")
+parser.add_argument("--prepare", action="store_true",
+                    help="only make the systems that those checks need")
 parser.add_argument("--qemu", type=shlex.split, default=[], metavar="ARGUMENTS",
                     help="more arguments for a guest's QEMU, as in --qemu='-cpu Nehalem'")
+
+
+def system_of(check: str) -> str:
+    return check.partition("/")[0]
 
 
 def run_command(names: list[str], qemu: list[str], command: list[str]) -> int:
@@ -32,17 +38,20 @@ def run_command(names: list[str], qemu: list[str], command: list[str]) -> int:
     return system.run(command)
 
 
-def run_checks(names: list[str]) -> int:
+def select(names: list[str]) -> list[str]:
     for name in names:
         if name not in CHECKS and name not in SYSTEMS:
             parser.error(f"there is no check or system named {name!r}; --help lists them")
-    os.environ.update(ROVPLANE_WERROR="1")
+    return [name for name in CHECKS if not names or {name, system_of(name)} & set(names)]
+
+
+def run_checks(names: list[str]) -> int:
+    os.environ["ROVPLANE_WERROR"] = "1"
     results = []
-    for name, check in CHECKS.items():
-        if not names or name in names or name.partition("/")[0] in names:
-            print(f"\n== {name}", flush=True)
-            start = time.monotonic()
-            results.append((name, check() == 0, time.monotonic() - start))
+    for name in names:
+        print(f"\n== {name}", flush=True)
+        start = time.monotonic()
+        results.append((name, CHECKS[name]() == 0, time.monotonic() - start))
     print()
     for name, passed, seconds in results:
         print(f"{name:<20}{'passed' if passed else 'FAILED'} in {seconds:.0f} s")
@@ -58,7 +67,11 @@ def main(words: list[str]) -> int:
         return run_command(arguments.names, arguments.qemu, words[split + 1:])
     if arguments.qemu:
         parser.error("--qemu is for a command, which follows --")
-    return run_checks(arguments.names)
+    if not arguments.prepare:
+        return run_checks(select(arguments.names))
+    for name in select(arguments.names):
+        SYSTEMS[system_of(name)].prepare()
+    return 0
 
 
 sys.exit(main(sys.argv[1:]))

@@ -1,8 +1,11 @@
 """The systems of the matrix, and what is checked on each."""
 
-from collections.abc import Callable
+import subprocess
+from collections.abc import Callable, Sequence
 from functools import partial
 
+from harness.project import ROOT
+from matrix import nics
 from matrix.guest import Guest
 from matrix.tree import Tree
 
@@ -12,12 +15,28 @@ SYSTEMS = {system.name: system for system in (DEBIAN_13, UNSTABLE, LINUX_6_1, LI
 
 PYTEST = ["python3", "-m", "pytest", "-q", "-c", "tests/pytest.ini"]
 HOOKS = "tests/integration/ebpf"
+SESSION = (f"{HOOKS}/test_socket_hook.py"
+           "::test_routes_of_both_families_are_split_by_state_and_lose_their_old_tags")
+NICS = ["env", "ROVPLANE_EMULATED_NICS=1", *PYTEST, "tests/matrix/test_nics.py"]
+
+
+def run_tests(guest: Guest, command: Sequence[str], qemu: Sequence[str] = ()) -> int:
+    """A guest runs this machine's build, against this machine's peers."""
+    build = "./run install $(./run needs test) && ./run build"
+    return subprocess.call(build, shell=True, cwd=ROOT) or guest.run(command, qemu)
+
 
 # Each returns an exit status. A name starts with that of its system.
 CHECKS: dict[str, Callable[[], int]] = {
     "debian-13/demo": partial(DEBIAN_13.run, ["./run", "demo"]),
+    "debian-13/clang": partial(DEBIAN_13.run,
+                               ["sh", "-c", 'CC=clang ROVPLANE_BUILD="$ROVPLANE_BUILD-clang" '
+                                            "./run build"]),
     "debian-13/test": partial(DEBIAN_13.run, ["./run", "test"]),
-    "unstable/build": partial(UNSTABLE.run, ["./run", "build"]),
-    "linux-6.1/hooks": partial(LINUX_6_1.run, [*PYTEST, HOOKS]),
-    "linux-6.12/hooks": partial(LINUX_6_12.run, [*PYTEST, HOOKS]),
+    "debian-13/package": partial(DEBIAN_13.run, ["./run", "package"]),
+    "unstable/demo": partial(UNSTABLE.run, ["./run", "demo"]),
+    "linux-6.1/session": partial(run_tests, LINUX_6_1, [*PYTEST, SESSION]),
+    "linux-6.1/hooks": partial(run_tests, LINUX_6_1, [*PYTEST, HOOKS]),
+    "linux-6.12/hooks": partial(run_tests, LINUX_6_12, [*PYTEST, HOOKS]),
+    "linux-6.12/nics": partial(run_tests, LINUX_6_12, NICS, nics.qemu_arguments()),
 }

@@ -14,16 +14,20 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from harness.project import BUILD, ROOT, run
-from matrix import archive
+from harness.debian import run, unpack_kernel
+from harness.project import BUILD, ROOT
+from matrix.cache import cached
 from matrix.tree import inherited_environment
 
 INIT = Path(__file__).with_name("guest_init.sh")
 BOOT_MODULES = ["virtio_pci", "9pnet_virtio", "9p", "overlay"]
 # It has what Debian's DPDK needs, and no vector instructions that would be slow to emulate.
 CPU = "Westmere"
-KERNEL_ARGUMENTS = ("console=ttyS0 panic=-1 oops=panic intel_iommu=on mitigations=off "
-                    "cryptomgr.notests")
+KERNEL_ARGUMENTS = " ".join([
+    "console=ttyS0", "quiet", "panic=-1", "oops=panic", "intel_iommu=on",
+    "no_timer_check",  # which fails when the host is busy
+    "mitigations=off", "cryptomgr.notests",  # for speed
+])
 
 
 def share(tag: str, folder: Path, *options: str) -> list[str]:
@@ -37,16 +41,16 @@ class Guest:
     suite: str
 
     def prepare(self) -> Path:
-        return archive.cached(self.name, self._make)
+        return cached(self.name, self._make)
 
     def _make(self, folder: Path) -> None:
-        archive.unpack_kernel(self.suite, folder)
+        unpack_kernel(self.suite, folder)
         if not (folder / "lib").exists():
             (folder / "lib").symlink_to("usr/lib")
         [modules] = (folder / "lib/modules").iterdir()
         if not modules.name.startswith(self.name.removeprefix("linux-") + "."):
             sys.exit(f"The kernel of {self.suite} is {modules.name}, which is not {self.name}.")
-        run("depmod", "--basedir", folder, modules.name, timeout=archive.HOUR)
+        run("depmod", "--basedir", folder, modules.name)
 
     def _write_initramfs(self, modules: Path, scratch: Path) -> Path:
         content = scratch / "initramfs"

@@ -7,7 +7,7 @@ import pytest
 
 from harness import bgp, speaker
 from harness.bump import IPV4, NEIGHBOUR_AS, Bump
-from harness.machine import Machine
+from harness.machine import BIRD, Machine
 from harness.network import connect
 from harness.project import wait_for
 from harness.rrdp_server import RrdpServer
@@ -131,7 +131,7 @@ def test_the_hooks_tag_what_bird_sends_across_a_restart(lab, machine):
     connect(machine.network, "eth1", outside, "eth0")
     machine.network.add_addresses("eth1", f"{IPV4[0]}/24")
     outside.add_addresses("eth0", f"{IPV4[1]}/24")
-    machine.install("rovplane", "bird2")
+    machine.install("rovplane", BIRD)
     machine.run("systemctl", "stop", "bird")
     publish(machine, 64500)
     machine.path("/etc/bird/bird.conf").write_text(f"""

@@ -1,21 +1,18 @@
-"""Debian's archive as this machine reaches it, and the cache of what was made from it."""
+"""Debian's archive as this machine reaches it."""
 
-import fcntl
-import os
 import re
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
-from harness.project import run
+from harness import project
 
-CACHE = Path(os.environ.get("ROVPLANE_MATRIX_CACHE")
-             or Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
-             / "rovplane-matrix").resolve()
 KEYRING = "/usr/share/keyrings/debian-archive-keyring.gpg"
-HOUR = 3600
+
+# A download, or a job at low priority, takes as long as it takes.
+run = partial(project.run, timeout=3600)
 
 
 def mirror() -> str:
@@ -37,8 +34,8 @@ def apt_settings() -> list[str]:
 
 def bootstrap(suite: str, folder: Path, *flags: str) -> None:
     """Installs a minimal Debian, whose apt uses this machine's mirror."""
-    subprocess.run(["mmdebstrap", "--quiet", "--variant=apt", f"--keyring={KEYRING}",
-                    *(f"--aptopt={line}" for line in apt_settings()), *flags,
+    subprocess.run(["unshare", "--mount", "mmdebstrap", "--quiet", "--variant=apt", *flags,
+                    f"--keyring={KEYRING}", *(f"--aptopt={line}" for line in apt_settings()),
                     suite, folder, f"deb {mirror()} {suite} main"],
                    stdin=subprocess.DEVNULL, check=True)
 
@@ -53,22 +50,8 @@ def unpack_kernel(suite: str, folder: Path) -> None:
             f"Dir::Etc::SourceList={state}/sources.list", "Dir::Etc::SourceParts=-",
             f"Dir::State::Lists={state}/lists", "Dir::State::Status=/dev/null",
             f"Dir::Cache={state}", "Dir::Cache::pkgcache=pkgcache.bin", "Acquire::Languages=none")]
-        run("apt-get", *options, "update", "--error-on=any", timeout=HOUR)
+        run("apt-get", *options, "update", "--error-on=any")
         depends = run("apt-cache", *options, "depends", "linux-image-amd64").stdout
         [package] = re.findall(r"Depends: (linux-image-\S+)", depends)
-        run("apt-get", *options, "download", package, cwd=state, timeout=HOUR)
-        run("dpkg-deb", "--extract", *state.glob("*.deb"), folder, timeout=HOUR)
-
-
-def cached(name: str, make: Callable[[Path], None]) -> Path:
-    """A folder in the cache, which `make` fills once. It appears whole or not at all."""
-    folder, draft = CACHE / name, CACHE / f"{name}.draft"
-    CACHE.mkdir(parents=True, exist_ok=True)
-    with (CACHE / f"{name}.lock").open("w") as lock:
-        fcntl.flock(lock, fcntl.LOCK_EX)
-        if not folder.exists():
-            print(f"Making {folder}", file=sys.stderr, flush=True)
-            run("rm", "-rf", "--one-file-system", draft, timeout=HOUR)
-            make(draft)
-            draft.rename(folder)
-    return folder
+        run("apt-get", *options, "download", package, cwd=state)
+        run("dpkg-deb", "--extract", *state.glob("*.deb"), folder)
