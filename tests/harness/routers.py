@@ -1,4 +1,4 @@
-"""Unmodified BIRD, FRR and GoBGP, each started from a config text and ended with its lab.
+"""Unmodified BIRD, FRR, GoBGP and OpenBGPD, each started from a config text and ended with its lab.
 
     router = Bird(namespace, Bird.config(Peering(64500, "10.0.0.2", 64501, "10.0.0.1")))
     router.wait_for_tags({"192.0.2.0/24": "valid"})
@@ -7,6 +7,7 @@
 """
 
 import json
+import pwd
 import re
 import socket
 import tempfile
@@ -23,7 +24,7 @@ from harness.project import run, wait_for
 
 @dataclass
 class Peering:
-    """One session for both families that accepts all routes. `announce` is for BIRD and FRR."""
+    """One session for both families that accepts all routes. `announce` is not for GoBGP."""
 
     local_as: int
     local_address: str
@@ -306,6 +307,67 @@ class GoBgp(Router):
     def count(self) -> int:
         return sum(self._json(f"global rib summary -a {family}").get("num_path", 0)
                    for family in ("ipv4", "ipv6"))
+
+
+class OpenBgpd(Router):
+    """Needs root, and a namespace of the lab's: it opens the kernel's routing table.
+
+    It removes RFC 8097 communities that come from another AS, so tag with large ones.
+    """
+
+    def __init__(self, namespace: Namespace, config: str, *arguments: object,
+                 wrapper: Sequence[object] = ()) -> None:
+        assert namespace is not namespace.lab.host
+        Path(pwd.getpwnam("_openbgpd").pw_dir).mkdir(exist_ok=True)  # it confines itself there
+        super().__init__(namespace, 'socket $control\nfib-update no\n' + config, *arguments,
+                         wrapper=wrapper)
+
+    def _command(self) -> list[object]:
+        self.config_path.chmod(0o600)
+        return ["/usr/sbin/bgpd", "-d", "-D", f'control="{self.control}"', "-f", self.config_path]
+
+    @staticmethod
+    def config(peering: Peering) -> str:
+        networks = "".join(f"network {prefix}\n" for prefix in peering.announce)
+        password = f'tcp md5sig password "{peering.password}"' if peering.password else ""
+        return f"""
+            AS {peering.local_as}
+            router-id {peering.router_id}
+            listen on {peering.local_address} port {peering.local_port}
+            connect-retry 1
+            {networks}
+            neighbor {peering.peer_address} {{
+                remote-as {peering.peer_as}
+                local-address {peering.local_address}
+                port {peering.peer_port}
+                multihop 255
+                announce IPv4 unicast
+                announce IPv6 unicast
+                {"passive" * peering.passive}
+                {password}
+            }}
+            allow from any
+            allow to any
+        """
+
+    def ask(self, command: str) -> str:
+        return run("/usr/sbin/bgpctl", "-s", self.control, *command.split()).stdout
+
+    def established(self) -> int:
+        return sum(peer["state"] == "Established"
+                   for peer in json.loads(self.ask("-j show summary")).get("neighbors", []))
+
+    def routes(self) -> dict[str, bgp.Route]:
+        """Those whose next hop is unreachable are included."""
+        return {entry["prefix"]: bgp.Route(
+            [int(asn) for asn in re.findall(r"\d+", entry["aspath"])],
+            re.findall(r"ovs (\S+)", " ".join(entry.get("extended_communities", []))),
+            _large_communities(" ".join(entry.get("large_communities", []))))
+            for entry in json.loads(self.ask("-j show rib detail")).get("rib", [])
+            if entry.get("source") != "announced" and not entry.get("announced")}
+
+    def count(self) -> int:
+        return len(self.routes())
 
 
 def start_router(kind: type[Router], namespace: Namespace, peering: Peering,
