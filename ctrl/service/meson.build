@@ -3,6 +3,7 @@ ctrl_sources += files(
   'metrics.c',
   'run_dir.c',
   'service.c',
+  'status_client.c',
   'status_pages.c',
   'status_server.c',
   'systemd.c',

@@ -120,6 +120,15 @@ static void write_metrics(void *context, struct metrics *metrics)
     service->hooks.write_metrics(service->hooks.context, metrics);
 }
 
+static enum http_status open_stream(void *context, const struct request *request,
+                                    struct page_stream *stream)
+{
+    const struct service_hooks *hooks = &((struct service *)context)->hooks;
+
+    return hooks->open_stream ? hooks->open_stream(hooks->context, request, stream)
+                              : STATUS_NOT_FOUND;
+}
+
 static void log_from_libevent(int severity, const char *message)
 {
     log_message(severity >= EVENT_LOG_WARN ? LOG_LEVEL_WARNING : LOG_LEVEL_DEBUG, "%s", message);
@@ -187,7 +196,8 @@ bool service_start(struct service *service, const struct service_hooks *hooks,
                    const struct status_settings *status, const char *table_path,
                    struct error *error)
 {
-    const struct status_source source = {hooks->command, write_status, write_metrics, service};
+    const struct status_source source = {hooks->command, write_status, write_metrics, open_stream,
+                                         service};
     const struct timeval interval = {.tv_usec = SERVICE_TICK_MS * 1000};
 
     service->hooks = *hooks;

@@ -29,6 +29,7 @@ struct service_hooks {
     /* As in `struct status_source`. The service itself reports the last reload and the table. */
     void (*write_status)(void *context, struct json *json);
     void (*write_metrics)(void *context, struct metrics *metrics);
+    stream_opener *open_stream; /* may be NULL */
 };
 
 /*

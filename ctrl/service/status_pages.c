@@ -22,11 +22,15 @@ struct page_client {
     TAILQ_ENTRY(page_client) entry;
     struct page_server *server;
     struct bufferevent *stream;
+    bool is_local;
+    struct page_stream page; /* with no state unless one is being sent */
+    struct event *next_piece;
 };
 
 struct page_server {
     struct event_base *base;
     page_writer *write;
+    stream_opener *open;
     void *context;
     struct listener *listeners[LISTENERS_MAX];
     size_t listener_count;
@@ -38,6 +42,10 @@ static void drop_client(struct page_client *client)
 {
     TAILQ_REMOVE(&client->server->clients, client, entry);
     client->server->client_count--;
+    if (client->page.state)
+        client->page.close(client->page.state);
+    if (client->next_piece)
+        event_free(client->next_piece);
     bufferevent_free(client->stream);
     free(client);
 }
@@ -77,10 +85,48 @@ static bool reply_with_page(const struct page_server *server, const char *path, 
     return replied;
 }
 
-/* `size` is 0 for a head that does not end within the limit. False when memory is short. */
-static bool answer(const struct page_server *server, char *head, size_t size,
-                   struct evbuffer *output)
+/* A timer, so that the loop looks at its sockets first. */
+static void ask_for_piece(const struct page_client *client)
 {
+    evtimer_add(client->next_piece, &(struct timeval){0});
+}
+
+static void write_piece(evutil_socket_t fd, short what, void *argument)
+{
+    struct page_client *client = argument;
+    char *piece = NULL;
+    size_t size = 0;
+    FILE *out = open_memstream(&piece, &size);
+    bool has_more = out && client->page.write_more(client->page.state, out);
+    bool is_queued = out && fclose(out) == 0 && bufferevent_write(client->stream, piece, size) == 0;
+
+    (void)fd, (void)what;
+    free(piece);
+    if (!has_more) {
+        client->page.close(client->page.state);
+        client->page.state = NULL;
+    }
+    if (!is_queued || (size == 0 && !has_more))
+        drop_client(client);
+    else if (size == 0)
+        ask_for_piece(client);
+}
+
+static bool begin_stream(struct page_client *client, struct evbuffer *output)
+{
+    /* The reader may be a pager, which waits for a person. */
+    bufferevent_set_timeouts(client->stream, NULL, NULL);
+    client->next_piece = evtimer_new(client->server->base, write_piece, client);
+    return client->next_piece && evbuffer_add_printf(output, "HTTP/1.1 200 OK\r\n"
+                                                             "Content-Type: text/plain\r\n"
+                                                             "Connection: close\r\n\r\n") > 0;
+}
+
+/* `size` is 0 for a head that does not end within the limit. False when memory is short. */
+static bool answer(struct page_client *client, char *head, size_t size)
+{
+    const struct page_server *server = client->server;
+    struct evbuffer *output = bufferevent_get_output(client->stream);
     struct request request;
     enum http_status status = size ? request_parse(head, size, &request) : STATUS_HEAD_TOO_LARGE;
 
@@ -91,6 +137,10 @@ static bool answer(const struct page_server *server, char *head, size_t size,
 
     if (!head_only && strcmp(request.method, "GET") != 0)
         return refuse(output, STATUS_METHOD_NOT_ALLOWED);
+    status = client->is_local && !head_only ? server->open(server->context, &request, &client->page)
+                                            : STATUS_NOT_FOUND;
+    if (status != STATUS_NOT_FOUND)
+        return status == STATUS_OK ? begin_stream(client, output) : refuse(output, status);
     return reply_with_page(server, request.path, head_only, output);
 }
 
@@ -100,10 +150,15 @@ static void on_ended(struct bufferevent *stream, short what, void *client)
     drop_client(client);
 }
 
-static void on_sent(struct bufferevent *stream, void *client)
+static void on_sent(struct bufferevent *stream, void *argument)
 {
+    struct page_client *client = argument;
+
     (void)stream;
-    drop_client(client);
+    if (client->page.state)
+        ask_for_piece(client);
+    else
+        drop_client(client);
 }
 
 static void on_input(struct bufferevent *stream, void *argument)
@@ -117,7 +172,7 @@ static void on_input(struct bufferevent *stream, void *argument)
         return;
     bufferevent_disable(stream, EV_READ);
     bufferevent_setcb(stream, NULL, on_sent, on_ended, client);
-    if (!answer(client->server, head, size, bufferevent_get_output(stream)))
+    if (!answer(client, head, size))
         drop_client(client);
 }
 
@@ -129,7 +184,6 @@ static void add_client(void *context, int fd, const union endpoint *from)
     struct bufferevent *stream =
         client ? bufferevent_socket_new(server->base, fd, BEV_OPT_CLOSE_ON_FREE) : NULL;
 
-    (void)from;
     if (!stream) {
         free(client);
         close(fd);
@@ -137,7 +191,8 @@ static void add_client(void *context, int fd, const union endpoint *from)
     }
     if (server->client_count == CLIENTS_MAX)
         drop_client(TAILQ_FIRST(&server->clients));
-    *client = (struct page_client){.server = server, .stream = stream};
+    *client = (struct page_client){
+        .server = server, .stream = stream, .is_local = !endpoint_is_set(from)};
     TAILQ_INSERT_TAIL(&server->clients, client, entry);
     server->client_count++;
     bufferevent_setcb(stream, on_input, NULL, on_ended, client);
@@ -151,12 +206,14 @@ static void on_accept_failed(void *context, const struct error *error)
     log_warning("cannot accept a status request: %s", error->text);
 }
 
-struct page_server *page_server_new(struct event_base *base, page_writer *write, void *context)
+struct page_server *page_server_new(struct event_base *base, page_writer *write,
+                                    stream_opener *open, void *context)
 {
     struct page_server *server = malloc(sizeof(*server));
 
     if (server) {
-        *server = (struct page_server){.base = base, .write = write, .context = context};
+        *server =
+            (struct page_server){.base = base, .write = write, .open = open, .context = context};
         TAILQ_INIT(&server->clients);
     }
     return server;

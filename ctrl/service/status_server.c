@@ -5,7 +5,6 @@
 #include "common/log.h"
 #include "common/text.h"
 #include "ctrl/service/run_dir.h"
-#include "ctrl/service/status_pages.h"
 
 #include <dirent.h>
 #include <errno.h>
@@ -74,6 +73,14 @@ static const char *write_page(void *server, const char *path, FILE *out)
         return "application/json";
     }
     return NULL;
+}
+
+static enum http_status open_stream(void *context, const struct request *request,
+                                    struct page_stream *stream)
+{
+    const struct status_source *source = &((struct status_server *)context)->source;
+
+    return source->open_stream(source->context, request, stream);
 }
 
 static bool process_is_gone(const char *socket_name)
@@ -175,10 +182,11 @@ struct status_server *status_server_start(struct event_base *base,
     struct status_server *server = malloc(sizeof(*server));
 
     if (server)
-        *server = (struct status_server){.source = *source,
-                                         .started = clock_wall(),
-                                         .pages = page_server_new(base, write_page, server),
-                                         .folder = -1};
+        *server =
+            (struct status_server){.source = *source,
+                                   .started = clock_wall(),
+                                   .pages = page_server_new(base, write_page, open_stream, server),
+                                   .folder = -1};
     if (!server || !server->pages) {
         free(server);
         fail_memory(error);

@@ -8,6 +8,7 @@
 #include "common/json.h"
 #include "ctrl/cli/options.h"
 #include "ctrl/service/metrics.h"
+#include "ctrl/service/status_pages.h"
 
 struct event_base;
 struct rov_table;
@@ -21,7 +22,7 @@ struct status_settings {
 /* --run-dir and --metrics-listen, for a `struct status_settings`. */
 extern const struct option_spec status_options[];
 
-/* Both functions are called from the event loop. */
+/* The functions are called from the event loop. */
 struct status_source {
     const char *command; /* "run", "proxy", "dpdk" or "ebpf" */
     /*
@@ -30,6 +31,7 @@ struct status_source {
      */
     void (*write_status)(void *context, struct json *json);
     void (*write_metrics)(void *context, struct metrics *metrics);
+    stream_opener *open_stream; /* for any further pages on the Unix socket */
     void *context;
 };
 

@@ -4,6 +4,7 @@
 #include "common/text.h"
 #include "ctrl/cli/config.h"
 #include "ctrl/cli/written_settings.h"
+#include "ctrl/tagging/config_warnings.h"
 #include "ctrl/tagging/key_files.h"
 #include "ctrl/tagging/policy_options.h"
 
@@ -264,8 +265,11 @@ static bool finish(struct inline_config *config, int argc, char **argv, struct e
 {
     config->argc = argc;
     config->argv = argv;
-    return (!config->path || read_file(config, error)) && add_listed(config, error) &&
-           check_keys(config, error);
+    if ((config->path && !read_file(config, error)) || !add_listed(config, error) ||
+        !check_keys(config, error))
+        return false;
+    inline_config_warn(config);
+    return true;
 }
 
 bool inline_config_begin(struct inline_config *config, const struct command *command, int argc,

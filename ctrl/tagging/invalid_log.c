@@ -5,6 +5,7 @@
 #include "common/json.h"
 #include "common/log.h"
 #include "common/permission.h"
+#include "ctrl/tagging/route_record.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -22,10 +23,7 @@ enum {
 
 struct entry {
     atomic_bool ready;
-    struct prefix neighbour;
-    uint32_t neighbour_as;
-    struct tagger_invalid_route route; /* with the whole path's length */
-    uint32_t path[INVALID_LOG_PATH_MAX];
+    struct route_record record;
 };
 
 /*
@@ -130,55 +128,19 @@ void invalid_log_add(struct invalid_log *log, const struct prefix *neighbour, ui
     } while (!atomic_compare_exchange_weak(&log->claimed, &place, place + 1));
 
     struct entry *entry = &log->ring[place % log->rate];
-    size_t kept = min_size(route->path_length, INVALID_LOG_PATH_MAX);
 
-    entry->neighbour = *neighbour;
-    entry->neighbour_as = neighbour_as;
-    entry->route = *route;
-    for (size_t i = 0; i < kept; i++)
-        entry->path[i] = route->path[i < kept / 2 ? i : route->path_length - kept + i];
+    route_record_fill(&entry->record, neighbour, neighbour_as, route);
     atomic_store_explicit(&entry->ready, true, memory_order_release);
-}
-
-static void write_optional_asn(struct json *json, const char *name, uint32_t asn)
-{
-    if (asn)
-        json_integer(json, name, asn);
-    else
-        json_string(json, name, NULL);
 }
 
 static void format_entry(FILE *out, const struct entry *entry, int64_t now)
 {
-    const struct tagger_invalid_route *found = &entry->route;
-    struct prefix prefix =
-        prefix_make(found->route.family, found->route.address, found->route.length);
+    const struct tagger_invalid_route *found = &entry->record.route;
     struct json json = {.out = out};
 
     json_begin_object(&json, NULL);
     json_time(&json, "time", now);
-    json_string(&json, "neighbour",
-                address_format(entry->neighbour.family, entry->neighbour.address).text);
-    write_optional_asn(&json, "neighbour_as", entry->neighbour_as);
-    json_string(&json, "prefix", prefix_format(&prefix).text);
-    if (found->path_id)
-        json_integer(&json, "path_id", found->path_id);
-    write_optional_asn(&json, "origin", found->route.origin);
-    json_begin_array(&json, "path");
-    for (size_t i = 0; i < min_size(found->path_length, INVALID_LOG_PATH_MAX); i++)
-        json_integer(&json, NULL, entry->path[i]);
-    json_end_array(&json);
-    if (found->path_length > INVALID_LOG_PATH_MAX)
-        json_integer(&json, "path_length", (int64_t)found->path_length);
-    json_string(&json, "state", rov_state_name(found->state));
-    if (found->reason)
-        json_string(&json, "reason", tagger_reason_names[found->reason]);
-    if (found->path_verified)
-        json_string(&json, "path_state", rov_path_state_name(found->path_state));
-    if (found->path_fault)
-        json_string(&json, "path_fault", tagger_path_fault_format(found).text);
-    if (found->exported)
-        json_bool(&json, "exported", true);
+    route_record_write(&entry->record, &json);
     json_string(&json, "cause", found->retagged ? "table" : "update");
     json_bool(&json, "withdrawn", found->withdrawn);
     json_end_object(&json);

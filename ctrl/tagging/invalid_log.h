@@ -12,8 +12,7 @@
 #include "ctrl/service/metrics.h"
 
 enum {
-    INVALID_LOG_INTERVAL_MS = 100, /* how often to flush */
-    INVALID_LOG_PATH_MAX = 64      /* a longer AS path loses its middle */
+    INVALID_LOG_INTERVAL_MS = 100 /* how often to flush */
 };
 
 struct invalid_log;

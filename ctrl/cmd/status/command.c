@@ -1,24 +1,14 @@
 /* rovplane status: asks each running process about itself. */
 #include "ctrl/cli/command.h"
-#include "common/buffer.h"
-#include "common/file.h"
 #include "common/log.h"
-#include "common/text.h"
 #include "ctrl/cli/document.h"
 #include "ctrl/cmd/status/render.h"
 #include "ctrl/service/run_dir.h"
+#include "ctrl/service/status_client.h"
 
-#include <dirent.h>
-#include <errno.h>
-#include <poll.h>
 #include <signal.h>
-#include <unistd.h>
-
-#define REQUEST "GET /status HTTP/1.0\r\n\r\n"
-#define END_OF_HEADERS "\r\n\r\n"
 
 enum {
-    READ_CHUNK = 65536,
     ANSWER_MAX = 256 << 20,
     PRETTY_DEPTH = 4
 };
@@ -32,7 +22,7 @@ struct settings {
 struct survey {
     const struct settings *settings;
     struct json json;
-    unsigned shown, failed;
+    unsigned shown;
 };
 
 extern const struct command command_status;
@@ -48,31 +38,10 @@ static const struct option_spec options[] = {
     {0},
 };
 
-static bool read_answer(int fd, uint32_t timeout, struct buffer *answer, struct error *error)
+static bool show_answer(void *context, FILE *body, struct error *error)
 {
-    struct pollfd readable = {.fd = fd, .events = POLLIN};
-
-    while (answer->size < ANSWER_MAX && buffer_reserve(answer, READ_CHUNK + 1)) {
-        if (ppoll(&readable, 1, &(struct timespec){.tv_sec = timeout}, NULL) == 0)
-            return fail(error, "no answer within %u s", timeout);
-
-        ssize_t size = read(fd, answer->data + answer->size, READ_CHUNK);
-
-        if (size < 0)
-            return fail_errno(error, "cannot read the answer");
-        answer->size += (size_t)size;
-        answer->data[answer->size] = '\0';
-        if (size == 0)
-            return true;
-    }
-    return fail(error, "the answer is too large");
-}
-
-static bool show_answer(struct survey *survey, const char *answer, struct error *error)
-{
-    const char *body = strstr(answer, END_OF_HEADERS);
-    FILE *stream = body ? fmemopen((char *)body, strlen(body), "r") : NULL;
-    struct json_value *process = stream ? json_tree_read(stream, ANSWER_MAX, error) : NULL;
+    struct survey *survey = context;
+    struct json_value *process = json_tree_read(body, ANSWER_MAX, error);
     const struct json_value *command = process ? json_member(process, "command") : NULL;
     bool good = command && command->kind == JSON_STRING;
 
@@ -84,64 +53,14 @@ static bool show_answer(struct survey *survey, const char *answer, struct error 
     }
     survey->shown += good;
     json_tree_free(process);
-    if (stream)
-        fclose(stream);
     return good || fail(error, "the answer is not a status");
-}
-
-static bool ask(struct survey *survey, int folder, const char *name, struct error *error)
-{
-    int fd = run_dir_connect(folder, name);
-    struct buffer answer = {0};
-
-    /* Nobody listens on what a killed process left. */
-    if (fd < 0)
-        return errno == ECONNREFUSED || errno == ENOENT || fail_errno(error, "cannot connect");
-
-    bool good = (file_write_all(fd, bytes_of_string(REQUEST)) || fail_errno(error, "cannot ask")) &&
-                read_answer(fd, survey->settings->timeout, &answer, error) &&
-                show_answer(survey, (const char *)answer.data, error);
-
-    buffer_free(&answer);
-    close(fd);
-    return good;
-}
-
-static int is_status_socket(const struct dirent *entry)
-{
-    return text_ends_with(entry->d_name, STATUS_SOCKET_SUFFIX);
-}
-
-static void survey_folder(struct survey *survey, const struct run_dir *dir)
-{
-    struct error error;
-    struct dirent **entries = NULL;
-    int folder = run_dir_open(dir, &error);
-
-    if (folder < 0) {
-        if (errno != ENOENT)
-            log_warning("%s", error.text);
-        return;
-    }
-
-    int count = scandirat(folder, ".", &entries, is_status_socket, versionsort);
-
-    if (count < 0)
-        log_warning("%s: %s", dir->path, strerror(errno));
-    for (int i = 0; i < count; i++) {
-        if (!ask(survey, folder, entries[i]->d_name, &error)) {
-            log_error("%s/%s: %s", dir->path, entries[i]->d_name, error.text);
-            survey->failed++;
-        }
-        free(entries[i]);
-    }
-    free(entries);
-    close(folder);
 }
 
 static int show_all(const struct settings *settings)
 {
-    struct survey survey = {settings, {.out = stdout, .pretty_depth = PRETTY_DEPTH}, 0, 0};
+    struct survey survey = {settings, {.out = stdout, .pretty_depth = PRETTY_DEPTH}, 0};
+    const struct status_request request = {settings->run_dir, "/status", settings->timeout,
+                                           show_answer, &survey};
     struct run_dirs dirs;
 
     signal(SIGPIPE, SIG_IGN);
@@ -150,16 +69,17 @@ static int show_all(const struct settings *settings)
         json_begin_object(&survey.json, NULL);
         json_begin_array(&survey.json, "processes");
     }
-    for (size_t i = 0; i < dirs.count; i++)
-        survey_folder(&survey, &dirs.items[i]);
+
+    struct status_tally tally = status_ask_all(&request);
+
     if (settings->json) {
         json_end_array(&survey.json);
         json_end_object(&survey.json);
     }
-    if (survey.shown + survey.failed == 0)
+    if (survey.shown + tally.failed == 0)
         log_error("nothing is running: no process answers in %s (see --run-dir)",
                   dirs.items[0].path);
-    return survey.shown && !survey.failed ? EXIT_SUCCESS : EXIT_FAILURE;
+    return survey.shown && !tally.failed ? EXIT_SUCCESS : EXIT_FAILURE;
 }
 
 static int run(int argc, char **argv)
