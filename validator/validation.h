@@ -25,8 +25,12 @@ enum cause {
     CAUSE_FETCH_FAILED,
     CAUSE_UNLISTED,     /* published, but not on the manifest */
     CAUSE_UNKNOWN_TYPE, /* on the manifest, but of no type that is validated */
+    CAUSE_PENDING,      /* a new CA, which waits for the first fetch of all below it */
     CAUSES
 };
+
+/* "missing", "hash-mismatch", ... */
+const char *cause_name(enum cause cause);
 
 struct object_counts {
     uint32_t cas, manifests, crls, roas, aspas, router_certificates, ghostbusters; /* valid ones */
@@ -73,10 +77,15 @@ struct point_report {
     const char *repository; /* where it was read from; "" for nowhere */
 
     enum point_state state;
-    enum cause cause; /* why it is not current, with the next two, which are "" otherwise */
+    /* Why it is not current, or why its payloads are left out. The next two are "" otherwise. */
+    enum cause cause;
     const char *fault_uri;
     const char *message;
     const char *contact; /* from its Ghostbusters record, or "" */
+
+    /* If a shared allowance ran out: the CA, this one or one above, whose subtree overspent. */
+    const struct point_report *culprit;
+    bool is_unnamed; /* so many were cut for that culprit that this one is only counted */
 
     /* Of the manifest in use, or the last one that was; empty and 0 if there was none. */
     struct bytes manifest_number;
@@ -106,6 +115,30 @@ struct repository_report {
     struct object_counts counts;
 };
 
+enum problem_kind {
+    PROBLEM_MISSING_TAL, /* of a regional registry, in the default folder */
+    PROBLEM_TRUST_ANCHOR,
+    PROBLEM_POINT,
+    PROBLEM_OBJECT,
+    PROBLEM_KINDS
+};
+
+/* "missing-tal", "trust-anchor", "publication-point" or "object" */
+const char *problem_kind_name(enum problem_kind kind);
+
+/* One of a run's warnings. Texts that do not apply are "". */
+struct problem {
+    enum problem_kind kind;
+    enum cause cause;
+    bool is_rejected; /* false if what it is about is still in use */
+    const char *anchor, *uri, *message, *contact;
+    const char *culprit; /* the certificate of the CA whose subtree overspent */
+};
+
+enum {
+    PROBLEMS_MAX = 1000
+};
+
 struct validation {
     int64_t time;
     int64_t next_change; /* the first later moment at which time alone could change the result */
@@ -120,6 +153,9 @@ struct validation {
     size_t repository_count;
     struct point_report **points; /* each after its parent */
     size_t point_count;
+    struct problem *problems; /* the gravest first; none in a run that is not complete */
+    size_t problem_count;
+    size_t problem_total; /* with those that the list leaves out */
 };
 
 void validation_free(struct validation *validation);

@@ -36,6 +36,7 @@ struct validator_settings {
     uint32_t max_cas;     /* that are certified in one repository */
     uint32_t max_objects; /* of those of them that publish in one repository */
     uint32_t max_anchor_objects;
+    uint32_t max_anchor_vrps; /* router keys and ASPA providers count too */
     uint32_t max_fetch_wait;
     uint32_t new_repository_wait;
     uint32_t retention;
@@ -63,15 +64,17 @@ bool validator_recover(const struct validator_settings *settings);
  * Validates as of `now`. NULL only when memory is short or the store is damaged.
  *
  * FETCH_ALL waits for each repository. FETCH_DUE waits only for those that were never tried; once a
- * run has been complete, it gives them `new_repository_wait` and goes on without them.
+ * run has been complete, it goes on without them, and holds back the new CAs above them: see
+ * walk/arrivals.h.
  */
 struct validation *validator_run(struct validator *validator, enum fetch_mode mode, int64_t now,
                                  struct error *error);
 
 /*
  * Between runs: starts the fetches that are due, and waits at most `timeout_ms` for one under way
- * to end. True if it is time for a run: objects changed, a repository failed over or back, or `now`
- * has reached the last run's `next_change`. Cheap enough to call ten times a second.
+ * to end. True if it is time for a run: objects changed, a repository failed over or back, a new CA
+ * may be whole, or `now` has reached the last run's `next_change` or gone back before that run.
+ * Cheap enough to call ten times a second.
  */
 bool validator_poll(struct validator *validator, int64_t now, unsigned timeout_ms);
 

@@ -96,6 +96,20 @@ static void write_repository(struct json *json, const struct repository_status *
     json_end_object(json);
 }
 
+static void write_problem(struct json *json, const struct problem *problem)
+{
+    json_begin_object(json, NULL);
+    json_string(json, "kind", problem_kind_name(problem->kind));
+    write_text_or_null(json, "cause", cause_name(problem->cause));
+    json_bool(json, "rejected", problem->is_rejected);
+    write_text_or_null(json, "trust_anchor", problem->anchor);
+    write_text_or_null(json, "uri", problem->uri);
+    json_string(json, "message", problem->message);
+    write_text_or_null(json, "contact", problem->contact);
+    write_text_or_null(json, "culprit", problem->culprit);
+    json_end_object(json);
+}
+
 static void write_cache(struct json *json, const struct cache_report *cache)
 {
     static const char *const states[] = {"connecting", "synced", "no-data", "failed"};
@@ -122,6 +136,11 @@ static void write_report(struct json *json, const struct source_report *report)
     json_begin_array(json, "repositories");
     for (size_t i = 0; i < report->validator.repository_count; i++)
         write_repository(json, &report->validator.repositories[i]);
+    json_end_array(json);
+    json_integer(json, "validation_problem_count", (int64_t)report->validator.problem_total);
+    json_begin_array(json, "validation_problems");
+    for (size_t i = 0; i < report->validator.problem_count; i++)
+        write_problem(json, &report->validator.problems[i]);
     json_end_array(json);
     json_begin_array(json, "caches");
     for (size_t i = 0; i < report->cache_count; i++)

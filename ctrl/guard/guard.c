@@ -91,7 +91,7 @@ static const char *ending_of(const struct guard *guard, uint32_t anchor, int64_t
 bool guard_due(struct guard *guard, int64_t now)
 {
     for (uint32_t anchor = 0; guard->reviewed && anchor < guard->holds.count; anchor++)
-        if (ending_of(guard, anchor, now))
+        if (ending_of(guard, anchor, now) || now < guard->holds.of_anchor[anchor].since)
             return true;
     return now >= guard->next_expiry;
 }
@@ -144,7 +144,10 @@ static bool carry_over(const struct guard *guard, bool enabled, int64_t now, str
 
         if (!hold)
             return false;
-        *hold = (struct hold){old->since, old->until, old->total, 0, false};
+        /* If the clock was set back, the hold lasts as long as it was meant to, from now. */
+        int64_t setback = time_later(old->since - now, 0);
+
+        *hold = (struct hold){old->since - setback, old->until - setback, old->total, 0, false};
     }
     return true;
 }

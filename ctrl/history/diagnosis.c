@@ -34,6 +34,7 @@ static enum reason reason_for(enum cause cause)
         [CAUSE_EXPIRED] = REASON_EXPIRY,
         [CAUSE_OVERCLAIM] = REASON_RESOURCES_LOST,
         [CAUSE_FETCH_FAILED] = REASON_UNREACHABLE,
+        [CAUSE_PENDING] = REASON_UNREACHABLE,
         [CAUSE_CONSTRAINED] = REASON_LOCAL_POLICY,
         [CAUSE_LIMIT] = REASON_LOCAL_POLICY,
     };
@@ -54,15 +55,16 @@ static struct diagnosis diagnose_object(struct run_comparison *comparison,
                                         struct recorded_point *point,
                                         const struct recorded_object *old)
 {
-    const struct recorded_object *new = recorded_find_object(&comparison->after, point, old->name);
+    const struct recorded_object *after =
+        recorded_find_object(&comparison->after, point, old->name);
     const char *folder = point->folder_uri;
 
-    if (point->state == POINT_FAILED)
+    if (point->state == POINT_FAILED || (after && after->cause == CAUSE_LIMIT && !*after->message))
         return diagnose_point(point);
-    if (new &&new->cause == CAUSE_NONE)
+    if (after && after->cause == CAUSE_NONE)
         return conclude(REASON_MODIFICATION, "%s%s was replaced", folder, old->name);
-    if (new &&new->cause != CAUSE_UNLISTED)
-        return conclude(reason_for(new->cause), "%s%s: %s", folder, old->name, new->message);
+    if (after && after->cause != CAUSE_UNLISTED)
+        return conclude(reason_for(after->cause), "%s%s: %s", folder, old->name, after->message);
     if (old->not_after < comparison->validation->time)
         return conclude(REASON_EXPIRY, "%s%s expired at %s, and was withdrawn", folder, old->name,
                         time_format(old->not_after).text);
@@ -152,22 +154,26 @@ struct diagnosis diagnose_loss(struct run_comparison *comparison, struct recorde
     return diagnose_object(comparison, survivor, roa);
 }
 
-/* `new` is valid in a point that was there before, as `point`. */
+/* `after` is valid in a point that was there before, as `point`. */
 static struct diagnosis diagnose_new_object(struct run_comparison *comparison,
                                             struct recorded_point *point,
-                                            const struct recorded_object *new)
+                                            const struct recorded_object *after)
 {
-    const struct recorded_object *old = recorded_find_object(&comparison->before, point, new->name);
+    const struct recorded_object *old =
+        recorded_find_object(&comparison->before, point, after->name);
     const char *folder = point->folder_uri;
 
-    if (point->state == POINT_FAILED)
+    if (point->cause == CAUSE_PENDING)
+        return conclude(point->depth ? REASON_INJECTION : REASON_TRUST_ANCHOR, "%s is new",
+                        point->certificate_uri);
+    if (point->state == POINT_FAILED || (old && old->cause == CAUSE_LIMIT && !*old->message))
         return conclude(REASON_RECOVERY, "%s is usable again", folder);
     if (!old || old->cause == CAUSE_UNLISTED)
-        return conclude(REASON_INJECTION, "%s%s is new", folder, new->name);
+        return conclude(REASON_INJECTION, "%s%s is new", folder, after->name);
     if (old->cause != CAUSE_NONE)
-        return conclude(REASON_RECOVERY, "%s%s was rejected before: %s", folder, new->name,
+        return conclude(REASON_RECOVERY, "%s%s was rejected before: %s", folder, after->name,
                         old->message);
-    return conclude(REASON_MODIFICATION, "%s%s was replaced", folder, new->name);
+    return conclude(REASON_MODIFICATION, "%s%s was replaced", folder, after->name);
 }
 
 static struct diagnosis diagnose_new_point(struct run_comparison *comparison,

@@ -68,9 +68,9 @@ void history_record_payloads(struct history *history, const struct history_setti
                              enum source_event event, int64_t now);
 
 /*
- * An array of the latest changes, newest first. Each has "time", "change" (gained, lost, at-risk or
- * repeated), "asn", "prefix", "max_length", "cause", "trust_anchor", "object", "ca", "detail",
- * "watched", "competes_with" and "overlaps". Those that do not apply are null.
+ * An array of the latest changes, newest first. Each has "time", "change" (gained, lost, at-risk,
+ * repeated or refused), "asn", "prefix", "max_length", "cause", "trust_anchor", "object", "ca",
+ * "detail", "watched", "competes_with" and "overlaps". Those that do not apply are null.
  */
 void history_write_recent(struct history *history, size_t limit, struct json *json,
                           const char *name);

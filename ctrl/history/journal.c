@@ -13,7 +13,7 @@ enum {
     RECORD_SIZE_WANTED = 64 << 10,
 };
 
-const char *const change_kind_names[] = {"gained", "lost", "at-risk", "repeated", NULL};
+const char *const change_kind_names[] = {"gained", "lost", "at-risk", "repeated", "refused", NULL};
 
 const char *const reason_names[] = {
     "unknown",   "deletion", "suppression",    "corruption",  "modification", "revocation",

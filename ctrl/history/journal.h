@@ -12,6 +12,7 @@ enum change_kind {
     CHANGE_LOST,
     CHANGE_AT_RISK,  /* it lives on from the last good publication point */
     CHANGE_REPEATED, /* a second trust anchor now gives it too */
+    CHANGE_REFUSED,  /* a limit has cut a CA, which may never have had a VRP */
     CHANGE_KINDS
 };
 

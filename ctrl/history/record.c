@@ -183,6 +183,20 @@ static void record_risk(struct run_comparison *comparison, const struct point_ke
         journal_add(journal, &change);
 }
 
+static void record_refusal(struct run_comparison *comparison, const struct point_key *key,
+                           struct journal *journal)
+{
+    const struct recorded_point *point = recorded_find_point(&comparison->after, key);
+
+    if (!point)
+        return;
+
+    struct diagnosis diagnosis = diagnose_point(point);
+    struct vrp_change change = change_at(comparison, point, CHANGE_REFUSED, &diagnosis);
+
+    journal_add(journal, &change);
+}
+
 static int compare_by_object(const void *left, const void *right)
 {
     const struct index_edit *a = left, *b = right;
@@ -225,6 +239,7 @@ static int64_t record_run(struct history *history, const struct history_settings
     struct run_comparison comparison = {
         {&before, {0}}, {&after, {0}}, validation, .validator = validator};
     bool has_baseline = history_get(&before, HISTORY_META, bytes_of_string(BASELINE_KEY)).data;
+    bool has_valid_anchor = false;
     struct run_update update = {0};
     struct journal journal;
     struct error ignored;
@@ -240,6 +255,8 @@ static int64_t record_run(struct history *history, const struct history_settings
         expire_recorded_run(&before, &after, validation->time, &update);
     if (has_baseline)
         record_update(&comparison, &update, &journal);
+    for (size_t i = 0; i < update.refused_count; i++)
+        record_refusal(&comparison, &update.refused[i], &journal);
     run_comparison_free(&comparison);
     update_free(&update);
     history_end(&before, &ignored);
@@ -248,7 +265,10 @@ static int64_t record_run(struct history *history, const struct history_settings
     /* All that the first whole run finds is where the history starts, not a change. */
     if (!has_baseline && validation->complete && validation->point_count > 0)
         history_put(&after, HISTORY_META, bytes_of_string(BASELINE_KEY), bytes_of_string("set"));
-    journal_end(&journal, &after, validation->time);
+    /* With no valid trust anchor the clock may be wrong, so no change is dropped for its age. */
+    for (size_t i = 0; i < validation->anchor_count; i++)
+        has_valid_anchor |= validation->anchors[i].valid;
+    journal_end(&journal, &after, has_valid_anchor ? validation->time : 0);
     commit(&after);
     return next_expiry;
 }

@@ -88,8 +88,8 @@ static bool compare_records(struct run_update *update, const struct point_key *k
 {
     struct recorded_point old = point_decode(old_record), new = point_decode(new_record);
 
-    if (new.state == POINT_LAST_GOOD && (old.state != new.state || old.cause != new.cause) &&
-        !add_at_risk(update, key))
+    if (new.state == POINT_LAST_GOOD &&new.cause != CAUSE_LIMIT &&
+        (old.state != new.state || old.cause != new.cause) && !add_at_risk(update, key))
         return false;
     return bytes_equal(old.encoded_objects, new.encoded_objects) ||
            (add_edits(update, key, old.encoded_objects, false) &&
@@ -128,7 +128,17 @@ static void update_point(struct history_txn *after, const struct keyed_point *en
     struct cursor old_start = cursor_over(old);
     struct error message;
     struct point_report point = with_fetch_problem(validation, *entry->point, &message);
+    struct recorded_point before = point_decode(old);
 
+    /* A CA that waits to return keeps the cause of its failure, so that it counts as a recovery. */
+    if (point.cause == CAUSE_PENDING && old.data && before.state == POINT_FAILED)
+        return;
+    if (point.culprit && !point.is_unnamed && before.cause != CAUSE_LIMIT) {
+        if (ARRAY_RESERVE(update->refused, update->refused_capacity, update->refused_count + 1))
+            update->refused[update->refused_count++] = entry->key;
+        else
+            history_fail(after, ENOMEM);
+    }
     record->size = 0;
     point_encode_head(&point, validation->anchors[point.anchor].name, &entry->parent, record);
     if (!record->failed && bytes_equal(cursor_take(&old_start, record->size), buffer_bytes(record)))
@@ -276,4 +286,5 @@ void update_free(struct run_update *update)
 {
     free(update->edits);
     free(update->at_risk);
+    free(update->refused);
 }

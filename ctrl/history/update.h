@@ -16,7 +16,9 @@ struct run_update {
     size_t edit_count, edit_capacity;
     struct point_key *at_risk; /* points that have just fallen back to their last good state */
     size_t at_risk_count, at_risk_capacity;
-    bool is_outage; /* those are the trust anchors, of which none is valid */
+    struct point_key *refused; /* points that a limit has just cut */
+    size_t refused_count, refused_capacity;
+    bool is_outage; /* the points at risk are the trust anchors, of which none is valid */
 };
 
 /* Both transactions start from the same state. Failures go to `after`. */

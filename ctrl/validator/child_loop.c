@@ -177,6 +177,9 @@ static bool send_report(struct child_loop *loop, struct error *error)
                                       .duration_ms = loop->run_ms,
                                       .anchors = loop->latest->anchors,
                                       .anchor_count = loop->latest->anchor_count,
+                                      .problems = loop->latest->problems,
+                                      .problem_count = loop->latest->problem_count,
+                                      .problem_total = loop->latest->problem_total,
                                       .store_problem = problem.text};
 
     report.repositories = validator_repositories(loop->validator, &report.repository_count);

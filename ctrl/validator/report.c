@@ -11,6 +11,7 @@ void validator_report_free(struct validator_report *report)
 {
     free(report->anchors);
     free(report->repositories);
+    free(report->problems);
     buffer_free(&report->frame);
     *report = (struct validator_report){0};
 }
@@ -57,6 +58,30 @@ static void take_repository(struct cursor *cursor, struct repository_status *rep
     repository->next_attempt = (int64_t)cursor_be64(cursor);
 }
 
+static void put_problem(struct buffer *frame, const struct problem *problem)
+{
+    buffer_u8(frame, (uint8_t)problem->kind);
+    buffer_u8(frame, (uint8_t)problem->cause);
+    buffer_u8(frame, problem->is_rejected);
+    frame_put_text(frame, problem->anchor);
+    frame_put_text(frame, problem->uri);
+    frame_put_text(frame, problem->message);
+    frame_put_text(frame, problem->contact);
+    frame_put_text(frame, problem->culprit);
+}
+
+static void take_problem(struct cursor *cursor, struct problem *problem)
+{
+    problem->kind = cursor_u8(cursor) % PROBLEM_KINDS;
+    problem->cause = cursor_u8(cursor) % CAUSES;
+    problem->is_rejected = cursor_u8(cursor);
+    problem->anchor = frame_take_text(cursor);
+    problem->uri = frame_take_text(cursor);
+    problem->message = frame_take_text(cursor);
+    problem->contact = frame_take_text(cursor);
+    problem->culprit = frame_take_text(cursor);
+}
+
 void validator_report_encode(const struct validator_report *report, struct buffer *frame)
 {
     buffer_be64(frame, (uint64_t)report->updated);
@@ -68,6 +93,10 @@ void validator_report_encode(const struct validator_report *report, struct buffe
         put_anchor(frame, &report->anchors[i]);
     for (size_t i = 0; i < report->repository_count; i++)
         put_repository(frame, &report->repositories[i]);
+    buffer_be64(frame, report->problem_total);
+    buffer_be16(frame, (uint16_t)report->problem_count);
+    for (size_t i = 0; i < report->problem_count; i++)
+        put_problem(frame, &report->problems[i]);
 }
 
 bool validator_report_decode(struct validator_report *report)
@@ -89,5 +118,12 @@ bool validator_report_decode(struct validator_report *report)
         take_anchor(&cursor, &report->anchors[i]);
     for (size_t i = 0; i < report->repository_count && !cursor.overrun; i++)
         take_repository(&cursor, &report->repositories[i]);
+    report->problem_total = cursor_be64(&cursor);
+    report->problem_count = cursor_be16(&cursor);
+    if (report->problem_count > PROBLEMS_MAX ||
+        !(report->problems = calloc(report->problem_count + 1, sizeof(*report->problems))))
+        return false;
+    for (size_t i = 0; i < report->problem_count; i++)
+        take_problem(&cursor, &report->problems[i]);
     return cursor_finished(&cursor);
 }

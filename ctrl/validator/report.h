@@ -1,4 +1,5 @@
-/* What the validating process tells the daemon about its trust anchors and repositories. */
+/* What the validating process tells the daemon about its trust anchors, repositories and warnings.
+ */
 #pragma once
 
 #include "common/buffer.h"
@@ -12,8 +13,10 @@ struct validator_report {
     size_t anchor_count;
     struct repository_status *repositories;
     size_t repository_count;
+    struct problem *problems;
+    size_t problem_count, problem_total;
     const char *store_problem; /* or "" */
-    struct buffer frame;       /* holds that text, and the repositories' URIs */
+    struct buffer frame;       /* holds all the texts */
 };
 
 void validator_report_free(struct validator_report *report);

@@ -5,7 +5,8 @@
 Reads the history that *rovplane run* and *rovplane validate* keep. Prefixes
 and AS numbers select among its changes. A VRP is *gained*, *lost*, *repeated*
 by a second trust anchor, or *at-risk* while it lives on from the last good
-state of a failed publication point.
+state of a failed publication point. A CA is *refused* when a shared allowance
+cuts it.
 
 The causes are RFC 8211's *deletion*, *suppression*, *corruption*,
 *modification*, *revocation* and *injection*, and also *expiry*,

@@ -158,4 +158,5 @@ def transfer() -> Seeds:
     yield b"".join(map(sized, numbered))
     yield (struct.pack("!qI", 1, 2) + sized(b"\0") + struct.pack("!HI", 1, 1)
            + sized(b"test\0") + sized(b"\0") + b"\1" + bytes(56)
-           + sized(b"https://h/n.xml\0") + sized(b"late\0") + bytes(41))
+           + sized(b"https://h/n.xml\0") + sized(b"late\0") + bytes(41)
+           + struct.pack("!QHBBB", 1, 1, 3, 1, 1) + 5 * sized(b"text\0"))

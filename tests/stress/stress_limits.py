@@ -95,21 +95,36 @@ def files_on_a_manifest(lab: Lab, folder: Path) -> None:
 
 
 def largest_roa(lab: Lab, folder: Path) -> None:
-    """As many prefixes as the default of max-object-size holds."""
+    """As many prefixes as the default of max-object-size holds, which is too many for a ROA."""
     rpki, count = Rpki(), (20 * MIB - 2048) // 8
     anchor = rpki.trust_anchor()
     anchor.roa(1, "10.0.0.0/8")
-    for extra, vrps in ((0, count + 1), (256, 1)):
+    for extra, fault in ((0, "limit of 200000 prefixes"), (256, "--max-object-size")):
         prefixes = b"".join(b"\x30\x06\x03\x04\x00" + number.to_bytes(3, "big")
                             for number in range(count + extra))
-        anchor.child(f"ca{extra}").signed_object("a.roa", oids.ROA, der.sequence(
+        anchor.child("ca").signed_object("a.roa", oids.ROA, der.sequence(
             der.integer(2), der.sequence(der.sequence(AFI["ipv4"], der.sequence(prefixes)))),
             resources="0.0.0.0/0")
         result = rovplane("validate", "--store", folder / f"store{extra}", *rpki.write(folder),
                           timeout=600)
-        assert result.stdout.count("\n") == 1 + vrps
-        assert ("--max-object-size" in result.stderr) == bool(extra)
-        anchor.children[0].retire()
+        assert result.stdout.count("\n") == 2 and fault in result.stderr, result.stderr
+
+
+def cas_of_a_walk(lab: Lab, folder: Path) -> None:
+    """Three million CAs would take 3 GB."""
+    rpki = Rpki()
+    anchor = rpki.trust_anchor()
+    flood = anchor.child("flood")
+    leaf = flood.child("leaf")
+    certificate = leaf.child("last").issued.content
+    leaf.files.update({f"{number}.cer": certificate for number in range(10_000)})
+    for number in range(300):
+        flood.child(f"copy{number}", key=leaf.key, access=leaf.issued.certificate.access)
+    anchor.child("z").child("below").roa(1, "10.0.0.0/8")
+    result = rovplane("validate", "--store", folder / "store", "--max-cas=100", *rpki.write(folder),
+                      timeout=600)
+    assert result.stdout.count("\n") == 2, result.stderr[-2000:]
+    assert f"at or below {flood.issued.uri}" in result.stderr
 
 
 def try_snapshot(lab: Lab, folder: Path, uris: Callable[[dict[str, bytes], int], list[str]],
@@ -238,7 +253,8 @@ def hanging_command(lab: Lab, folder: Path) -> Callable[[], object]:
 
 
 MEMORY = {inspected_file: 768 * MIB, slurm_file: 64 * MIB, origins_of_a_prefix: GIB,
-          files_on_a_manifest: 512 * MIB, largest_roa: GIB, names_in_an_update: 2 * GIB,
+          files_on_a_manifest: 512 * MIB, cas_of_a_walk: GIB,
+          largest_roa: GIB, names_in_an_update: 2 * GIB,
           uris_of_an_update: 2 * GIB, data_of_a_cache: 4 * GIB, pairs_with_counters: 512 * MIB,
           connections_in_a_cgroup: 256 * MIB}
 SECONDS = {silent_metrics_client: 10, silent_router: 60, unfinished_response: 600,

@@ -56,6 +56,8 @@ class Certificate:
     is_ca: bool = False
     reconsidered: bool = False  # RFC 8360's OIDs
     utf8_names: bool = False
+    issuer_name: bytes | None = None  # DER, in place of the name that comes from the key
+    subject_name: bytes | None = None
     signer: Key | None = None  # in place of the issuer
     # Values by OID, to add to the usual ones or replace them. None leaves one out.
     extensions: Mapping[bytes, bytes | None] = field(default_factory=dict)
@@ -84,22 +86,23 @@ class Certificate:
             der.constructed(0, der.integer(2)),
             der.integer(self.serial),
             SIGNATURE_ALGORITHM,
-            name_of(self.issuer, self.utf8_names),
+            self.issuer_name or name_of(self.issuer, self.utf8_names),
             der.sequence(der.x509_time(self.not_before), der.x509_time(self.not_after)),
-            name_of(self.key, self.utf8_names),
+            self.subject_name or name_of(self.key, self.utf8_names),
             self.key.spki,
             der.constructed(3, _extensions({**self._usual_extensions(), **self.extensions})),
         ), self.signer or self.issuer)
 
 
 def encode_crl(issuer: Key, number: int, this_update: int, next_update: int, revoked: set[int],
-               signer: Key | None = None, utf8_names: bool = False) -> bytes:
+               signer: Key | None = None, utf8_names: bool = False,
+               issuer_name: bytes | None = None) -> bytes:
     entries = [der.sequence(der.integer(serial), der.x509_time(this_update))
                for serial in sorted(revoked)]
     return _signed(der.sequence(
         der.integer(1),
         SIGNATURE_ALGORITHM,
-        name_of(issuer, utf8_names),
+        issuer_name or name_of(issuer, utf8_names),
         der.x509_time(this_update),
         der.x509_time(next_update),
         der.sequence(*entries) if entries else b"",

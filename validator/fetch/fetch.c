@@ -20,17 +20,12 @@ enum {
     LEADING_REPOSITORIES = 4
 };
 
-struct quota {
-    uint32_t used;
-    bool warned;
-};
-
 struct fetcher {
     struct scheduler scheduler; /* its lock guards the rest too */
     const struct fetch_settings *settings;
     struct map repositories;
-    struct quota *quotas; /* by trust anchor */
-    size_t quota_count, quota_capacity;
+    uint32_t *anchor_counts; /* of the repositories under each trust anchor */
+    size_t anchors, anchor_capacity;
     enum fetch_mode mode;
     uint64_t round;
     int64_t last_sweep;
@@ -76,7 +71,7 @@ void fetcher_close(struct fetcher *fetcher)
     if (fetcher->scheduler.context.mirrors >= 0)
         close(fetcher->scheduler.context.mirrors);
     map_free(&fetcher->repositories, free);
-    free(fetcher->quotas);
+    free(fetcher->anchor_counts);
     free(fetcher);
 }
 
@@ -109,7 +104,7 @@ static void forget_unasked(struct fetcher *fetcher)
     for (struct repository *next = TAILQ_FIRST(&unasked); (repository = next);) {
         next = TAILQ_NEXT(repository, link);
         if (!repository->is_anchor)
-            fetcher->quotas[repository->anchor].used--;
+            fetcher->anchor_counts[repository->anchor]--;
         free(map_remove(&fetcher->repositories, bytes_of_string(repository->uri)));
     }
 }
@@ -129,23 +124,13 @@ void fetcher_end_round(struct fetcher *fetcher)
     unlock(fetcher);
 }
 
-/* Repositories that are known keep their place, so a flood of new ones cannot push them out. */
-static bool has_room(struct fetcher *fetcher, unsigned anchor, const char *uri)
+static bool add_anchor_count(struct fetcher *fetcher, unsigned anchor)
 {
-    if (!ARRAY_RESERVE(fetcher->quotas, fetcher->quota_capacity, (size_t)anchor + 1))
+    if (!ARRAY_RESERVE(fetcher->anchor_counts, fetcher->anchor_capacity, (size_t)anchor + 1))
         return false;
-    while (fetcher->quota_count <= anchor)
-        fetcher->quotas[fetcher->quota_count++] = (struct quota){0};
-
-    struct quota *quota = &fetcher->quotas[anchor];
-    bool full = quota->used >= fetcher->settings->max_repositories && !fetcher->settings->repo_dir;
-
-    if (full && !quota->warned)
-        log_warning("%s: not fetched, nor any other new repository: its trust anchor has reached "
-                    "the limit of %u (--max-repositories)",
-                    uri, fetcher->settings->max_repositories);
-    quota->warned = full;
-    return !full;
+    while (fetcher->anchors <= anchor)
+        fetcher->anchor_counts[fetcher->anchors++] = 0;
+    return true;
 }
 
 /* The schedule is kept in the store across restarts. A local --repo-dir needs no rate limit. */
@@ -173,7 +158,7 @@ static struct repository *find_or_add(struct fetcher *fetcher, const char *uri,
 {
     struct repository *repository = map_get(&fetcher->repositories, bytes_of_string(uri));
 
-    if (repository || (anchor && !has_room(fetcher, *anchor, uri)))
+    if (repository || (anchor && !add_anchor_count(fetcher, *anchor)))
         return repository;
     repository = calloc(1, sizeof(*repository) + strlen(uri) + 1);
     if (repository)
@@ -185,10 +170,10 @@ static struct repository *find_or_add(struct fetcher *fetcher, const char *uri,
         return NULL;
     }
     repository->is_anchor = !anchor;
-    repository->goes_first = !anchor || fetcher->quotas[*anchor].used < LEADING_REPOSITORIES;
+    repository->goes_first = !anchor || fetcher->anchor_counts[*anchor] < LEADING_REPOSITORIES;
     if (anchor) {
         repository->anchor = *anchor;
-        fetcher->quotas[*anchor].used++;
+        fetcher->anchor_counts[*anchor]++;
     }
     load_status(fetcher, repository, transport);
     return repository;
@@ -308,7 +293,7 @@ struct fetch_answer fetcher_ask_point(struct fetcher *fetcher, unsigned anchor, 
 static void reclaim_for_anchor(struct fetcher *fetcher, struct repository *repository,
                                enum transport transport)
 {
-    fetcher->quotas[repository->anchor].used--;
+    fetcher->anchor_counts[repository->anchor]--;
     repository->is_anchor = true;
     repository->fetched_round = 0;
     load_status(fetcher, repository, transport);

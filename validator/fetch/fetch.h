@@ -67,8 +67,8 @@ void fetcher_end_round(struct fetcher *fetcher);
 
 /*
  * Asks for a CA's publication point: by RRDP if `notify` is not NULL, and by rsync otherwise or if
- * that fails and has no fresh copy. It never blocks. `anchor` numbers the trust anchor whose
- * repository limit applies.
+ * that fails and has no fresh copy. It never blocks. `anchor` numbers its trust anchor. The caller
+ * keeps to max_repositories.
  */
 struct fetch_answer fetcher_ask_point(struct fetcher *fetcher, unsigned anchor, const char *notify,
                                       const char *ca_repository);

@@ -20,7 +20,7 @@ struct repository {
     struct repository_status status;
     bool is_anchor;
     bool goes_first; /* in the queue */
-    unsigned anchor; /* whose limit it counts against */
+    unsigned anchor; /* the first to ask for it */
     uint64_t asked_round, fetched_round;
     /* On the monotonic clock. */
     uint64_t attempt_began_ms;    /* of the last attempt that has ended in this process; or 0 */

@@ -14,9 +14,10 @@ enum {
     SCHEME_SIZE = sizeof(RSYNC) - 1,
 };
 
+/* A scheme may be in either case (RFC 3986 3.1). */
 static bool has_scheme(struct bytes uri, const char *scheme)
 {
-    return uri.size >= SCHEME_SIZE && memcmp(uri.data, scheme, SCHEME_SIZE) == 0;
+    return uri.size >= SCHEME_SIZE && strncasecmp((const char *)uri.data, scheme, SCHEME_SIZE) == 0;
 }
 
 /* Counts the host and the path's segments; 0 if one of them is empty, "." or "..". */
@@ -154,9 +155,11 @@ struct method {
     struct bytes *uri;
 };
 
-static bool read_description(struct der *list, const struct method *methods)
+/* Other methods are skipped, unless `are_all` says that there may be none. */
+static bool read_description(struct der *list, const struct method *methods, bool are_all)
 {
     struct der description;
+    struct der_value location;
     struct bytes oid;
 
     if (!der_enter(list, DER_SEQUENCE, list->field, &description) ||
@@ -166,19 +169,21 @@ static bool read_description(struct der *list, const struct method *methods)
         if (bytes_equal(oid, method->oid))
             return read_location(&description, method->scheme, method->uri) &&
                    der_end(&description);
+    if (!are_all)
+        return der_any(&description, list->field, &location) && der_end(&description);
     return fail(list->error, "forbidden access method %s in the %s", oid_format(oid).text,
                 list->field);
 }
 
 static bool read_access(struct bytes value, const char *field, const struct method *methods,
-                        struct error *error)
+                        bool are_all, struct error *error)
 {
     struct der list;
 
     if (!der_open(value, DER_SEQUENCE, field, &list, error))
         return false;
     while (der_more(&list))
-        if (!read_description(&list, methods))
+        if (!read_description(&list, methods, are_all))
             return false;
     for (const struct method *method = methods; method->uri; method++)
         if (method->required_as && method->uri->size == 0)
@@ -193,7 +198,8 @@ bool access_read_authority(struct bytes value, struct certificate *certificate, 
         {.uri = NULL},
     };
 
-    return read_access(value, "authority information access (RFC 6487 4.8.7)", methods, error);
+    return read_access(value, "authority information access (RFC 6487 4.8.7)", methods, false,
+                       error);
 }
 
 static bool check_manifest_place(const struct certificate *ca, struct error *error)
@@ -204,7 +210,7 @@ static bool check_manifest_place(const struct certificate *ca, struct error *err
     if (uri_file_name(folder).size == 0)
         folder.size--;
     if (name.size > 0 &&
-        bytes_equal(folder, bytes_of(manifest.data, manifest.size - name.size - 1)))
+        is_same_place(bytes_of(manifest.data, manifest.size - name.size - 1), folder))
         return true;
     return fail(error, "manifest %.*s is not a file in the CA's repository %.*s (RFC 6481 2.2)",
                 BYTES_ARGS(manifest), BYTES_ARGS(ca->repository_uri));
@@ -227,7 +233,9 @@ bool access_read_subject(struct bytes value, struct certificate *certificate, st
 
     certificate->subject_access = value;
     if (certificate->kind == CERTIFICATE_EE)
-        return read_access(value, "subject information access (RFC 6487 4.8.8.2)", of_ee, error);
-    return read_access(value, "subject information access (RFC 6487 4.8.8.1)", of_ca, error) &&
+        return read_access(value, "subject information access (RFC 6487 4.8.8.2)", of_ee, true,
+                           error);
+    return read_access(value, "subject information access (RFC 6487 4.8.8.1)", of_ca, false,
+                       error) &&
            check_manifest_place(certificate, error);
 }

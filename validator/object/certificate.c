@@ -65,7 +65,7 @@ static bool check_key(const struct certificate *certificate, const struct key_in
 
 static bool check_trust_anchor(const struct certificate *anchor, struct error *error)
 {
-    if (!bytes_equal(anchor->issuer, anchor->subject))
+    if (!x509_names_match(anchor->issuer, anchor->subject))
         return fail(error, "a trust anchor's issuer name must be its subject (RFC 8630 2.3)");
     if (anchor->aki.size > 0 && !bytes_equal(anchor->aki, anchor->ski))
         return fail(error, "a trust anchor's authority key must be its own (RFC 6487 4.8.3)");

@@ -18,6 +18,7 @@ validator_sources += files(
   'roa.c',
   'signature.c',
   'signed_object.c',
+  'string_prep.c',
   'tal.c',
   'x509.c',
 )

@@ -1,15 +1,17 @@
 /* Issuer and subject names: one common name, and perhaps a serial number (RFC 6487 4.4). */
 #include "common/text.h"
 #include "validator/object/oid.h"
+#include "validator/object/string_prep.h"
 #include "validator/object/x509.h"
 
 #include <stdio.h>
 
 struct name {
     struct bytes common_name, serial_number;
+    unsigned common_name_rdn, serial_number_rdn; /* in which of its RDNs each is, from 1; or 0 */
 };
 
-static bool read_attribute(struct der *set, struct name *name)
+static bool read_attribute(struct der *set, unsigned rdn, struct name *name)
 {
     const char *field = set->field;
     struct der attribute;
@@ -28,6 +30,8 @@ static bool read_attribute(struct der *set, struct name *name)
         return fail(set->error, "two %s in the %s", is_common ? "common names" : "serial numbers",
                     field);
 
+    *(is_common ? &name->common_name_rdn : &name->serial_number_rdn) = rdn;
+
     /* The profile asks for PrintableString, but real CAs use both. */
     uint8_t tag = der_next_is(&attribute, DER_UTF8_STRING) ? DER_UTF8_STRING : DER_PRINTABLE_STRING;
 
@@ -41,11 +45,11 @@ static bool read_name(struct bytes whole, const char *field, struct name *name, 
     *name = (struct name){0};
     if (!der_open(whole, DER_SEQUENCE, field, &sets, error))
         return false;
-    while (der_more(&sets)) {
+    for (unsigned rdn = 1; der_more(&sets); rdn++) {
         if (!der_enter(&sets, DER_SET, field, &set))
             return false;
         do {
-            if (!read_attribute(&set, name))
+            if (!read_attribute(&set, rdn, name))
                 return false;
         } while (der_more(&set));
     }
@@ -61,6 +65,20 @@ bool x509_name(struct der *der, const char *field, struct bytes *name)
         return false;
     *name = value.whole;
     return read_name(value.whole, field, &parts, der->error);
+}
+
+bool x509_names_match(struct bytes a, struct bytes b)
+{
+    struct name first, second;
+    struct error ignored;
+
+    if (bytes_equal(a, b))
+        return true;
+    return read_name(a, "name", &first, &ignored) && read_name(b, "name", &second, &ignored) &&
+           first.common_name_rdn == second.common_name_rdn &&
+           first.serial_number_rdn == second.serial_number_rdn &&
+           text_matches_ignoring_case(first.common_name, second.common_name) &&
+           text_matches_ignoring_case(first.serial_number, second.serial_number);
 }
 
 struct name_text name_format(struct bytes name)

@@ -33,6 +33,7 @@ enum {
     FILE_NAME_MAX = 255,
     SERIAL_SIZE_MAX = 20, /* also of manifest numbers */
     MANIFEST_ENTRIES_MAX = 1000000,
+    ROA_PREFIXES_MAX = 200000,
     ASPA_PROVIDERS_MAX = 16380, /* what fits in an RTR PDU of 65,535 bytes */
     TAL_SIZE_MAX = 1 << 20,
 };

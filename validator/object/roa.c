@@ -49,6 +49,9 @@ static bool read_family(struct der *blocks, unsigned *seen, struct roa *roa)
         return fail(blocks->error, "address family IPv%u appears twice (RFC 9582 4.3.1)", family);
     *seen |= 1u << family;
     do {
+        if (roa->prefix_count == ROA_PREFIXES_MAX)
+            return fail(blocks->error, "the ROA is past the limit of %d prefixes",
+                        ROA_PREFIXES_MAX);
         if (!ARRAY_RESERVE(roa->prefixes, roa->prefix_capacity, roa->prefix_count + 1))
             return fail_memory(blocks->error);
         if (!read_prefix(&list, family, &roa->prefixes[roa->prefix_count++]))

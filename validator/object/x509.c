@@ -160,10 +160,10 @@ bool x509_check_issuer(struct bytes aki, struct bytes name, const struct certifi
         return fail(error,
                     "authority key identifier %s is not the issuer's key %s (RFC 6487 4.8.3)",
                     number_format(aki).text, number_format(issuer->ski).text);
-    if (!bytes_equal(name, issuer->subject))
+    if (!x509_names_match(name, issuer->subject))
         return fail(error,
-                    "issuer name \"%s\" differs in text or string type from the issuer's subject "
-                    "\"%s\" (RFC 6487 4.4, 7.2)",
+                    "issuer name \"%s\" does not match the issuer's subject \"%s\" "
+                    "(RFC 6487 7.2, RFC 5280 7.1)",
                     name_format(name).text, name_format(issuer->subject).text);
     return true;
 }

@@ -34,6 +34,9 @@ bool x509_key_info(struct der *der, struct key_info *info);
 bool x509_extension(struct der *list, struct extension *extension);
 bool x509_authority_key(struct bytes extension, struct bytes *aki, struct error *error);
 
+/* RFC 5280 7.1: string types, case and spacing do not count, but the order of the RDNs does. */
+bool x509_names_match(struct bytes a, struct bytes b);
+
 bool x509_verify(const struct x509_signature *signature, const struct public_key *issuer,
                  struct verifier *verifier);
 bool x509_check_issuer(struct bytes aki, struct bytes name, const struct certificate *issuer,

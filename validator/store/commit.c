@@ -199,7 +199,7 @@ static int replace_state(struct commit *commit, const uint8_t *repository)
         error_set(commit->error, "another process has updated the repository meanwhile");
         return RESULT_DECLINED;
     }
-    return dated_put(store, commit->txn, TABLE_REPOSITORIES, repository, terms->now, terms->state);
+    return dated_put(store, commit->txn, TABLE_REPOSITORIES, repository, 0, terms->state);
 }
 
 static int apply_update(struct store *store, MDB_txn *txn, void *context)

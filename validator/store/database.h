@@ -27,7 +27,8 @@ enum table {
 #define META_GENERATION "generation"
 #define META_REPLACED "replaced" /* names replaced or withdrawn since the last sweep */
 #define META_SWEPT "swept"
-#define META_PURGES "purges" /* sweeps that removed contents which no object had */
+#define META_SKIPPED "skipped" /* seconds of the wall clock that do not count as age; signed */
+#define META_PURGES "purges"   /* sweeps that removed contents which no object had */
 
 #define SPOOL_FOLDER "tmp"
 

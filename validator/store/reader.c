@@ -121,26 +121,37 @@ void store_report_absent(struct store *store, const struct folder_entry *entry)
         atomic_compare_exchange_strong(&store->read_failure, &(int){0}, RESULT_DAMAGED);
 }
 
-struct digest_lookup {
-    struct folder_key key;
-    uint8_t *digest;
+struct head_lookup {
+    enum table table;
+    struct bytes key;
+    uint8_t *head;
+    size_t size;
 };
 
-static int peek_digest(struct store *store, MDB_txn *txn, void *context)
+static int peek_head(struct store *store, MDB_txn *txn, void *context)
 {
-    struct digest_lookup *lookup = context;
+    const struct head_lookup *lookup = context;
 
-    return database_peek(store, txn, TABLE_FOLDERS, bytes_of(&lookup->key, sizeof(lookup->key)),
-                         lookup->digest, SHA256_SIZE);
+    return database_peek(store, txn, lookup->table, lookup->key, lookup->head, lookup->size);
 }
 
 void store_read_folder_digest(struct store *store, const char *repository, const char *uri,
                               uint8_t digest[SHA256_SIZE])
 {
-    struct digest_lookup lookup = {key_of_any_case(repository, uri, strlen(uri)), digest};
+    struct folder_key key = key_of_any_case(repository, uri, strlen(uri));
 
     memset(digest, 0, SHA256_SIZE);
-    database_read(store, peek_digest, &lookup);
+    database_read(
+        store, peek_head,
+        &(struct head_lookup){TABLE_FOLDERS, bytes_of(&key, sizeof(key)), digest, SHA256_SIZE});
+}
+
+void store_peek_record(struct store *store, const uint8_t key[SHA256_SIZE], uint8_t *head,
+                       size_t size)
+{
+    memset(head, 0, size);
+    database_read(store, peek_head,
+                  &(struct head_lookup){TABLE_RECORDS, hash_bytes(key), head, size});
 }
 
 bool store_read_named(struct store *store, const char *repository, const char *uri,

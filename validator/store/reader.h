@@ -56,6 +56,10 @@ struct store_record {
 /* Replaces the buffer's content with the value. */
 bool store_read_record(struct store *store, const uint8_t key[SHA256_SIZE], struct buffer *value);
 
+/* The value's first bytes, unchecked, for when wrong ones do no harm. Zeros if there is none. */
+void store_peek_record(struct store *store, const uint8_t key[SHA256_SIZE], uint8_t *head,
+                       size_t size);
+
 /* Sorts the records by key, and writes each whole or not at all. */
 bool store_write_records(struct store *store, struct store_record *records, size_t count,
                          struct error *error);
@@ -78,7 +82,7 @@ bool store_sweep_due(struct store *store, int64_t now, uint32_t retention);
 
 /*
  * Removes the records and repositories that have long been out of use, evicts the objects that have
- * long been published without a record using them, and removes each object that nothing refers to.
- * Does nothing while the store is held.
+ * long been published without a record using them or a manifest listing them, and removes each
+ * object that nothing refers to. Does nothing while the store is held.
  */
 bool store_sweep(struct store *store, const struct store_sweep *sweep, struct error *error);

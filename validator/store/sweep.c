@@ -2,6 +2,7 @@
 #include "common/array.h"
 #include "common/clock.h"
 #include "common/cursor.h"
+#include "validator/object/manifest.h"
 #include "validator/store/database.h"
 
 #include <errno.h>
@@ -10,7 +11,8 @@
 
 enum {
     SWEEP_INTERVAL = 3600,
-    GARBAGE_SHARE = 16, /* a sweep is due once this fraction of the objects has been replaced */
+    AGEING_MAX = 24 * 3600, /* between two sweeps */
+    GARBAGE_SHARE = 16,     /* a sweep is due once this fraction of the objects has been replaced */
     TOUCHES_PER_RETENTION = 8,
     REMOVALS_MAX = 16384 /* in one transaction, whose pages LMDB keeps in memory */
 };
@@ -63,6 +65,7 @@ struct sweeper {
     struct store *store;
     MDB_txn *txn;
     const struct store_sweep *terms;
+    int64_t now;         /* by the store's own clock: see advance_clock() */
     struct marks in_use; /* records and repositories */
     struct marks repositories, objects;
     size_t removals;
@@ -70,9 +73,27 @@ struct sweeper {
     struct buffer value;
 };
 
-static bool is_too_old(const struct sweeper *sweeper, int64_t moment)
+/*
+ * Records and repositories age by a clock that never goes back, and gains at most a day from one
+ * sweep to the next. A wall clock that jumps ahead would otherwise empty the store.
+ */
+static int advance_clock(struct sweeper *sweeper)
 {
-    return sweeper->terms->now - moment >= sweeper->terms->retention;
+    int64_t now = sweeper->terms->now;
+    uint64_t swept, skipped;
+    int result;
+
+    if ((result = meta_get(sweeper->store, sweeper->txn, META_SWEPT, &swept)) ||
+        (result = meta_get(sweeper->store, sweeper->txn, META_SKIPPED, &skipped)))
+        return result;
+
+    int64_t passed = swept ? now - (int64_t)swept : 0;
+
+    skipped += (uint64_t)(passed - time_earlier(time_later(passed, 0), AGEING_MAX));
+    sweeper->now = now - (int64_t)skipped;
+    if ((result = meta_set(sweeper->store, sweeper->txn, META_SKIPPED, skipped)))
+        return result;
+    return meta_set(sweeper->store, sweeper->txn, META_SWEPT, (uint64_t)now);
 }
 
 /* Keeps a dated entry's time of last use roughly right, or deletes it. `rest` is what it holds. */
@@ -85,17 +106,19 @@ static int age_entry(struct sweeper *sweeper, enum table table, struct bytes key
     bool in_use = used == 0 || is_marked(&sweeper->in_use, key.data);
 
     *rest = cursor_rest(&in);
-    *kept = in_use || !is_too_old(sweeper, used);
+    *kept = in_use || sweeper->now - used < terms->retention;
     if (!*kept)
         return database_delete(sweeper->store, sweeper->txn, table, key);
-    if (!in_use || terms->now - used <= terms->retention / TOUCHES_PER_RETENTION)
+    /* A date that lies ahead is from a clock that was wrong. */
+    if (used <= sweeper->now &&
+        (!in_use || sweeper->now - used <= terms->retention / TOUCHES_PER_RETENTION))
         return 0;
     sweeper->value.size = 0;
     buffer_append(&sweeper->value, rest->data, rest->size);
     *rest = buffer_bytes(&sweeper->value);
     if (sweeper->value.failed)
         return ENOMEM;
-    return dated_put(sweeper->store, sweeper->txn, table, key.data, terms->now, *rest);
+    return dated_put(sweeper->store, sweeper->txn, table, key.data, sweeper->now, *rest);
 }
 
 static int visit_record(void *context, struct bytes key, struct bytes value)
@@ -122,29 +145,73 @@ static int visit_repository(void *context, struct bytes key, struct bytes value)
     return result || !kept || mark(&sweeper->repositories, key.data) ? result : ENOMEM;
 }
 
+/*
+ * Sets `listed` for the folder's manifests, and for each entry that one of them lists. Its CA may
+ * be certified at any time, and is then to be valid at once.
+ */
+static int find_listed(const struct sweeper *sweeper, bool *listed)
+{
+    const struct folder *folder = &sweeper->folder;
+
+    for (size_t i = 0; i < folder->count; i++) {
+        struct manifest manifest;
+        struct bytes content;
+        struct error ignored;
+
+        if (folder->entries[i].evicted ||
+            object_type_of(folder->entries[i].name) != OBJECT_MANIFEST)
+            continue;
+
+        int result =
+            object_get(sweeper->store, sweeper->txn, hash_bytes(folder->entries[i].hash), &content);
+
+        if (unless_absent(result))
+            return result;
+        if (result || !manifest_parse(content, WAIVE_ALL, &manifest, &ignored))
+            continue;
+        listed[i] = true;
+        for (size_t j = 0; j < manifest.entry_count; j++) {
+            const struct folder_entry *entry = folder_find(folder, manifest.entries[j].name);
+
+            if (entry)
+                listed[entry - folder->entries] = true;
+        }
+        manifest_free(&manifest);
+    }
+    return 0;
+}
+
 /* An evicted object keeps its name and hash, which later deltas refer to. */
 static int visit_folder(void *context, struct bytes key, struct bytes value)
 {
     struct sweeper *sweeper = context;
     struct folder *folder = &sweeper->folder;
-    bool evicted = false;
+    bool evicted = false, *listed = NULL;
+    int result = 0;
 
     if (!is_marked(&sweeper->repositories, key.data))
         return database_delete(sweeper->store, sweeper->txn, TABLE_FOLDERS, key);
     if (!folder_decode(value, folder))
         return ENOMEM;
-    for (size_t i = 0; i < folder->count; i++) {
+    for (size_t i = 0; i < folder->count && result == 0; i++) {
         struct folder_entry *entry = &folder->entries[i];
 
         if (entry->evicted || is_marked(&sweeper->objects, entry->hash))
             continue;
-        if (is_too_old(sweeper, entry->arrived))
+
+        bool is_old = llabs(sweeper->terms->now - entry->arrived) >= sweeper->terms->retention;
+
+        if (is_old && !listed)
+            result = (listed = calloc(folder->count, sizeof(bool))) ? find_listed(sweeper, listed)
+                                                                    : ENOMEM;
+        if (result == 0 && is_old && !listed[i])
             evicted = entry->evicted = true;
         else if (!mark(&sweeper->objects, entry->hash))
-            return ENOMEM;
+            result = ENOMEM;
     }
-    if (!evicted)
-        return 0;
+    free(listed);
+    if (result || !evicted)
+        return result;
     folder_encode(folder, &sweeper->value);
     if (sweeper->value.failed)
         return ENOMEM;
@@ -225,22 +292,23 @@ static int sweep_once(struct store *store, MDB_txn *txn, void *context)
         {TABLE_OBJECTS, visit_object},
     };
     struct sweeper *sweeper = context;
-    int result = 0;
 
     sweeper->txn = txn;
     sweeper->removals = 0;
     sweeper->repositories.count = sweeper->repositories.sorted = 0;
     sweeper->objects.count = sweeper->objects.sorted = 0;
+
+    int result = advance_clock(sweeper);
+
     for (size_t i = 0; i < ARRAY_LEN(passes) && result == 0; i++) {
         marks_sort(&sweeper->repositories);
         marks_sort(&sweeper->objects);
         result =
             database_scan(store, txn, passes[i].table, (struct bytes){0}, passes[i].visit, sweeper);
     }
-    if (result || (result = purge_contents(sweeper)) ||
-        (result = meta_set(store, txn, META_REPLACED, 0)))
+    if (result || (result = purge_contents(sweeper)))
         return result;
-    return meta_set(store, txn, META_SWEPT, (uint64_t)sweeper->terms->now);
+    return meta_set(store, txn, META_REPLACED, 0);
 }
 
 static bool mark_in_use(struct marks *marks, const struct store_sweep *sweep)

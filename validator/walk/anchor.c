@@ -15,7 +15,7 @@
 #define TAL_EXTENSION ".tal"
 
 /* Raise it when a check changes between releases: stored outcomes are then not reused. */
-#define RULES_REVISION "2"
+#define RULES_REVISION "3"
 
 static void anchor_free(struct anchor *anchor)
 {
@@ -138,21 +138,6 @@ static bool add_path(const struct validator_settings *settings, const char *path
                                    : add_file(settings, path, anchors, error);
 }
 
-bool anchors_load(const struct validator_settings *settings, struct anchors *anchors,
-                  struct error *error)
-{
-    *anchors = (struct anchors){0};
-    if (settings->tal_count == 0)
-        return add_folder(settings, settings->tal_folder, anchors, error) ||
-               fail_within(error, "no trust anchors; install the package rpki-trust-anchors, or "
-                                  "give --tal");
-    for (size_t i = 0; i < settings->tal_count; i++) {
-        if (!add_path(settings, settings->tals[i], anchors, error))
-            return fail_within(error, "cannot read the TALs");
-    }
-    return true;
-}
-
 static bool has_anchor(const struct anchors *anchors, const char *registry)
 {
     for (size_t i = 0; i < anchors->count; i++) {
@@ -162,25 +147,66 @@ static bool has_anchor(const struct anchors *anchors, const char *registry)
     return false;
 }
 
-void anchors_warn_of_missing(const struct anchors *anchors, const char *folder)
+static void note_missing(struct anchors *anchors, const char *folder)
 {
     static const char packaged[] = "the package rpki-trust-anchors";
     static const struct {
-        const char *name, *file, *source;
-    } registries[] = {
-        {"AFRINIC", "afrinic", packaged},
-        {"APNIC", "apnic", packaged},
-        {"ARIN", "arin", "https://www.arin.net/resources/manage/rpki/arin.tal"},
-        {"LACNIC", "lacnic", packaged},
-        {"RIPE NCC", "ripe", packaged},
+        const char *name, *file, *source, *share;
+    } registries[REGISTRIES] = {
+        {"AFRINIC", "afrinic", packaged, ""},
+        {"APNIC", "apnic", packaged, ""},
+        {"ARIN", "arin", "https://www.arin.net/resources/manage/rpki/arin.tal",
+         ", which has over a quarter of all VRPs"},
+        {"LACNIC", "lacnic", packaged, ""},
+        {"RIPE NCC", "ripe", packaged, ""},
     };
 
     for (size_t i = 0; i < ARRAY_LEN(registries); i++) {
         if (!has_anchor(anchors, registries[i].file))
-            log_warning("there is no TAL for %s, so routes of its region will be not-found: get "
-                        "it from %s and save it as %s/%s" TAL_EXTENSION,
-                        registries[i].name, registries[i].source, folder, registries[i].file);
+            error_set(&anchors->missing[anchors->missing_count++],
+                      "there is no TAL for %s%s, so routes of its region will be not-found: get "
+                      "it from %s and save it as %s/%s" TAL_EXTENSION,
+                      registries[i].name, registries[i].share, registries[i].source, folder,
+                      registries[i].file);
     }
+}
+
+/* Both are still validated, since their URIs or constraints may differ. */
+static void note_shared_keys(struct anchors *anchors)
+{
+    for (struct anchor *anchor = anchors->items; anchor < anchors->items + anchors->count;
+         anchor++) {
+        for (const struct anchor *earlier = anchors->items; earlier < anchor; earlier++) {
+            if (!anchor->usable || !earlier->usable ||
+                !bytes_equal(buffer_bytes(&anchor->tal.spki), buffer_bytes(&earlier->tal.spki)))
+                continue;
+            error_set(&anchor->warning,
+                      "its TAL has the same key as that of %s, so the two are one trust anchor; "
+                      "check that neither was saved in place of another registry's",
+                      earlier->name);
+            break;
+        }
+    }
+}
+
+bool anchors_load(const struct validator_settings *settings, struct anchors *anchors,
+                  struct error *error)
+{
+    bool uses_default_folder = settings->tal_count == 0;
+
+    *anchors = (struct anchors){0};
+    if (uses_default_folder && !add_folder(settings, settings->tal_folder, anchors, error))
+        return fail_within(error, "no trust anchors; install the package rpki-trust-anchors, or "
+                                  "give --tal");
+    for (size_t i = 0; i < settings->tal_count; i++) {
+        if (!add_path(settings, settings->tals[i], anchors, error))
+            return fail_within(error, "cannot read the TALs");
+        uses_default_folder |= strcmp(settings->tals[i], settings->tal_folder) == 0;
+    }
+    if (uses_default_folder)
+        note_missing(anchors, settings->tal_folder);
+    note_shared_keys(anchors);
+    return true;
 }
 
 bool anchor_prefers(const struct certificate *fetched, const struct certificate *cached)

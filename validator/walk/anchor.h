@@ -6,13 +6,15 @@
 #include "validator/validator.h"
 
 enum {
-    ANCHORS_MAX = 1024
+    ANCHORS_MAX = 1024,
+    REGISTRIES = 5 /* the regional ones */
 };
 
 struct anchor {
     char name[sizeof(((struct anchor_report *)0)->name)]; /* its file's, without ".tal" */
     bool usable;
     struct error problem; /* with its TAL or its constraints */
+    struct error warning; /* or "" */
     struct tal tal;
     struct constraints constraints;
     uint8_t record_key[SHA256_SIZE]; /* of its cached certificate */
@@ -22,15 +24,14 @@ struct anchor {
 struct anchors {
     struct anchor *items;
     size_t count, capacity;
+    struct error missing[REGISTRIES]; /* a warning for each that the default folder lacks */
+    size_t missing_count;
 };
 
 /* A TAL that cannot be used becomes an anchor with a problem. Free the list in any case. */
 bool anchors_load(const struct validator_settings *settings, struct anchors *anchors,
                   struct error *error);
 void anchors_free(struct anchors *anchors);
-
-/* Warns of each regional registry that has no TAL in the folder. */
-void anchors_warn_of_missing(const struct anchors *anchors, const char *folder);
 
 /* Whether a new certificate wins the tiebreak (draft-ietf-sidrops-rpki-ta-tiebreaker). */
 bool anchor_prefers(const struct certificate *fetched, const struct certificate *cached);

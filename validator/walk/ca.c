@@ -28,12 +28,23 @@ static void take_delegation(struct ca *ca, const struct delegation *delegation,
 
     memcpy(ca->report.id, delegation->id, SHA256_SIZE);
     memcpy(ca->report.ski, delegation->ski, SKI_SIZE);
-    ca->report.folder_uri = delegation->folder_uri;
+    ca->folder_uri = ca->report.folder_uri = delegation->folder_uri;
     ca->report.manifest_uri = delegation->manifest_uri;
     ca->notify_uri = delegation->notify_uri;
     memcpy(chain, context_above, SHA256_SIZE);
     memcpy(chain + SHA256_SIZE, ca->report.certificate_hash, SHA256_SIZE);
     sha256(bytes_of(chain, sizeof(chain)), ca->context);
+}
+
+static void set_path(struct ca *ca, const uint8_t *above, const char *name)
+{
+    uint8_t text[sizeof(ca->path) + FILE_NAME_MAX], digest[SHA256_SIZE];
+    size_t size = strnlen(name, FILE_NAME_MAX);
+
+    memcpy(text, above, sizeof(ca->path));
+    memcpy(text + sizeof(ca->path), name, size);
+    sha256(bytes_of(text, sizeof(ca->path) + size), digest);
+    memcpy(&ca->path, digest, sizeof(ca->path));
 }
 
 struct ca *ca_new_root(const struct anchor *anchor, uint32_t anchor_index, const char *uri,
@@ -58,6 +69,7 @@ struct ca *ca_new_root(const struct anchor *anchor, uint32_t anchor_index, const
     ca->report.not_after = ca->report.expires = ca->chain_not_after = certificate->not_after;
     sha256(der, ca->report.certificate_hash);
     take_delegation(ca, &delegation, anchor->rules);
+    set_path(ca, anchor->record_key, "");
     return ca;
 }
 
@@ -81,6 +93,7 @@ struct ca *ca_new_child(struct ca *parent, const struct object_report *certifica
     ca->report.expires = time_earlier(parent->report.expires, certificate->not_after);
     memcpy(ca->report.certificate_hash, certificate->hash, SHA256_SIZE);
     take_delegation(ca, delegation, parent->context);
+    set_path(ca, parent->path.bytes, certificate->name);
     parent->unfinished++;
     return ca;
 }
@@ -97,14 +110,22 @@ static void parsed_ca_free(struct parsed_ca *parsed)
     free(parsed);
 }
 
-void ca_free(struct ca *ca)
+static void free_children(struct ca *ca)
 {
-    if (!ca)
-        return;
     for (struct ca *child = ca->first_child, *next; child; child = next) {
         next = child->sibling;
         ca_free(child);
     }
+    ca->first_child = NULL;
+}
+
+void ca_free(struct ca *ca)
+{
+    if (!ca)
+        return;
+    free_children(ca);
+    point_changes_free(&ca->changes);
+    buffer_free(&ca->revised);
     parsed_ca_free(ca->parsed);
     pthread_mutex_destroy(&ca->lock);
     buffer_free(&ca->encoded);
@@ -114,13 +135,18 @@ void ca_free(struct ca *ca)
     free(ca);
 }
 
-struct ca *ca_next(const struct ca *ca)
+struct ca *ca_next_below(const struct ca *ca, const struct ca *top)
 {
     if (ca->first_child)
         return ca->first_child;
-    while (ca && !ca->sibling)
+    while (ca != top && !ca->sibling)
         ca = ca->parent;
-    return ca ? ca->sibling : NULL;
+    return ca != top ? ca->sibling : NULL;
+}
+
+struct ca *ca_next(const struct ca *ca)
+{
+    return ca_next_below(ca, NULL);
 }
 
 static bool parse_certificate(struct ca *ca, struct store *store, struct verifier *verifier,
@@ -165,27 +191,81 @@ void ca_finish(struct ca *ca)
     for (; ca && --ca->unfinished == 0; ca = ca->parent) {
         parsed_ca_free(ca->parsed);
         ca->parsed = NULL;
+        point_changes_free(&ca->changes);
     }
 }
 
-void ca_set_outcome(struct ca *ca, const struct point_outcome *outcome)
+void ca_set_outcome(struct ca *ca, struct bytes encoded)
 {
+    struct point_outcome outcome = outcome_decode(encoded);
     struct point_report *report = &ca->report;
+    bool uses_former_folder = outcome.state == POINT_LAST_GOOD && *outcome.manifest.former_folder;
 
-    ca->window = outcome->window;
-    report->state = outcome->state;
-    report->cause = outcome->cause;
-    report->fault_uri = outcome->fault_uri;
-    report->message = outcome->message;
-    report->contact = outcome->contact;
-    report->manifest_number = outcome->manifest.number;
-    memcpy(report->manifest_hash, outcome->manifest.hash, SHA256_SIZE);
-    memcpy(report->crl_hash, outcome->manifest.crl_hash, SHA256_SIZE);
-    report->this_update = outcome->manifest.this_update;
-    if (outcome->state != POINT_FAILED)
-        report->expires = time_earlier(report->expires, outcome->manifest.expires);
-    report->counts = outcome->counts;
-    report->objects = outcome->objects;
-    report->digest =
-        XXH3_64bits_withSeed(ca->encoded.data, ca->encoded.size, (uint64_t)report->expires);
+    ca->window = outcome.window;
+    ca->cost = outcome.cost;
+    ca->as0_vrps = outcome.as0_vrps;
+    ca->lacks_payloads = outcome.lacks_payloads;
+    report->folder_uri = uses_former_folder ? outcome.manifest.former_folder : ca->folder_uri;
+    report->state = outcome.state;
+    report->cause = outcome.cause;
+    report->fault_uri = outcome.fault_uri;
+    report->message = outcome.message;
+    report->contact = outcome.contact;
+    report->manifest_number = outcome.manifest.number;
+    memcpy(report->manifest_hash, outcome.manifest.hash, SHA256_SIZE);
+    memcpy(report->crl_hash, outcome.manifest.crl_hash, SHA256_SIZE);
+    report->this_update = outcome.manifest.this_update;
+    if (outcome.state != POINT_FAILED)
+        report->expires = time_earlier(report->expires, outcome.manifest.expires);
+    report->counts = outcome.counts;
+    report->objects = outcome.objects;
+    report->digest = XXH3_64bits_withSeed(encoded.data, encoded.size, (uint64_t)report->expires);
+}
+
+bool ca_refuse(struct ca *ca, enum cause cause, const char *message)
+{
+    struct point_outcome outcome = outcome_empty();
+    struct buffer encoded = {0};
+
+    outcome.window = ca->window;
+    outcome.cause = cause;
+    outcome.fault_uri = ca->certificate_uri;
+    outcome.message = message;
+    outcome.contact = ca->report.contact;
+    outcome.counts.failed_points = cause != CAUSE_PENDING;
+    outcome_encode(&outcome, &encoded);
+    free_children(ca);
+    buffer_free(&ca->encoded);
+    ca->encoded = encoded;
+    ca_set_outcome(ca, buffer_bytes(&encoded));
+    return !encoded.failed;
+}
+
+bool ca_refuse_payloads(struct ca *ca, const char *message)
+{
+    struct point_outcome outcome = outcome_decode(buffer_bytes(&ca->encoded));
+    struct object_counts *counts = &outcome.counts;
+    struct buffer objects = {0};
+
+    outcome_drop_payloads(&outcome, CAUSE_LIMIT, &objects);
+    outcome.cause = CAUSE_LIMIT;
+    outcome.fault_uri = ca->certificate_uri;
+    outcome.message = message;
+    outcome.cost.payloads = outcome.as0_vrps = 0;
+    counts->rejected += counts->roas + counts->aspas + counts->router_certificates;
+    counts->roas = counts->aspas = counts->router_certificates = 0;
+    counts->vrps = counts->router_keys = 0;
+    outcome_encode(&outcome, &ca->revised);
+    ca_set_outcome(ca, buffer_bytes(&ca->revised));
+
+    bool refused = !objects.failed && !ca->revised.failed;
+
+    buffer_free(&objects);
+    return refused;
+}
+
+void ca_blame(struct ca *ca, struct ca *culprit)
+{
+    ca->report.culprit = &culprit->report;
+    ca->report.is_unnamed = atomic_fetch_add(&culprit->blamed, 1) >= CUTS_NAMED_MAX;
 }

@@ -3,6 +3,12 @@
 #include "common/text.h"
 #include "validator/object/ghostbusters.h"
 
+/* Real URIs are shorter. This much of one takes the memory of that many VRPs. */
+enum {
+    LONG_URI_SIZE = 256,
+    PAYLOADS_PER_LONG_URI = 4
+};
+
 /* A file that is being checked. */
 struct object_check {
     const struct issuer *issuer;
@@ -12,7 +18,8 @@ struct object_check {
     struct object_report report;
     uint8_t serial[SERIAL_SIZE_MAX];
     struct buffer *cached;
-    struct object_counts *counts;
+    struct object_reports *reports;
+    uint64_t payloads;
 };
 
 bool check_reject(struct check_result *result, enum cause cause)
@@ -100,8 +107,10 @@ static void check_roa(struct object_check *check)
         (roa_check_resources(&roa, &issuer->parsed->verified, &result->error) ||
          check_reject(result, CAUSE_OVERCLAIM))) {
         cache_vrps(&roa, check->cached);
-        check->counts->roas++;
-        check->counts->vrps += (uint32_t)roa.prefix_count;
+        check->reports->counts.roas++;
+        check->reports->counts.vrps += (uint32_t)roa.prefix_count;
+        check->reports->as0_vrps += roa.asn == 0 ? (uint32_t)roa.prefix_count : 0;
+        check->payloads = roa.prefix_count;
     }
     roa_free(&roa);
 }
@@ -120,7 +129,8 @@ static void check_aspa(struct object_check *check)
         (aspa_check_resources(&aspa, &issuer->parsed->verified, &result->error) ||
          check_reject(result, CAUSE_OVERCLAIM))) {
         cache_aspa(&aspa, check->cached);
-        check->counts->aspas++;
+        check->reports->counts.aspas++;
+        check->payloads = aspa.provider_count;
     }
     aspa_free(&aspa);
 }
@@ -137,7 +147,7 @@ static void check_ghostbusters(struct object_check *check)
     }
     if (check_signed_object(check, &record.object)) {
         cache_contact(record.contact, check->cached);
-        check->counts->ghostbusters++;
+        check->reports->counts.ghostbusters++;
     }
     ghostbusters_free(&record);
 }
@@ -179,8 +189,9 @@ static void accept_router(struct object_check *check, const struct certificate *
         return;
     }
     cache_router_keys(router, check->cached);
-    check->counts->router_certificates++;
-    check->counts->router_keys += (uint32_t)count;
+    check->reports->counts.router_certificates++;
+    check->reports->counts.router_keys += (uint32_t)count;
+    check->payloads = (uint64_t)count;
 }
 
 static void check_certificate(struct object_check *check)
@@ -196,7 +207,7 @@ static void check_certificate(struct object_check *check)
             accept_router(check, &certificate);
         } else {
             cache_delegation(&certificate, check->result.trimmed, check->cached);
-            check->counts->cas++;
+            check->reports->counts.cas++;
         }
     }
     certificate_free(&certificate);
@@ -236,12 +247,19 @@ void check_object(const struct issuer *issuer, struct object_report file, struct
         .result = {.verified = file.verified, .window = reports->window},
         .report = file,
         .cached = &worker->scratch,
-        .counts = &reports->counts,
+        .reports = reports,
     };
     const struct check_result *result = &check.result;
 
     check.cached->size = 0;
     check_by_type(&check);
+    if (check.payloads) {
+        /* The payloads keep their object's URI, which is as long as the CRL's but for the name. */
+        check.payloads += issuer->crl_uri.size / LONG_URI_SIZE * PAYLOADS_PER_LONG_URI;
+        reports->cost.payloads += check.payloads;
+        if (!payload_room_take(issuer->room, check.payloads))
+            check.cached->size = 0;
+    }
     check.report.cause = result->cause;
     check.report.verified = result->verified;
     check.report.trimmed = result->trimmed;

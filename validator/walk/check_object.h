@@ -3,8 +3,10 @@
 
 #include "validator/object/crl.h"
 #include "validator/walk/ca.h"
+#include "validator/walk/payload_room.h"
 
 enum {
+    BYTES_PER_OBJECT = 16 << 10, /* reading this much is as much work as one ordinary object */
     ROUTER_AS_NUMBERS_MAX = 4096 /* each becomes a router key of its own */
 };
 
@@ -16,6 +18,7 @@ struct issuer {
     const struct crl *crl;
     struct bytes crl_uri;
     int64_t now;
+    struct payload_room *room;
 };
 
 /* The result of checking one object. A check that fails sets the cause, and returns false. */
@@ -42,6 +45,8 @@ bool check_certificate_status(const struct issuer *issuer, const struct certific
 struct object_reports {
     struct buffer objects; /* encoded reports */
     struct object_counts counts;
+    struct point_cost cost;
+    uint32_t as0_vrps;
     struct time_window window;
 };
 

@@ -49,7 +49,7 @@ bool requests_add_point(struct fetch_requests *requests, const struct ca *ca)
 
     char *end = stpcpy(text + sizeof(uint32_t), ca->notify_uri ? ca->notify_uri : "") + 1;
 
-    end = mempcpy(end, point->folder_uri, uri_module_length(point->folder_uri));
+    end = mempcpy(end, ca->folder_uri, uri_module_length(ca->folder_uri));
 
     struct bytes key = bytes_of(text, (size_t)(end - text));
 
@@ -62,7 +62,7 @@ bool requests_add_point(struct fetch_requests *requests, const struct ca *ca)
         return false;
     request->index = point->anchor;
     return (!ca->notify_uri || (request->notify_uri = strdup(ca->notify_uri))) &&
-           (request->folder_uri = strdup(point->folder_uri)) &&
+           (request->folder_uri = strdup(ca->folder_uri)) &&
            (request->repository = strdup(point->repository));
 }
 

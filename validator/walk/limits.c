@@ -1,50 +1,14 @@
 #include "validator/walk/limits.h"
 
-#include "validator/walk/result.h"
+#include "validator/fetch/uri.h"
 
+#include <stdio.h>
 #include <stdlib.h>
-
-/*
- * Counts CAs, or their objects, by the repositories that have a say in them. With fewer in the key,
- * a repository could use up the allowance of its siblings, or of one whose keys it certifies.
- */
-struct limit_counter {
-    const struct point_source
-        *sources[3]; /* of its holder's certificate, of its own, and of its point */
-    atomic_size_t count;
-};
 
 void limits_free(struct limits *limits)
 {
     map_free(&limits->visits, NULL);
-    map_free(&limits->counters, free);
-}
-
-static const struct point_source *issuers_source(const struct ca *ca)
-{
-    return ca->parent ? ca->parent->source : NULL;
-}
-
-/* Of objects, or of CAs if `point` is NULL. NULL when memory is short. */
-static struct limit_counter *find_counter(struct limits *limits, const struct ca *ca,
-                                          const struct point_source *point)
-{
-    const struct point_source *sources[] = {issuers_source(ca->holder), issuers_source(ca), point};
-
-    pthread_mutex_lock(&limits->lock);
-    struct limit_counter *counter = map_get(&limits->counters, bytes_of(sources, sizeof(sources)));
-
-    if (!counter && (counter = calloc(1, sizeof(*counter)))) {
-        memcpy(counter->sources, sources, sizeof(sources));
-        if (!map_put(&limits->counters, bytes_of(counter->sources, sizeof(sources)), counter)) {
-            free(counter);
-            counter = NULL;
-        }
-    }
-    pthread_mutex_unlock(&limits->lock);
-    if (!counter)
-        limits->out_of_memory = true;
-    return counter;
+    map_free(&limits->repositories, free);
 }
 
 /*
@@ -85,66 +49,126 @@ static bool check_path(const struct ca *ca, uint32_t max_depth, struct error *re
                 max_depth);
 }
 
-static bool count_ca(struct limits *limits, struct ca *ca, struct error *reason)
+/*
+ * What a CA makes the fetcher ask for: its notification file, and its rsync module, which is
+ * fetched if RRDP fails. Each pair of the two counts as one repository.
+ */
+static void repository_key(const struct fetch_settings *settings, const struct ca *ca,
+                           uint8_t key[SHA256_SIZE])
 {
-    uint32_t max_cas = limits->settings->max_cas;
+    char text[2 * URI_SIZE_MAX + 32];
+    bool uses_rrdp = ca->notify_uri && !settings->no_rrdp;
+    size_t module = uses_rrdp && settings->no_rsync ? 0 : uri_module_length(ca->folder_uri);
 
-    if (count_visit(limits, ca) > VISITS_MAX)
-        return fail(reason, "repeated keys lead to it more than %d times", VISITS_MAX);
-
-    struct limit_counter *cas = find_counter(limits, ca, NULL);
-
-    return !cas || ++cas->count <= max_cas ||
-           fail(reason, "%s certifies more than %u CAs (--max-cas)", ca->parent->source->name,
-                max_cas);
+    snprintf(text, sizeof(text), "%u %s %.*s", ca->report.anchor, uses_rrdp ? ca->notify_uri : "",
+             (int)module, ca->folder_uri);
+    sha256(bytes_of_string(text), key);
 }
 
-static bool run_out(struct limits *limits)
+static bool count_repository(struct limits *limits, const struct ca *ca, double *cost)
 {
+    const struct fetch_settings *settings = &limits->settings->fetch;
+    struct anchor_spending *spent = &limits->spending[ca->report.anchor];
+    uint8_t key[SHA256_SIZE];
+
+    if (settings->repo_dir)
+        return true;
+    repository_key(settings, ca, key);
+    pthread_mutex_lock(&limits->lock);
+
+    bool is_known = map_get(&limits->repositories, bytes_of(key, sizeof(key))) != NULL;
+    bool is_added = !is_known && spent->repositories < settings->max_repositories;
+
+    if (is_added) {
+        uint8_t *copy = malloc(sizeof(key));
+
+        if (!copy || !map_put(&limits->repositories,
+                              bytes_of(memcpy(copy, key, sizeof(key)), sizeof(key)), copy)) {
+            limits->out_of_memory = true;
+            free(copy);
+        }
+        spent->repositories++;
+        *cost += 1.0 / settings->max_repositories;
+    }
+    pthread_mutex_unlock(&limits->lock);
+    return is_known || is_added;
+}
+
+static double objects_allowed(const struct validator_settings *settings)
+{
+    return (double)settings->max_anchor_objects + OVERRUN_MAX;
+}
+
+static double cas_allowed(const struct validator_settings *settings)
+{
+    return (double)settings->max_cas + OVERRUN_MAX;
+}
+
+/*
+ * Ends the reason with the smallest subtree around the CA that has cost at least half of what the
+ * whole tree has. Only a fair walk knows that, and only its refusals are used. Always false.
+ */
+static bool run_out(struct limits *limits, struct ca *ca, struct error *reason)
+{
+    struct ca *root = ca, *culprit = ca;
+    size_t used = strlen(reason->text);
+
+    while (root->parent)
+        root = root->parent;
+    while (culprit->parent && culprit->queue.spent < root->queue.spent / 2)
+        culprit = culprit->parent;
+    snprintf(reason->text + used, sizeof(reason->text) - used, "; most are at or below %s",
+             culprit->certificate_uri);
+    ca_blame(ca, culprit);
     limits->ran_out = true;
     return false;
 }
 
-bool limits_admit(struct limits *limits, struct ca *ca, struct error *reason)
-{
-    return check_path(ca, limits->settings->max_depth, reason) &&
-           (count_ca(limits, ca, reason) || run_out(limits));
-}
-
-static bool check_objects(struct limits *limits, const struct ca *ca, struct error *reason)
+bool limits_check_work(struct limits *limits, struct ca *ca, struct error *reason)
 {
     const struct validator_settings *settings = limits->settings;
-    const struct limit_counter *objects = find_counter(limits, ca, ca->source);
+    const struct anchor_spending *spent = &limits->spending[ca->report.anchor];
 
-    if (objects && objects->count > settings->max_objects)
-        return fail(reason,
-                    "the CAs that %s certifies in %s have more than %u objects (--max-ca-objects)",
-                    ca->parent->source->name, ca->source->name, settings->max_objects);
-    return limits->anchor_objects[ca->report.anchor] <= settings->max_anchor_objects ||
-           fail(reason, "the trust anchor %s has more than %u objects (--max-anchor-objects)",
-                ca->anchor->name, settings->max_anchor_objects);
+    if ((double)spent->objects > objects_allowed(settings))
+        error_set(reason, "the trust anchor %s has more than %u objects (--max-anchor-objects)",
+                  ca->anchor->name, settings->max_anchor_objects);
+    else if ((double)spent->cas > cas_allowed(settings))
+        error_set(reason, "the trust anchor %s has more than %.0f CAs (--max-cas, and %d more)",
+                  ca->anchor->name, cas_allowed(settings), OVERRUN_MAX);
+    else
+        return true;
+    return run_out(limits, ca, reason);
 }
 
-bool limits_leave_room(struct limits *limits, const struct ca *ca, struct error *reason)
+bool limits_admit(struct limits *limits, struct ca *ca, double *cost, struct error *reason)
 {
-    return !ca->parent || check_objects(limits, ca, reason) || run_out(limits);
+    if (!check_path(ca, limits->settings->max_depth, reason))
+        return false;
+    if (ca->parent && count_visit(limits, ca) > VISITS_MAX) {
+        ca_blame(ca, ca->parent);
+        limits->ran_out = true;
+        return fail(reason, "repeated keys lead to it more than %d times", VISITS_MAX);
+    }
+    if (!limits_check_work(limits, ca, reason))
+        return false;
+    if (count_repository(limits, ca, cost))
+        return true;
+    error_set(reason,
+              "the trust anchor %s has reached the limit of %u repositories (--max-repositories)",
+              ca->anchor->name, limits->settings->fetch.max_repositories);
+    return run_out(limits, ca, reason);
 }
 
-size_t limits_charge(struct limits *limits, const struct ca *ca)
+double limits_charge(struct limits *limits, const struct ca *ca)
 {
-    const struct object_counts *counts = &ca->report.counts;
-    size_t objects = (size_t)counts->cas + counts->manifests + counts->crls + counts->roas +
-                     counts->aspas + counts->router_certificates + counts->ghostbusters +
-                     counts->rejected + counts->ignored;
-    struct limit_counter *counter = find_counter(limits, ca, ca->source);
-    atomic_size_t *of_anchor = &limits->anchor_objects[ca->report.anchor];
+    const struct validator_settings *settings = limits->settings;
+    struct anchor_spending *spent = &limits->spending[ca->report.anchor];
+    double objects = (double)(spent->objects += ca->cost.objects);
+    double cas = (double)(spent->cas += ca->report.counts.cas);
 
-    if (counter)
-        counter->count += objects;
-    *of_anchor += objects;
     /* Even if none is refused: another thread may have let in a CA that comes after this one. */
-    if ((counter && counter->count > limits->settings->max_objects) ||
-        *of_anchor > limits->settings->max_anchor_objects)
-        run_out(limits);
-    return objects;
+    if (objects > objects_allowed(settings) || cas > cas_allowed(settings))
+        limits->ran_out = true;
+    return (double)ca->cost.objects / objects_allowed(settings) +
+           ca->report.counts.cas / cas_allowed(settings);
 }

@@ -7,12 +7,15 @@
 
 enum {
     FILES_PER_BATCH = 64,
+    CONTACTS_TRIED_MAX = 4, /* for a failed point, whose files are not charged for */
     TYPICAL_REPORT_SIZE = 160
 };
 
-void manifest_files_init(struct manifest_files *files, const char *name, const uint8_t *hash)
+void manifest_files_init(struct manifest_files *files, const char *folder_uri, const char *name,
+                         const uint8_t *hash)
 {
     *files = (struct manifest_files){
+        .folder_uri = folder_uri,
         .name = name,
         .hash = hash,
         .result.window = WINDOW_ALWAYS,
@@ -65,7 +68,7 @@ bool manifest_files_open(struct manifest_files *files, const struct point_contex
     result->verified = same_hash(files->hash, point->previous->manifest.hash);
     if (!check_signatures(issuer, &manifest->object, point->worker->verifier, result))
         return false;
-    snprintf(uri, sizeof(uri), "%s%s", point->folder_uri, files->name);
+    snprintf(uri, sizeof(uri), "%s%s", files->folder_uri, files->name);
     if (!signed_object_check_uri(&manifest->object, bytes_of_string(uri), &result->error))
         return check_reject(result, CAUSE_WRONG_ISSUER);
     window_observe(&result->window, issuer->now, manifest->this_update, manifest->next_update);
@@ -165,6 +168,7 @@ static void check_entry(void *context, size_t offset, struct bytes content)
     };
 
     memcpy(name, entry->name.data, min_size(entry->name.size, FILE_NAME_MAX));
+    batch->reports->cost.objects += 1 + content.size / BYTES_PER_OBJECT;
     if (entry == files->crl_entry) {
         file.verified = true;
         file.not_before = files->crl.this_update;
@@ -195,13 +199,16 @@ static void check_batch(void *context, size_t index, struct pool_worker *worker)
         checks->lost = &entries[checked];
 }
 
-static void gather(struct manifest_files *files, struct object_reports *index)
+static void gather(struct manifest_files *files, struct object_reports *batch)
 {
-    buffer_append(&files->reports.objects, index->objects.data, index->objects.size);
-    counts_add(&files->reports.counts, &index->counts);
-    window_intersect(&files->result.window, index->window);
-    files->out_of_memory |= index->objects.failed || files->reports.objects.failed;
-    buffer_free(&index->objects);
+    buffer_append(&files->reports.objects, batch->objects.data, batch->objects.size);
+    counts_add(&files->reports.counts, &batch->counts);
+    files->reports.cost.objects += batch->cost.objects;
+    files->reports.cost.payloads += batch->cost.payloads;
+    files->reports.as0_vrps += batch->as0_vrps;
+    window_intersect(&files->result.window, batch->window);
+    files->out_of_memory |= batch->objects.failed || files->reports.objects.failed;
+    buffer_free(&batch->objects);
 }
 
 static bool check_files(struct manifest_files *files, const struct point_context *point,
@@ -240,7 +247,7 @@ bool manifest_files_validate(struct manifest_files *files, const struct point_co
         return check_reject(&files->result, CAUSE_MALFORMED);
     if (!open_crl(files, point))
         return false;
-    snprintf(files->crl_uri, sizeof(files->crl_uri), "%s%.*s", point->folder_uri,
+    snprintf(files->crl_uri, sizeof(files->crl_uri), "%s%.*s", files->folder_uri,
              BYTES_ARGS(files->crl_entry->name));
     issuer.crl = &files->crl;
     issuer.crl_uri = bytes_of_string(files->crl_uri);
@@ -249,18 +256,29 @@ bool manifest_files_validate(struct manifest_files *files, const struct point_co
            check_files(files, point, &issuer);
 }
 
+uint64_t manifest_files_work(const struct manifest_files *files)
+{
+    uint64_t listed = files->reports.cost.objects;
+
+    if (listed == 0)
+        listed = files->crl_bytes.size / BYTES_PER_OBJECT;
+    return (files->manifest_bytes.size > 0) + files->manifest_bytes.size / BYTES_PER_OBJECT +
+           listed;
+}
+
 bool manifest_files_find_contact(const struct manifest_files *files,
                                  const struct point_context *point, char contact[CONTACT_SIZE_MAX])
 {
     struct buffer *content = &point->worker->scratch;
     bool found = false;
+    unsigned tried = 0;
 
     for (size_t i = 0; files->result.verified && !found && i < files->manifest.entry_count; i++) {
         const struct manifest_entry *entry = &files->manifest.entries[i];
         struct check_result result = {0};
         struct ghostbusters record;
 
-        if (object_type_of(entry->name) != OBJECT_GHOSTBUSTERS ||
+        if (object_type_of(entry->name) != OBJECT_GHOSTBUSTERS || ++tried > CONTACTS_TRIED_MAX ||
             !store_read_object(point->store, entry->hash, content) ||
             !ghostbusters_parse(buffer_bytes(content), point->issuer.settings->waivers, &record,
                                 &result.error))

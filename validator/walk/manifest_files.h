@@ -14,12 +14,11 @@ struct point_context {
     struct pool *pool;
     struct pool_worker *worker;
     struct issuer issuer; /* without a CRL */
-    const char *folder_uri;
     const struct point_outcome *previous;
 };
 
 struct manifest_files {
-    const char *name; /* the manifest's */
+    const char *folder_uri, *name; /* the manifest's */
     const uint8_t *hash;
     struct buffer manifest_bytes, crl_bytes;
     struct manifest manifest;
@@ -35,7 +34,8 @@ struct manifest_files {
     bool out_of_memory; /* which says nothing about the files */
 };
 
-void manifest_files_init(struct manifest_files *files, const char *name, const uint8_t *hash);
+void manifest_files_init(struct manifest_files *files, const char *folder_uri, const char *name,
+                         const uint8_t *hash);
 void manifest_files_free(struct manifest_files *files);
 
 /* The three steps of validation, in order. One that fails sets `result`, and returns false. */
@@ -48,6 +48,9 @@ bool manifest_files_check_published(struct manifest_files *files, const struct f
 
 /* The CRL, then each other file by itself, which fills `reports`. */
 bool manifest_files_validate(struct manifest_files *files, const struct point_context *point);
+
+/* The work that the steps so far have taken, in units of one ordinary object. */
+uint64_t manifest_files_work(const struct manifest_files *files);
 
 /* The contact for a failed point: the first listed Ghostbusters record that the CA signed. */
 bool manifest_files_find_contact(const struct manifest_files *files,

@@ -1,6 +1,7 @@
 #include "validator/walk/point_outcome.h"
 
 #include "common/array.h"
+#include "validator/walk/cached_payloads.h"
 
 enum {
     FLAG_VERIFIED = 1,
@@ -55,8 +56,11 @@ static int64_t cursor_time(struct cursor *in)
 
 struct point_outcome outcome_empty(void)
 {
-    return (struct point_outcome){
-        .state = POINT_FAILED, .fault_uri = "", .message = "", .contact = "", .manifest.name = ""};
+    return (struct point_outcome){.state = POINT_FAILED,
+                                  .fault_uri = "",
+                                  .message = "",
+                                  .contact = "",
+                                  .manifest = {.name = "", .former_folder = ""}};
 }
 
 void outcome_encode(const struct point_outcome *outcome, struct buffer *out)
@@ -65,6 +69,11 @@ void outcome_encode(const struct point_outcome *outcome, struct buffer *out)
     union counters counts = {outcome->counts};
 
     buffer_u8(out, OUTCOME_FORMAT);
+    buffer_be64(out, outcome->cost.objects);
+    buffer_be64(out, outcome->cost.payloads);
+    buffer_be32(out, outcome->as0_vrps);
+    buffer_u8(out, outcome->lacks_payloads);
+    buffer_text(out, bytes_of_string(manifest->former_folder));
     buffer_append(out, outcome->context, SHA256_SIZE);
     buffer_append(out, outcome->folder_digest, SHA256_SIZE);
     buffer_time(out, outcome->window.from);
@@ -88,12 +97,20 @@ void outcome_encode(const struct point_outcome *outcome, struct buffer *out)
 struct point_outcome outcome_decode(struct bytes encoded)
 {
     struct cursor in = cursor_over(encoded);
-    struct point_outcome outcome;
+    struct point_outcome outcome = outcome_empty();
     struct last_good *manifest = &outcome.manifest;
     union counters counts;
+    uint8_t format = cursor_u8(&in);
 
-    if (cursor_u8(&in) != OUTCOME_FORMAT)
-        return outcome_empty();
+    if (format == 0 || format > OUTCOME_FORMAT)
+        return outcome;
+    if (format >= 2) {
+        outcome.cost.objects = cursor_be64(&in);
+        outcome.cost.payloads = cursor_be64(&in);
+        outcome.as0_vrps = cursor_be32(&in);
+        outcome.lacks_payloads = cursor_u8(&in);
+        manifest->former_folder = cursor_text(&in);
+    }
     cursor_copy(&in, outcome.context, SHA256_SIZE);
     cursor_copy(&in, outcome.folder_digest, SHA256_SIZE);
     outcome.window.from = cursor_time(&in);
@@ -114,6 +131,35 @@ struct point_outcome outcome_decode(struct bytes encoded)
     outcome.counts = counts.named;
     outcome.objects = cursor_rest(&in);
     return in.overrun ? outcome_empty() : outcome;
+}
+
+uint64_t outcome_peek_work(struct bytes head)
+{
+    struct cursor in = cursor_over(head);
+
+    return cursor_u8(&in) == OUTCOME_FORMAT ? cursor_be64(&in) : UINT64_MAX;
+}
+
+void outcome_drop_payloads(struct point_outcome *outcome, enum cause cause, struct buffer *objects)
+{
+    struct cursor in = cursor_over(outcome->objects);
+    struct object_report object;
+
+    while (point_next_object(&in, &object)) {
+        bool may_have_payloads = object.type == OBJECT_ROA || object.type == OBJECT_ASPA ||
+                                 object.type == OBJECT_CERTIFICATE;
+
+        if (may_have_payloads && object.cause == CAUSE_NONE &&
+            (object.cached.size == 0 || cached_has_payloads(object.cached))) {
+            object.cached.size = 0;
+            object.cause = cause;
+            if (cause != CAUSE_NONE)
+                object.message = "";
+        }
+        object_report_encode(&object, objects);
+    }
+    outcome->objects = buffer_bytes(objects);
+    outcome->lacks_payloads = true;
 }
 
 void object_report_encode(const struct object_report *object, struct buffer *out)

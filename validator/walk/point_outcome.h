@@ -11,14 +11,21 @@
 #include "validator/validation.h"
 #include "validator/walk/time_window.h"
 
-/* Raise it with any change to the encoding: older outcomes are then ignored. */
 enum {
-    OUTCOME_FORMAT = 1
+    OUTCOME_FORMAT = 2, /* format 1, which has no costs and no former folder, is read too */
+    OUTCOME_HEAD_SIZE = 1 + sizeof(uint64_t)
+};
+
+/* What a point takes from its trust anchor's allowances. */
+struct point_cost {
+    uint64_t objects;  /* the work of validating it, in units of one ordinary object */
+    uint64_t payloads; /* VRPs, router keys and ASPA providers */
 };
 
 /* The newest manifest that was ever valid and complete. Its name is "" if there was none. */
 struct last_good {
     const char *name;
+    const char *former_folder; /* where it was published, if the CA has moved since; or "" */
     uint8_t hash[SHA256_SIZE], crl_hash[SHA256_SIZE];
     struct bytes number;
     int64_t this_update;
@@ -34,6 +41,9 @@ struct point_outcome {
     const char *fault_uri, *message, *contact;
     struct last_good manifest;
     struct object_counts counts;
+    struct point_cost cost;
+    uint32_t as0_vrps;
+    bool lacks_payloads; /* they are counted, but there was no room to keep them */
     struct bytes objects;
 };
 
@@ -44,6 +54,15 @@ void outcome_encode(const struct point_outcome *outcome, struct buffer *out);
 
 /* The outcome borrows from `encoded`. What cannot be decoded gives the empty one. */
 struct point_outcome outcome_decode(struct bytes encoded);
+
+/* `cost.objects` from an outcome's first OUTCOME_HEAD_SIZE bytes. UINT64_MAX if there is none. */
+uint64_t outcome_peek_work(struct bytes head);
+
+/*
+ * Takes the payloads out of the outcome, whose objects then lie in `objects`. The objects that had
+ * any get the cause, which may be CAUSE_NONE.
+ */
+void outcome_drop_payloads(struct point_outcome *outcome, enum cause cause, struct buffer *objects);
 
 /* The reverse of point_next_object(). */
 void object_report_encode(const struct object_report *object, struct buffer *out);

@@ -6,6 +6,10 @@
 
 #include <stdio.h>
 
+enum {
+    NAMES_PER_OBJECT = 100 /* going through this many is as much work as one ordinary object */
+};
+
 struct point_validation {
     struct ca *ca;
     struct point_context point;
@@ -27,7 +31,8 @@ static bool check_not_replayed(struct manifest_files *files, const struct last_g
     const struct manifest *manifest = &files->manifest;
     struct check_result *result = &files->result;
 
-    if (!*last->name || same_hash(files->hash, last->hash) || now < last->this_update)
+    if (!*last->name || *last->former_folder || same_hash(files->hash, last->hash) ||
+        now < last->this_update)
         return true;
 
     bool may_restart = now > last->expires || strcmp(files->name, last->name) != 0;
@@ -57,7 +62,7 @@ static bool try_published(struct point_validation *validation)
     const char *uri = validation->ca->report.manifest_uri, *name = uri + uri_folder_size(uri);
     const struct folder_entry *entry = folder_find(&validation->folder, bytes_of_string(name));
 
-    manifest_files_init(files, name, entry ? entry->hash : NULL);
+    manifest_files_init(files, validation->ca->folder_uri, name, entry ? entry->hash : NULL);
     if (!entry) {
         error_set(&files->result.error, "the manifest is missing (RFC 9286 6.2)");
         return check_reject(&files->result, CAUSE_MISSING);
@@ -68,12 +73,19 @@ static bool try_published(struct point_validation *validation)
            manifest_files_validate(files, point);
 }
 
-/* It is validated again, since the time and the CA's resources may have changed (RFC 9286 6.6). */
+/*
+ * It is validated again, since the time and the CA's resources may have changed (RFC 9286 6.6).
+ * If its thisUpdate lies ahead, the clock has been set back. Failing it for that would drop the CAs
+ * with young manifests and keep the others, so it is validated as of its thisUpdate.
+ */
 static bool try_last_good(struct point_validation *validation)
 {
-    return *validation->last_good.name &&
-           manifest_files_open(&validation->last_good, &validation->point) &&
-           manifest_files_validate(&validation->last_good, &validation->point);
+    struct point_context point = validation->point;
+
+    if (!point.issuer.settings->time_stands_still)
+        point.issuer.now = time_later(point.issuer.now, point.previous->manifest.this_update);
+    return *validation->last_good.name && manifest_files_open(&validation->last_good, &point) &&
+           manifest_files_validate(&validation->last_good, &point);
 }
 
 static void report_unlisted(struct manifest_files *files, const struct folder *folder)
@@ -118,13 +130,17 @@ static void use_manifest(struct point_validation *validation, struct manifest_fi
     struct point_outcome *outcome = &validation->outcome;
     const struct manifest *manifest = &files->manifest;
 
-    report_unlisted(files, &validation->folder);
+    if (files->folder_uri == validation->ca->folder_uri)
+        report_unlisted(files, &validation->folder);
     outcome->state = state;
     outcome->counts = files->reports.counts;
+    outcome->cost.payloads = files->reports.cost.payloads;
+    outcome->as0_vrps = files->reports.as0_vrps;
     outcome->objects = buffer_bytes(&files->reports.objects);
     outcome->contact = find_contact(&files->reports);
     outcome->manifest = (struct last_good){
         .name = files->name,
+        .former_folder = files->folder_uri == validation->ca->folder_uri ? "" : files->folder_uri,
         .number = manifest->number,
         .this_update = manifest->this_update,
         .expires = time_earlier(time_earlier(manifest->next_update, files->crl.next_update),
@@ -138,8 +154,8 @@ static void note_fault(struct point_validation *validation)
 {
     const struct manifest_files *published = &validation->published;
 
-    snprintf(validation->fault_uri, sizeof(validation->fault_uri), "%s%.*s",
-             validation->point.folder_uri, BYTES_ARGS(published->fault_name));
+    snprintf(validation->fault_uri, sizeof(validation->fault_uri), "%s%.*s", published->folder_uri,
+             BYTES_ARGS(published->fault_name));
     validation->outcome.cause = published->result.cause;
     validation->outcome.fault_uri = validation->fault_uri;
     validation->outcome.message = published->result.error.text;
@@ -164,7 +180,7 @@ static void list_uses(const struct manifest_files *files, struct buffer *uses)
 static void warn_of_restart(const struct manifest_files *files, const struct last_good *last,
                             const char *uri)
 {
-    if (!*last->name || same_hash(files->hash, last->hash))
+    if (!*last->name || *last->former_folder || same_hash(files->hash, last->hash))
         return;
     if (strcmp(files->name, last->name) != 0)
         log_warning("%s: the manifest was named %s before, so its numbers start afresh (RFC 9981)",
@@ -181,7 +197,9 @@ static void choose_manifest(struct point_validation *validation)
     const struct last_good *last = &validation->point.previous->manifest;
     struct point_outcome *outcome = &validation->outcome;
 
-    manifest_files_init(&validation->last_good, last->name, last->hash);
+    manifest_files_init(&validation->last_good,
+                        *last->former_folder ? last->former_folder : validation->ca->folder_uri,
+                        last->name, last->hash);
     if (try_published(validation)) {
         warn_of_restart(&validation->published, last, validation->ca->report.manifest_uri);
         use_manifest(validation, &validation->published, POINT_CURRENT);
@@ -199,25 +217,32 @@ static void choose_manifest(struct point_validation *validation)
     list_uses(&validation->published, &validation->ca->uses);
     window_intersect(&outcome->window, validation->published.result.window);
     window_intersect(&outcome->window, validation->last_good.result.window);
+    outcome->cost.objects = max_size(1, validation->folder.count / NAMES_PER_OBJECT +
+                                            manifest_files_work(&validation->published) +
+                                            manifest_files_work(&validation->last_good));
     outcome->counts.last_good_points = outcome->state == POINT_LAST_GOOD;
     outcome->counts.failed_points = outcome->state == POINT_FAILED;
 }
 
 /* Outcomes stay for the whole run, so each gets no more memory than it needs. */
-static bool set_new_outcome(struct ca *ca, const struct point_outcome *outcome,
-                            struct buffer *scratch)
+static bool set_outcome(struct ca *ca, struct point_outcome outcome, struct payload_room *room,
+                        struct buffer *scratch)
 {
+    struct buffer objects = {0};
+
+    if (room->is_short && outcome.cost.payloads)
+        outcome_drop_payloads(&outcome, CAUSE_NONE, &objects);
+    payload_room_keep(room, outcome.lacks_payloads ? 0 : outcome.cost.payloads);
     scratch->size = 0;
-    outcome_encode(outcome, scratch);
+    outcome_encode(&outcome, scratch);
     buffer_free(&ca->encoded);
     buffer_append(&ca->encoded, scratch->data, scratch->size);
-    if (scratch->failed || ca->encoded.failed)
-        return false;
+    ca_set_outcome(ca, buffer_bytes(&ca->encoded));
 
-    struct point_outcome adopted = outcome_decode(buffer_bytes(&ca->encoded));
+    bool is_set = !objects.failed && !scratch->failed && !ca->encoded.failed;
 
-    ca_set_outcome(ca, &adopted);
-    return true;
+    buffer_free(&objects);
+    return is_set;
 }
 
 static bool validate_afresh(struct ca *ca, const struct point_inputs *inputs,
@@ -231,16 +256,15 @@ static bool validate_afresh(struct ca *ca, const struct point_inputs *inputs,
                   .issuer = {.settings = inputs->settings,
                              .constraints = &ca->anchor->constraints,
                              .parsed = ca_parse(ca, inputs->store, worker->verifier),
-                             .now = inputs->now},
-                  .folder_uri = ca->report.folder_uri,
+                             .now = inputs->now,
+                             .room = inputs->room},
                   .previous = previous},
         .outcome = outcome_empty(),
     };
 
     if (!validation.point.issuer.parsed)
         return false;
-    store_read_folder(inputs->store, ca->report.repository, ca->report.folder_uri,
-                      &validation.folder);
+    store_read_folder(inputs->store, ca->report.repository, ca->folder_uri, &validation.folder);
     memcpy(validation.outcome.context, ca->context, SHA256_SIZE);
     memcpy(validation.outcome.folder_digest, validation.folder.digest, SHA256_SIZE);
     validation.outcome.window = WINDOW_ALWAYS;
@@ -248,7 +272,9 @@ static bool validate_afresh(struct ca *ca, const struct point_inputs *inputs,
     validation.outcome.contact = previous->contact;
     choose_manifest(&validation);
     ca->is_new = !validation.published.out_of_memory && !validation.last_good.out_of_memory &&
-                 !ca->uses.failed && set_new_outcome(ca, &validation.outcome, &worker->scratch);
+                 !ca->uses.failed &&
+                 point_changes_find(previous, &validation.outcome, &ca->changes) &&
+                 set_outcome(ca, validation.outcome, inputs->room, &worker->scratch);
     manifest_files_free(&validation.published);
     manifest_files_free(&validation.last_good);
     folder_free(&validation.folder);
@@ -262,8 +288,38 @@ static bool is_reusable(const struct point_outcome *outcome, const struct ca *ca
 
     if (!window_contains(outcome->window, inputs->now) || !same_hash(outcome->context, ca->context))
         return false;
-    store_read_folder_digest(inputs->store, ca->report.repository, ca->report.folder_uri, digest);
+    store_read_folder_digest(inputs->store, ca->report.repository, ca->folder_uri, digest);
     return same_hash(outcome->folder_digest, digest);
+}
+
+/*
+ * A CA that its issuer has just moved to another folder takes its last good manifest along, so that
+ * its payloads stay until the new folder is usable.
+ */
+static void inherit_last_good(struct ca *ca, struct store *store, struct point_outcome *previous)
+{
+    const struct departed_ca *departed =
+        ca->parent ? point_changes_departed(&ca->parent->changes, ca->report.ski) : NULL;
+    struct buffer record = {0};
+
+    if (!departed || same_hash(departed->id, ca->report.id))
+        return;
+    store_read_record(store, departed->id, &record);
+
+    struct point_outcome former = outcome_decode(buffer_bytes(&record));
+
+    if (!*former.manifest.name || former.manifest.this_update <= previous->manifest.this_update) {
+        buffer_free(&record);
+        return;
+    }
+    if (!*former.manifest.former_folder)
+        former.manifest.former_folder = departed->folder_uri;
+    if (strcmp(former.manifest.former_folder, ca->folder_uri) == 0)
+        former.manifest.former_folder = "";
+    window_invalidate(&former.window);
+    buffer_free(&ca->encoded);
+    ca->encoded = record;
+    *previous = former;
 }
 
 bool point_validate(struct ca *ca, const struct point_inputs *inputs, struct pool_worker *worker)
@@ -272,25 +328,15 @@ bool point_validate(struct ca *ca, const struct point_inputs *inputs, struct poo
 
     struct point_outcome previous = outcome_decode(buffer_bytes(&ca->encoded));
 
+    inherit_last_good(ca, inputs->store, &previous);
     if (!is_reusable(&previous, ca, inputs))
         return validate_afresh(ca, inputs, worker, &previous);
-    ca_set_outcome(ca, &previous);
+    if (previous.cost.payloads && !payload_room_take(inputs->room, previous.cost.payloads))
+        return set_outcome(ca, previous, inputs->room, &worker->scratch);
+    if (previous.lacks_payloads) {
+        payload_room_keep(inputs->room, 0);
+        return validate_afresh(ca, inputs, worker, &previous);
+    }
+    ca_set_outcome(ca, buffer_bytes(&ca->encoded));
     return true;
-}
-
-bool point_refuse(struct ca *ca, const struct error *reason)
-{
-    struct point_outcome outcome = outcome_empty();
-    struct buffer scratch = {0};
-
-    outcome.window = WINDOW_ALWAYS;
-    outcome.cause = CAUSE_LIMIT;
-    outcome.fault_uri = ca->certificate_uri;
-    outcome.message = reason->text;
-    outcome.counts.failed_points = 1;
-
-    bool adopted = set_new_outcome(ca, &outcome, &scratch);
-
-    buffer_free(&scratch);
-    return adopted;
 }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "validator/walk/ca.h"
+#include "validator/walk/payload_room.h"
 
 enum {
     UNLISTED_NAMES_MAX = 100 /* in a point's report; all are counted */
@@ -13,6 +14,7 @@ struct point_inputs {
     struct store *store;
     struct pool *pool;
     int64_t now;
+    struct payload_room *room;
 };
 
 /*
@@ -20,6 +22,3 @@ struct point_inputs {
  * holds, and a new one otherwise. False if the store or memory fails.
  */
 bool point_validate(struct ca *ca, const struct point_inputs *inputs, struct pool_worker *worker);
-
-/* Gives the CA an outcome that says why it is not visited. False when memory is short. */
-bool point_refuse(struct ca *ca, const struct error *reason);

@@ -42,6 +42,8 @@ void validation_free(struct validation *validation)
     for (size_t i = 0; i < validation->repository_count; i++)
         free((char *)validation->repositories[i].status.uri);
     map_free(&result->sources, free);
+    buffer_free(&result->problem_texts);
+    free(validation->problems);
     free(result->roots);
     free(validation->anchors);
     free(validation->repositories);
@@ -72,8 +74,9 @@ static int compare_to_repository(const void *uri, const void *repository)
     return strcmp(uri, ((const struct repository_report *)repository)->status.uri);
 }
 
-static void count_point(struct validation *validation, struct point_report *point)
+static void count_point(struct validation *validation, struct ca *ca)
 {
+    struct point_report *point = &ca->report;
     struct repository_report *repository =
         bsearch(point->repository, validation->repositories, validation->repository_count,
                 sizeof(*repository), compare_to_repository);
@@ -84,8 +87,14 @@ static void count_point(struct validation *validation, struct point_report *poin
     if (point->cause == CAUSE_MISSING && strcmp(point->fault_uri, point->manifest_uri) == 0 &&
         (!repository || repository->status.failures || !repository->status.last_success)) {
         point->cause = CAUSE_FETCH_FAILED;
-        point->message = "the manifest is missing, since its repository could not be fetched";
+        point->message =
+            ca->fetch.tried
+                ? "the manifest is missing, since its repository could not be fetched"
+                : "the manifest is missing, since its repository has not been fetched yet";
     }
+    if (point->state == POINT_FAILED && !ca->fetch.tried && point->cause != CAUSE_LIMIT &&
+        point->cause != CAUSE_PENDING)
+        validation->complete = false;
 }
 
 static void report_anchor(struct anchor_report *anchor, const struct point_report *root)
@@ -111,7 +120,7 @@ bool result_complete(struct walk_result *result, struct fetcher *fetcher)
             ca->report.index = validation->point_count;
             validation->points[validation->point_count++] = &ca->report;
             validation->next_change = time_earlier(validation->next_change, ca->window.until);
-            count_point(validation, &ca->report);
+            count_point(validation, ca);
             result->digest =
                 XXH3_64bits_withSeed(ca->context, SHA256_SIZE, result->digest ^ ca->report.digest);
         }

@@ -7,6 +7,7 @@
 /* A repository that points were read from. */
 struct point_source {
     bool is_forgotten; /* its next fetch has been made to start afresh */
+    unsigned problems; /* of its points, in the list of problems */
     char name[];
 };
 
@@ -14,8 +15,11 @@ struct walk_result {
     struct validation validation; /* first, since callers see only this */
     struct ca **roots;            /* for each anchor; NULL if it has no certificate */
     struct map sources;
-    uint64_t digest;   /* of all its points */
-    bool is_arbitrary; /* threads or fetches decided which CAs a limit refused */
+    uint64_t digest; /* of all its points */
+    bool has_new_outcomes;
+    bool ran_out;    /* a limit of limits.h did; a parallel walk's trees are then of no use */
+    bool has_waited; /* for a fetch, which may have changed the order of the visits */
+    struct buffer problem_texts; /* what the validation's problems point into */
 };
 
 /* NULL when memory is short. */

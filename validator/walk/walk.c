@@ -8,7 +8,8 @@
 #include <stdlib.h>
 
 enum {
-    TICK_MS = 50
+    TICK_MS = 50,
+    ORDINARY_POINT_MAX = 10000 /* objects */
 };
 
 /* A trust anchor, until it has a certificate. */
@@ -23,7 +24,7 @@ struct walk {
     struct walk_result *result;
     struct anchor_task *anchor_tasks;
     struct limits limits;
-    atomic_bool failed, is_past_deadline, untried, has_waited;
+    atomic_bool failed, is_past_deadline, lacks_anchor, has_waited;
     atomic_size_t points, objects, reused;
 
     pthread_mutex_t lock; /* over all below, and the result's sources */
@@ -38,14 +39,37 @@ static int64_t current_time(const struct walk_plan *plan)
     return plan->now + (plan->settings->time_stands_still ? 0 : clock_wall() - plan->wall_time);
 }
 
-static bool must_wait(struct walk *walk, struct fetch_answer answer)
+static bool must_wait(const struct walk *walk, struct fetch_answer answer)
 {
-    if (answer.pending && !walk->is_past_deadline &&
-        (walk->plan->mode == FETCH_ALL || !answer.tried))
+    return answer.pending && !walk->is_past_deadline &&
+           (walk->plan->mode == FETCH_ALL || !answer.tried);
+}
+
+/*
+ * A routine run goes on without a new repository, unless a CA above has just changed its own ROAs
+ * for the addresses of the new CA. Those may count on the new CA's ROAs, as when one is handed
+ * down.
+ */
+static bool must_wait_for_point(const struct walk *walk, struct ca *ca, struct fetch_answer answer,
+                                struct pool_worker *worker)
+{
+    if (!must_wait(walk, answer))
+        return false;
+    if (!walk->plan->is_routine)
         return true;
-    if (!answer.tried && answer.repository)
-        walk->untried = true;
+
+    const struct parsed_ca *parsed = ca_parse(ca, walk->plan->store, worker->verifier);
+
+    for (const struct ca *above = ca->parent; parsed && above; above = above->parent) {
+        if (point_changes_overlap(&above->changes, &parsed->certificate.resources))
+            return true;
+    }
     return false;
+}
+
+static bool has_given_up(const struct walk *walk)
+{
+    return walk->failed || (walk->plan->order == WALK_PARALLEL && walk->limits.ran_out);
 }
 
 /* `wakeups` is from before the fetcher was asked: if it has moved, the fetch may have ended. */
@@ -111,7 +135,19 @@ static bool note_source(struct walk *walk, struct ca *ca, const char *repository
     return noted;
 }
 
-static bool submit_children(struct walk *walk, struct ca *ca)
+/* Among siblings, the ordinary CAs that the store knows go first, so that they keep their place. */
+static uint64_t rank_of(const struct walk *walk, const struct ca *ca, uint32_t number)
+{
+    uint8_t head[OUTCOME_HEAD_SIZE];
+
+    store_peek_record(walk->plan->store, ca->report.id, head, sizeof(head));
+
+    bool is_known = outcome_peek_work(bytes_of(head, sizeof(head))) <= ORDINARY_POINT_MAX;
+
+    return is_known ? number : (uint64_t)UINT32_MAX + 1 + number;
+}
+
+static bool add_children(struct walk *walk, struct ca *ca)
 {
     struct cursor objects = cursor_over(ca->report.objects);
     struct object_report object;
@@ -119,57 +155,90 @@ static bool submit_children(struct walk *walk, struct ca *ca)
     struct ca **place = &ca->first_child;
     struct pool_task *tasks = NULL, **end = &tasks;
 
-    while (point_next_object(&objects, &object)) {
+    for (uint32_t number = 0; point_next_object(&objects, &object); number++) {
         if (!cached_delegation(object.cached, &delegation))
             continue;
-        if (!(*place = ca_new_child(ca, &object, &delegation)))
+
+        struct ca *child = *place = ca_new_child(ca, &object, &delegation);
+
+        if (!child)
             return false;
-        *end = &(*place)->task;
-        end = &(*end)->next;
-        place = &(*place)->sibling;
+        place = &child->sibling;
+        if (walk->plan->order == WALK_FAIR) {
+            child->queue.rank = rank_of(walk, child, number);
+        } else {
+            *end = &child->task;
+            end = &child->task.next;
+        }
     }
     pool_submit(walk->pool, tasks);
     return true;
 }
 
-static bool validate_and_descend(struct walk *walk, struct ca *ca, struct pool_worker *worker)
+static bool validate_and_descend(struct walk *walk, struct ca *ca, double *cost,
+                                 struct pool_worker *worker)
 {
     const struct walk_plan *plan = walk->plan;
-    struct point_inputs inputs = {plan->settings, plan->store, walk->pool, current_time(plan)};
-    struct error reason;
+    struct payload_room room = {
+        .held = &walk->limits.spending[ca->report.anchor].payloads,
+        .limit = plan->settings->max_anchor_vrps,
+        .is_short = key_set_has(plan->cut_before, &ca->path),
+    };
+    struct point_inputs inputs = {plan->settings, plan->store, walk->pool, current_time(plan),
+                                  &room};
 
-    if (!limits_leave_room(&walk->limits, ca, &reason))
-        return point_refuse(ca, &reason);
     if (!point_validate(ca, &inputs, worker))
         return false;
-    walk->objects += limits_charge(&walk->limits, ca);
+    *cost += limits_charge(&walk->limits, ca);
+    walk->objects += ca->cost.objects;
     walk->points++;
     walk->reused += !ca->is_new;
-    return ca->report.counts.cas == 0 || submit_children(walk, ca);
+    return ca->report.counts.cas == 0 || add_children(walk, ca);
 }
 
-static bool visit_ca(struct walk *walk, struct ca *ca, struct pool_worker *worker)
+/* Adds what the visit took to `cost`: see limits.h. */
+static bool visit_ca(struct walk *walk, struct ca *ca, double *cost, struct pool_worker *worker)
 {
     struct error reason;
     bool visited;
 
-    if (ca->parent && !ca->is_admitted &&
-        !(ca->is_admitted = limits_admit(&walk->limits, ca, &reason))) {
-        visited = point_refuse(ca, &reason);
+    /* The work may have been spent while the CA was parked. */
+    if (ca->is_admitted ? !limits_check_work(&walk->limits, ca, &reason)
+                        : !limits_admit(&walk->limits, ca, cost, &reason)) {
+        visited = ca_refuse(ca, CAUSE_LIMIT, reason.text);
     } else {
         unsigned wakeups = walk->wakeups;
         struct fetch_answer answer = fetcher_ask_point(walk->plan->fetcher, ca->report.anchor,
-                                                       ca->notify_uri, ca->report.folder_uri);
+                                                       ca->notify_uri, ca->folder_uri);
 
-        if (must_wait(walk, answer)) {
+        ca->is_admitted = true;
+        if (must_wait_for_point(walk, ca, answer, worker)) {
             park(walk, &ca->task, wakeups);
             return true;
         }
-        visited =
-            note_source(walk, ca, answer.repository) && validate_and_descend(walk, ca, worker);
+        ca->fetch = answer;
+        ca->fetch.repository = NULL;
+        visited = note_source(walk, ca, answer.repository) &&
+                  validate_and_descend(walk, ca, cost, worker);
     }
     ca_finish(ca);
     return visited && !walk->limits.out_of_memory;
+}
+
+/* Visits the CA, and all others of its trust anchor that need not wait. */
+static bool visit_fairly(struct walk *walk, struct ca *ca, struct pool_worker *worker)
+{
+    struct ca *root = walk->result->roots[ca->report.anchor];
+
+    fair_queue_add(ca);
+    while ((ca = fair_queue_take(root))) {
+        double cost = 0;
+
+        if (!visit_ca(walk, ca, &cost, worker))
+            return false;
+        fair_queue_done(ca, cost);
+    }
+    return true;
 }
 
 /* Tries the TAL's URIs in turn. False while a fetch has to be waited for. */
@@ -184,6 +253,8 @@ static bool search_root(struct walk *walk, struct root_search *search, struct po
 
         if (must_wait(walk, answer))
             return false;
+        if (!answer.tried && answer.repository)
+            walk->lacks_anchor = true;
         pthread_mutex_lock(&walk->lock);
         if (!requests_add_anchor(walk->requests, tal, first, answer.repository))
             walk->failed = true;
@@ -235,9 +306,18 @@ static bool visit_anchor(struct walk *walk, struct anchor_task *anchor_task,
 static void handle_task(void *context, struct pool_task *task, struct pool_worker *worker)
 {
     struct walk *walk = context;
+    double cost = 0;
+    bool visited;
 
-    if (!walk->failed && !(task->is_anchor ? visit_anchor(walk, (struct anchor_task *)task, worker)
-                                           : visit_ca(walk, ca_of_task(task), worker)))
+    if (has_given_up(walk))
+        return;
+    if (task->is_anchor)
+        visited = visit_anchor(walk, (struct anchor_task *)task, worker);
+    else if (walk->plan->order == WALK_FAIR)
+        visited = visit_fairly(walk, ca_of_task(task), worker);
+    else
+        visited = visit_ca(walk, ca_of_task(task), &cost, worker);
+    if (!visited)
         walk->failed = true;
 }
 
@@ -288,9 +368,10 @@ static void supervise(struct walk *walk)
         walk->is_past_deadline = clock_monotonic_ms() >= plan->deadline_ms;
         if (walk->is_past_deadline && is_waiting && fetches.pending)
             log_warning("going on without the %zu fetches that are still under way (%s)",
-                        fetches.pending, plan->deadline_flag);
+                        fetches.pending,
+                        plan->is_routine ? "--new-repository-wait" : "--max-fetch-wait");
         if (fetches.ended != ended || fetches.pending == 0 || walk->is_past_deadline ||
-            walk->failed)
+            has_given_up(walk))
             wake_parked(walk);
         ended = fetches.ended;
         if (plan->mode == FETCH_ALL)
@@ -304,24 +385,25 @@ static bool run_tasks(struct walk *walk, struct error *error)
 {
     const struct walk_plan *plan = walk->plan;
     struct validation *validation = &walk->result->validation;
+    unsigned threads = plan->order == WALK_FAIR ? 1 : plan->settings->threads;
 
-    if (!(walk->pool = pool_start(plan->threads, handle_task, walk, error)))
+    if (!(walk->pool = pool_start(threads, handle_task, walk, error)))
         return false;
-    fetcher_begin_round(plan->fetcher, plan->mode);
     submit_anchors(walk);
     supervise(walk);
     validation->signature_checks = pool_stop(walk->pool);
-    fetcher_end_round(plan->fetcher);
 
     validation->points_reused = walk->reused;
-    validation->complete = !walk->untried;
-    walk->result->is_arbitrary = walk->limits.ran_out && (plan->threads != 1 || walk->has_waited);
+    validation->complete = !walk->lacks_anchor;
+    walk->result->has_new_outcomes = walk->reused != walk->points;
+    walk->result->ran_out = walk->limits.ran_out;
+    walk->result->has_waited = walk->has_waited;
     for (size_t i = 0; i < plan->anchors->count; i++)
         validation->next_change =
             time_earlier(validation->next_change, walk->anchor_tasks[i].window.until);
     if (!store_check_reads(plan->store, error))
         return false;
-    return (!walk->failed && result_complete(walk->result, plan->fetcher)) || fail_memory(error);
+    return !walk->failed || fail_memory(error);
 }
 
 struct walk_result *walk_trees(const struct walk_plan *plan, struct fetch_requests *requests,

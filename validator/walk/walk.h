@@ -10,19 +10,28 @@
 #include "validator/walk/publication_point.h"
 #include "validator/walk/result.h"
 
+enum walk_order {
+    WALK_PARALLEL, /* depth first, on all threads; it gives up if a limit runs out */
+    WALK_FAIR      /* on one thread: see fair_queue.h */
+};
+
 struct walk_plan {
     const struct validator_settings *settings;
     const struct anchors *anchors;
     struct store *store;
     struct fetcher *fetcher;
-    unsigned threads; /* 0 for one a core */
+    enum walk_order order;
     enum fetch_mode mode;
+    bool is_routine; /* a complete run came before, so a first fetch seldom needs waiting for */
+    const struct key_set *cut_before; /* the paths of CAs whose payloads need not be held */
     uint64_t deadline_ms; /* on the monotonic clock: it waits for no fetch beyond that */
-    const char *deadline_flag;
     int64_t now;
     int64_t wall_time; /* when it was `now` */
 };
 
-/* Fills an empty set of requests too. The store must be held. NULL after a failure. */
+/*
+ * Fills an empty set of requests too. The store must be held, and the fetcher in a round. The
+ * result has its trees, and still needs result_complete(). NULL after a failure.
+ */
 struct walk_result *walk_trees(const struct walk_plan *plan, struct fetch_requests *requests,
                                struct error *error);

@@ -62,9 +62,9 @@ def test_a_router_certificate_may_have_4096_as_numbers(tree):
 
 
 @pytest.mark.parametrize("flag, limit", [
-    ("--max-depth", 2), ("--max-cas", 2), ("--max-ca-objects", 4), ("--max-anchor-objects", 8)])
+    ("--max-depth", 2), ("--max-cas", 2), ("--max-ca-objects", 7), ("--max-anchor-objects", 11)])
 def test_the_ca_that_comes_past_a_count_is_refused_alone(tree, flag, limit):
-    """Each CA above the last has a manifest, a CRL, a ROA and a child."""
+    """Each CA has a manifest, a CRL and a ROA, and each but the last has a child."""
     tree.ca.child("last").roa(3, "10.3.0.0/16")
     assert tree.origins(flag, limit) == {1, 2, 3}
     assert tree.origins(flag, limit - 1) == {1, 2}

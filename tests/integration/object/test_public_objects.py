@@ -10,6 +10,7 @@ from integration.object.bbn_reasons import reason_for
 from integration.object.inspecting import inspect, inspect_all
 
 WAIVERS = ("--waive", "signing-time", "--waive", "roa-as-resources")
+UTF8_NAMES = {"badCertSubjectUtf", "badCertIssuerUtf", "badCRLIssuerUTF"}
 
 
 @pytest.fixture(scope="module")
@@ -39,14 +40,13 @@ def differing(cases, column, fault):
             and (case[fault] is None) != (case[column] == "good")}
 
 
-def test_bbn_gives_the_lenient_answers_but_for_two_documented_cases(bbn):
-    # The first has a UTF8String name. The second lists an absent file, which fails it in a tree.
-    assert differing(bbn, "current_lenient", "fault") == {
-        "badCertSubjectUtf", "goodMFTUnkownFileExtension"}
+def test_bbn_gives_the_lenient_answers_but_for_the_documented_cases(bbn):
+    # That manifest lists an absent file, which fails it in a tree.
+    assert differing(bbn, "current_lenient", "fault") == UTF8_NAMES | {"goodMFTUnkownFileExtension"}
 
 
 def test_bbn_gives_the_strict_answers_without_waivers(bbn):
-    assert differing(bbn, "current_strict", "strict_fault") == {"badCertSubjectUtf"}
+    assert differing(bbn, "current_strict", "strict_fault") == UTF8_NAMES
 
 
 def test_each_bbn_rejection_is_for_its_own_reason_and_cites_a_section(bbn):

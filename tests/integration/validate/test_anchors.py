@@ -104,3 +104,19 @@ def test_missing_tals_are_an_error(tmp_path, flag, name, words):
     result = rovplane("validate", flag, tmp_path / name, "--repo-dir", tmp_path,
                       "--store", tmp_path / "store", status=1)
     assert words in result.stderr and not result.stdout
+
+
+def test_two_tals_with_one_key_are_warned_of(site):
+    tals = site.rpki.write_tals(site.folder / "tals")
+    (tals / "twin.tal").write_text(site.anchor.tal())
+    assert site.origins() == {1, 1000}
+    assert site.warned("trust anchor twin", "the same key as that of test")
+    assert "the same key" in rovplane("run", "--check", "--tal", tals).stderr
+
+
+def test_trust_anchor_with_almost_only_as0_vrps_is_warned_of(site):
+    site.alice.roa(0, *(f"10.200.{third}.0/24" for third in range(18)))
+    assert site.origins() == {0, 1, 1000} and not site.warnings()
+    site.bob.roa(0, "172.17.0.0/16")
+    for _ in range(2):
+        assert site.origins() == {0, 1, 1000} and site.warned("trust anchor test", "AS0")

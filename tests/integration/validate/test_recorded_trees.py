@@ -44,10 +44,11 @@ def test_bbn_tree_rejects_its_bad_cases_and_no_others(data, tmp_path):
     with (source / "expected.tsv").open() as table:
         answers = {row["path"]: row["current_lenient"] == "bad"
                    for row in csv.DictReader(table, delimiter="\t") if "/" in row["path"]}
-    # The first is named through its missing file, and real CAs publish names like the second's.
+    # The first is named through its missing file, and real CAs publish UTF8String names.
     assert {path for path, is_bad in answers.items()
             if is_bad != (f"/conformance/{path}: " in result.stderr)} == {
-        "root/MFTUnkownFileExtension/goodMFTUnkownFileExtension.mft", "root/badCertSubjectUtf.cer"}
+        "root/MFTUnkownFileExtension/goodMFTUnkownFileExtension.mft", "root/badCertSubjectUtf.cer",
+        "root/badCertIssuerUtf.cer", "root/CRLIssuerUTF/badCRLIssuerUTF.crl"}
 
 
 def test_bbn_trust_anchors_stand_or_fall_one_by_one(data, tmp_path):

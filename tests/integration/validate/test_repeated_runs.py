@@ -1,6 +1,7 @@
 """The validator as the daemon uses it."""
 
 import time
+from collections import Counter
 
 import pytest
 
@@ -9,7 +10,7 @@ from harness.network import Lab
 from harness.rrdp_server import RrdpServer, stall
 from harness.project import wait_for
 from harness.relying_party import RelyingParty
-from testca import Rpki, rfc3339
+from testca import Rpki, new_key, rfc3339
 
 A, B, C = (f"AS{number},10.{number}.0.0/16,16" for number in (1, 2, 3))
 
@@ -81,3 +82,39 @@ def test_walk_that_a_commit_overtook_is_repeated_before_anything_is_served(world
     world.server.released.set()
     daemon.wait_for_log(": 3 VRPs,")
     assert daemon.log().count("published serial") == 1
+
+
+def test_status_lists_problems_with_their_causes_and_no_ca_fills_the_list(world):
+    noisy, quiet, broken = (world.anchor.child(name) for name in ("noisy", "quiet", "broken"))
+    noisy.files.update({f"junk{number}.roa": b"junk" for number in range(30)})
+    quiet.ghostbusters()
+    revoked = quiet.roa(2, "10.2.0.0/16")
+    quiet.revoke(revoked)
+    broken.hide("broken.mft")
+    daemon = world.start("--default-tal-dir", world.folder / "tals")
+    daemon.wait_for_vrps(A)
+    status = daemon.status()
+    problems = status["validation_problems"]
+    assert status["validation_problem_count"] == 5 + 1 + 30 + 1
+    assert [(problem["kind"], problem["cause"]) for problem in problems] == [
+        *[("missing-tal", "missing")] * 5, ("publication-point", "missing"),
+        *[("object", "malformed")] * 10, ("object", "revoked")]
+    assert "ARIN, which has over a quarter of all VRPs" in problems[2]["message"]
+    assert problems[-1]["uri"] == revoked.uri and problems[-1]["rejected"]
+    assert "noc@example.net" in problems[-1]["contact"] and problems[-1]["trust_anchor"] == "test"
+
+
+def test_status_lists_250_problems_of_a_repository_and_1000_in_all(world):
+    key = new_key()
+    world.rpki.new_ee_key = lambda: key
+    for host in range(5):
+        notify = world.server.repository(f"host{host}").notify
+        for number in range(26):
+            ca = world.anchor.child(f"ca{host}-{number}", notify=notify, key=key)
+            ca.files.update({f"junk{number}.roa": b"junk" for number in range(10)})
+    daemon = world.start()
+    daemon.wait_for_vrps(A)
+    status = daemon.status()
+    hosts = Counter(problem["uri"].partition("/ca")[2][0]
+                    for problem in status["validation_problems"])
+    assert status["validation_problem_count"] == 1300 and hosts == dict.fromkeys("0123", 250)

@@ -67,6 +67,17 @@ def test_evicted_object_is_fetched_again_once_a_manifest_lists_it(tmp_path):
         assert party.origins() == {1, 2}
 
 
+def test_ca_that_is_certified_again_after_the_retention_is_valid_at_once(site):
+    site.origins()
+    site.anchor.withdraw(site.bob)
+    site.bob.roa(1001, "172.17.0.0/16")
+    for _ in range(3):
+        assert site.origins("--store-retention=0") == {1}
+    assert entries(site, "objects") == len(site.rpki.objects())
+    site.bob.reissue()
+    assert site.origins() == {1, 1000, 1001} and not site.warnings()
+
+
 def test_manifest_that_stays_broken_is_not_evicted(site):
     site.alice.publish(next_update=site.rpki.now - 1)
     site.origins("--store-retention=0")

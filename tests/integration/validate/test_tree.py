@@ -86,7 +86,7 @@ def test_counts_are_limited_for_each_repository_apart(site):
     crowded = site.alice.child("crowded", module="rsync://crowded.example/repo/")
     for number in range(10, 20):
         crowded.child(f"child{number}").roa(number, "10.2.0.0/16")
-    for flag, admitted in (("--max-cas=4", 4), ("--max-ca-objects=20", 7)):
+    for flag, admitted in (("--max-cas=4", 4), ("--max-ca-objects=20", 6)):
         origins = site.origins(flag, "--threads=1")
         assert {1, 1000} < origins and len(origins) == 2 + admitted
         assert site.warned("rsync://crowded.example/repo/", flag.partition("=")[0])
@@ -98,17 +98,17 @@ def test_limit_refuses_the_same_cas_whatever_the_order_of_fetches_and_threads(si
         late = parent.child(f"late{number}", module=f"rsync://host{number}.example/repo/")
         late.roa(number, "10.2.0.0/16")
         parent.child(f"prompt{number}").roa(number + 10, "10.2.0.0/16")
-    limit = "--max-anchor-objects=30"
+    limit = "--max-anchor-objects=42"
     for flags in (("--threads=4",), ("--threads=1",), ("--threads=4", "--no-fetch")):
-        assert site.origins(limit, *flags) == {1, 10, 20, 11, 21}
-        assert site.warned("parent12.cer", "--max-anchor-objects")
+        assert site.origins(limit, *flags) == {1, 10, 20, 11, 21, 1000}
+        assert site.warned("late12.cer", "--max-anchor-objects")
 
 
 def test_trust_anchor_past_its_limit_costs_the_others_nothing(site):
-    site.alice.tampered.update({f"junk{number}.roa": b"junk" for number in range(30)})
+    site.alice.files.update({f"junk{number}.roa": b"junk" for number in range(30)})
     site.rpki.trust_anchor("zulu").child("carol").roa(2, "10.2.0.0/16")
-    assert site.origins("--max-anchor-objects=20") == {1, 2}
-    assert site.warned("bob.cer", "more than 20 objects")
+    assert site.origins("--max-anchor-objects=20") == {2, 1000}
+    assert site.warned("alice.cer", "more than 20 objects")
 
 
 def test_large_point_is_shared_among_threads_without_loss(site):
@@ -119,7 +119,7 @@ def test_large_point_is_shared_among_threads_without_loss(site):
 
 def test_crowded_repository_costs_its_siblings_nothing(site):
     crowded = site.anchor.child("a-crowded", module="rsync://crowded.example/repo/")
-    crowded.tampered.update({f"junk{number}.roa": b"junk" for number in range(30)})
+    crowded.files.update({f"junk{number}.roa": b"junk" for number in range(30)})
     site.anchor.child("elsewhere", module="rsync://elsewhere.example/repo/").roa(2, "10.2.0.0/16")
     for flags in ((), ("--no-fetch",)):
         assert site.origins("--max-ca-objects=20", "--threads=1", *flags) == {1, 2, 1000}

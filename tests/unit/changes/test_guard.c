@@ -108,6 +108,17 @@ TEST(a_hold_takes_in_later_losses_but_is_never_extended)
     assert_false(guard_due(fixture->guard, START + HOLD));
 }
 
+TEST(a_hold_that_began_on_a_wrong_clock_is_no_longer_for_it)
+{
+    struct fixture *fixture = *state;
+
+    assert_int_equal(offer(fixture, 0, 0, START + 1000000), 200);
+    assert_true(guard_due(fixture->guard, START));
+    assert_int_equal(offer(fixture, 0, 0, START), 200);
+    assert_false(guard_due(fixture->guard, START + HOLD - 1));
+    assert_int_equal(offer(fixture, 0, 0, START + HOLD), 0);
+}
+
 TEST(nothing_is_held_past_its_expiry)
 {
     struct fixture *fixture = *state;
@@ -188,6 +199,7 @@ int main(void)
         GUARD_TEST(a_small_share_or_a_small_number_passes),
         GUARD_TEST(each_trust_anchor_is_measured_by_its_own_size),
         GUARD_TEST(a_hold_takes_in_later_losses_but_is_never_extended),
+        GUARD_TEST(a_hold_that_began_on_a_wrong_clock_is_no_longer_for_it),
         GUARD_TEST(nothing_is_held_past_its_expiry),
         GUARD_TEST(expiry_is_no_withdrawal),
         GUARD_TEST(a_hold_ends_when_most_vrps_return),

@@ -250,6 +250,32 @@ TEST(records_and_repositories_go_after_long_disuse)
     buffer_free(&value);
 }
 
+TEST(a_clock_that_jumps_and_returns_ages_nothing_by_more_than_a_day)
+{
+    enum {
+        DAY = 24 * 3600,
+        START = 1000 * DAY
+    };
+    static const int64_t days[] = {0, 730, 730, 0, -900, 0, 1, 2, 3, 4};
+    struct store *store = store_of(state);
+    struct store_sweep terms = {.retention = 7 * DAY};
+    struct buffer value = {0};
+    struct error error;
+
+    put_one(store, "repository", FOLDER "a.roa", "used", START);
+    use(store, "used");
+    for (size_t i = 0; i < sizeof(days) / sizeof(days[0]); i++) {
+        terms.now = START + days[i] * DAY;
+        assert_ok(store_sweep(store, &terms, &error), error);
+        assert_true(store_read_record(store, record_key, &value));
+        assert_published(store, "repository", FOLDER "a.roa", "used");
+    }
+    terms.now += DAY;
+    assert_ok(store_sweep(store, &terms, &error), error);
+    assert_false(store_read_record(store, record_key, &value) || has_object(store, "used"));
+    buffer_free(&value);
+}
+
 TEST(sweep_removes_more_than_one_transaction_holds)
 {
     struct store *store = store_of(state);
@@ -296,6 +322,7 @@ int main(void)
         STORE_TEST(replaced_object_goes_once_no_record_uses_it),
         STORE_TEST(never_used_object_is_evicted_but_a_delta_can_still_withdraw_it),
         STORE_TEST(records_and_repositories_go_after_long_disuse),
+        STORE_TEST(a_clock_that_jumps_and_returns_ages_nothing_by_more_than_a_day),
         STORE_TEST(sweep_removes_more_than_one_transaction_holds),
         STORE_TEST(a_store_takes_1024_transactions_at_once),
     };
