@@ -1,234 +1,344 @@
 #include "bgp-hook/tagger/adj_rib_in.h"
 
-#include "common/array.h"
+#include "bgp-hook/tagger/rib_record.h"
 
 #include <assert.h>
 #include <stdlib.h>
 
-#define XXH_INLINE_ALL
-#include <xxhash.h>
-
-struct stored_route {
-    struct route_key key;
-    uint8_t mark;
-    uint32_t attributes;
-    uint32_t refresh; /* how many refreshes of its family had begun when it was announced */
-};
-
-struct stored_attributes {
-    uint32_t references;
-    uint32_t hash;
-    uint8_t *list; /* NULL in a record that is not in use */
-    uint32_t origin;
-    uint16_t size;
-};
-
-static_assert(sizeof(struct stored_route) <= RECORD_SIZE, "a route is one record");
-static_assert(sizeof(struct stored_attributes) <= RECORD_SIZE, "so is a list's head");
-
 enum {
-    /* What malloc() adds to a block, on average. */
-    ALLOCATION_OVERHEAD = 16,
-    SCAN_LOOKAHEAD = 32,
+    /* So little garbage is not worth compacting. */
+    GARBAGE_MIN = 16 << 10,
+    /*
+     * For each byte that changes, compaction goes through this many. The log then grows by no more
+     * than an eighth while compaction crosses a stretch without garbage.
+     */
+    COMPACTION_RATE = 8,
+    RESTORE_ROUTES = 32,
 };
 
-static struct stored_route *route_at(const struct adj_rib_in *rib, uint32_t number)
-{
-    return records_at(&rib->routes, number);
-}
+static_assert(sizeof(struct rib_record) + (size_t)RECORD_ROUTES_MAX * ENTRY_SIZE_MAX + UINT16_MAX <=
+                  KEPT_RESERVE_MAX,
+              "a record lies in one block");
 
-static struct stored_attributes *attributes_at(const struct adj_rib_in *rib, uint32_t number)
+void rib_init(struct adj_rib_in *rib, struct kept_log *log, size_t max_routes)
 {
-    return records_at(&rib->attributes, number);
-}
-
-static inline struct route_key route_key_of(const struct rov_route *route, uint32_t path_id)
-{
-    struct route_key key = {.path_id = path_id, .family = route->family, .length = route->length};
-
-    bgp_trim_address(key.address, route->address, route->length);
-    return key;
-}
-
-void rib_init(struct adj_rib_in *rib, size_t max_routes)
-{
-    /* Neighbours choose the keys. The seed never shows: output follows the records' numbers. */
-    arc4random_buf(&rib->seed, sizeof(rib->seed));
+    /* Neighbours choose the keys. The seeds never show, since output follows the log's order. */
+    arc4random_buf(rib->seeds, sizeof(rib->seeds));
+    rib->log = log;
     rib_set_max_routes(rib, max_routes);
 }
 
 void rib_set_max_routes(struct adj_rib_in *rib, size_t max_routes)
 {
     rib->max_routes = max_routes;
-    rib->max_list_bytes =
-        max_size(max_routes * RIB_ATTRIBUTE_BYTES_A_ROUTE, RIB_ATTRIBUTE_BYTES_MIN);
-}
-
-static void free_list(void *record)
-{
-    free(((struct stored_attributes *)record)->list);
+    rib->max_attribute_bytes =
+        min_size(max_size(max_routes * RIB_ATTRIBUTE_BYTES_A_ROUTE, RIB_ATTRIBUTE_BYTES_MIN),
+                 RIB_ATTRIBUTE_BYTES_MAX);
 }
 
 bool rib_free_step(struct adj_rib_in *rib)
 {
-    return records_free_step(&rib->attributes, free_list) && records_free_step(&rib->routes, NULL);
+    return rib_index_free_step(&rib->index);
+}
+
+static size_t log_size(const struct adj_rib_in *rib)
+{
+    return kept_log_tail(rib->log) - kept_log_head(rib->log);
 }
 
 size_t rib_bytes(const struct adj_rib_in *rib)
 {
-    return rib->routes.bytes + rib->attributes.bytes + rib->list_bytes;
+    return rib_index_bytes(&rib->index) + log_size(rib);
 }
 
-static bool has_list(const void *record, const void *announcement)
+static inline uint64_t multiply_and_fold(uint64_t a, uint64_t b)
 {
-    const struct stored_attributes *attributes = record;
-    const struct rib_announcement *wanted = announcement;
+    unsigned __int128 product = (unsigned __int128)a * b;
 
-    return attributes->origin == wanted->origin &&
-           bytes_equal(bytes_of(attributes->list, attributes->size), wanted->attributes);
+    return (uint64_t)product ^ (uint64_t)(product >> 64);
 }
 
-static uint32_t add_attributes(struct adj_rib_in *rib, struct bytes list, uint32_t hash,
-                               uint32_t origin)
+/*
+ * Both factors of the first product hold a secret, so no one can choose keys that collide there.
+ * The second spreads keys that differ by a constant step, as runs of prefixes do.
+ */
+static inline uint32_t hash_route(const uint64_t seeds[4], const struct rov_route *route,
+                                  uint32_t path_id)
 {
-    size_t cost = list.size + ALLOCATION_OVERHEAD;
-    uint8_t *copy =
-        rib->list_bytes + cost <= rib->max_list_bytes ? malloc(max_size(list.size, 1)) : NULL;
-    uint32_t number = copy ? records_add(&rib->attributes, hash) : NO_RECORD;
+    uint64_t length = route->length, rest = (uint64_t)path_id << 32 | length << 8 | route->family;
+    uint64_t first;
 
-    if (number == NO_RECORD) {
-        free(copy);
-        return NO_RECORD;
+    if (route->family == FAMILY_IPV4) {
+        first = (uint64_t)load_be32(route->address) >> (32 - length);
+    } else {
+        uint8_t address[16];
+
+        bgp_trim_address(address, route->address, length);
+        first = multiply_and_fold(load_be64(address) ^ seeds[2], load_be64(address + 8) ^ seeds[3]);
     }
-    *attributes_at(rib, number) = (struct stored_attributes){
-        .hash = hash,
-        .list = memcpy(copy, list.data, list.size),
-        .size = (uint16_t)list.size,
-        .origin = origin,
-    };
-    rib->list_bytes += cost;
-    return number;
+    first = multiply_and_fold(first ^ seeds[0], rest ^ seeds[1]);
+    return (uint32_t)(first * UINT64_C(0x9e3779b97f4a7c15) >> 32) | 1;
 }
 
-static uint32_t hash_list(const struct adj_rib_in *rib, struct bytes list)
-{
-    return (uint32_t)XXH3_64bits_withSeed(list.data, list.size, rib->seed);
-}
-
-void rib_prepare_attributes(const struct adj_rib_in *rib, struct bytes list)
-{
-    records_prefetch(&rib->attributes, hash_list(rib, list));
-}
-
-static uint32_t hold_attributes(struct adj_rib_in *rib, struct bytes list, uint32_t origin)
-{
-    uint32_t hash = hash_list(rib, list);
-    uint32_t number =
-        records_find(&rib->attributes, hash, has_list,
-                     &(struct rib_announcement){.attributes = list, .origin = origin});
-
-    if (number == NO_RECORD)
-        number = add_attributes(rib, list, hash, origin);
-    if (number != NO_RECORD)
-        attributes_at(rib, number)->references++;
-    return number;
-}
-
-static void release_attributes(struct adj_rib_in *rib, uint32_t number)
-{
-    struct stored_attributes *attributes = attributes_at(rib, number);
-
-    if (--attributes->references)
-        return;
-    rib->list_bytes -= attributes->size + (size_t)ALLOCATION_OVERHEAD;
-    free(attributes->list);
-    records_remove(&rib->attributes, attributes->hash, number);
-}
-
-static bool has_key(const void *record, const void *key)
-{
-    return memcmp(&((const struct stored_route *)record)->key, key, sizeof(struct route_key)) == 0;
-}
-
-/* Hashing all of a key that was just written field by field would stall on those stores. */
-static inline uint32_t hash_key(const struct adj_rib_in *rib, struct route_key key)
-{
-    uint64_t rest = (uint64_t)key.path_id << 24 | (uint64_t)key.family << 16 | key.length * 2u | 1;
-
-    return (uint32_t)XXH3_64bits_withSeed(key.address, sizeof(key.address), rib->seed * rest);
-}
-
-__attribute__((flatten)) void rib_prepare_keys(const struct adj_rib_in *rib,
-                                               const struct rov_route *routes,
-                                               const uint32_t *path_ids, size_t count,
-                                               struct rib_key *keys)
+void rib_prepare_keys(const struct adj_rib_in *rib, const struct rov_route *routes,
+                      const uint32_t *path_ids, size_t count, struct rib_key *keys)
 {
     for (size_t i = 0; i < count; i++) {
-        struct route_key key = route_key_of(&routes[i], path_ids ? path_ids[i] : 0);
+        uint32_t path_id = path_ids ? path_ids[i] : 0;
 
-        keys[i] = (struct rib_key){key, hash_key(rib, key)};
+        keys[i] = (struct rib_key){hash_route(rib->seeds, &routes[i], path_id), path_id};
     }
-    for (size_t i = 0; i < min_size(count, RIB_LOOKAHEAD); i++)
-        records_prefetch(&rib->routes, keys[i].hash);
+    for (size_t i = 0; rib->count && i < min_size(count, RIB_LOOKAHEAD); i++)
+        rib_index_prefetch(&rib->index, keys[i].hash);
 }
 
-static void release_route(struct adj_rib_in *rib, const struct stored_route *route)
+static const struct entry_head *entry_at(const struct adj_rib_in *rib, uint32_t place)
 {
-    rib->counts[route->mark]--;
-    release_attributes(rib, route->attributes);
+    return (const struct entry_head *)kept_log_at(rib->log, place);
 }
 
-/* The record that a route with this key goes in, or NO_RECORD. */
-static inline uint32_t vacate_or_add(struct adj_rib_in *rib, const struct rib_key *key)
+static bool entry_holds(const struct entry_head *entry, const struct rov_route *route,
+                        uint32_t path_id)
 {
-    uint32_t number = records_find(&rib->routes, key->hash, has_key, &key->key);
+    struct rov_route stored;
+    uint8_t address[16];
 
-    if (number != NO_RECORD)
-        release_route(rib, route_at(rib, number));
-    else if (rib->routes.count < rib->max_routes)
-        number = records_add(&rib->routes, key->hash);
-    return number;
+    entry_route(entry_record(entry), entry, &stored);
+    bgp_trim_address(address, route->address, route->length);
+    return stored.length == route->length && stored.family == route->family &&
+           entry_path_id(entry) == path_id && memcmp(stored.address, address, sizeof(address)) == 0;
+}
+
+struct route_search {
+    const struct adj_rib_in *rib;
+    const struct rov_route *route;
+    uint32_t path_id;
+};
+
+INDEX_INLINE bool is_searched_route(const void *context, uint32_t place)
+{
+    const struct route_search *search = context;
+
+    return entry_holds(entry_at(search->rib, place), search->route, search->path_id);
+}
+
+INDEX_INLINE bool find_route(const struct adj_rib_in *rib, const struct rov_route *route,
+                             struct rib_key key, struct index_slot *slot)
+{
+    return rib_index_find(&rib->index, key.hash, is_searched_route,
+                          &(struct route_search){rib, route, key.path_id}, slot);
+}
+
+static void flag_as_gone(struct adj_rib_in *rib, uint32_t place)
+{
+    const struct entry_head *entry = entry_at(rib, place);
+    const struct rib_record *record = entry_record(entry);
+
+    kept_log_change(rib->log, &entry->flags, entry->flags | ENTRY_GONE);
+    kept_log_change(rib->log, &record->live, (uint8_t)(record->live - 1));
+    if (!record->live)
+        rib->attribute_bytes -= record_overhead(record);
+    rib->entry_bytes -= entry_size(entry);
+    rib->changed_bytes += entry_size(entry);
+    rib->counts[entry->mark]--;
+    rib->count--;
+}
+
+/* For a route that is already stored, or a segment that is full. False if there is no room. */
+__attribute__((noinline)) static bool index_route_slowly(struct adj_rib_in *rib,
+                                                         const struct rov_route *route,
+                                                         struct rib_key key, uint32_t place)
+{
+    struct index_slot slot;
+
+    if (find_route(rib, route, key, &slot)) {
+        flag_as_gone(rib, slot.bucket->places[slot.number]);
+        slot.bucket->places[slot.number] = place;
+        return true;
+    }
+    if (rib->count >= rib->max_routes ||
+        (!slot.segment->room && !rib_index_grow(&rib->index, key.hash)))
+        return false;
+    find_route(rib, route, key, &slot);
+    rib_index_add(slot, key.hash, place);
+    return true;
+}
+
+INDEX_INLINE bool is_any_place(const void *context, uint32_t place)
+{
+    (void)context, (void)place;
+    return true;
+}
+
+/* Nearly every route of a table is new, and then no entry has its hash. */
+INDEX_INLINE bool index_route(struct adj_rib_in *rib, const struct rov_route *route,
+                              struct rib_key key, uint32_t place)
+{
+    struct index_slot slot;
+
+    if (__builtin_expect(rib_index_find(&rib->index, key.hash, is_any_place, NULL, &slot) ||
+                             !slot.segment->room || rib->count >= rib->max_routes,
+                         0))
+        return index_route_slowly(rib, route, key, place);
+    rib_index_add(slot, key.hash, place);
+    return true;
+}
+
+/* Takes at most RECORD_ROUTES_MAX routes. */
+static size_t put_record(struct adj_rib_in *rib, const struct rib_announcement *announcement,
+                         const struct rov_route *routes, const struct rib_key *keys,
+                         const uint8_t *marks, size_t count)
+{
+    struct bytes attributes = announcement->attributes;
+    size_t overhead = sizeof(struct rib_record) + attributes.size, done = 0;
+    uint8_t *start = rib->attribute_bytes + overhead <= rib->max_attribute_bytes
+                         ? kept_log_reserve(rib->log, overhead + count * ENTRY_SIZE_MAX)
+                         : NULL;
+
+    if (!start)
+        return 0;
+
+    struct rib_record *record = (struct rib_record *)start;
+    uint8_t *at = start + sizeof(*record), common_mark = announcement->mark;
+    uint32_t record_place = kept_log_place_of(rib->log, start);
+
+    /* An UPDATE may hold a prefix twice, so the header must be there for flag_as_gone(). */
+    *record = (struct rib_record){
+        .origin = announcement->origin,
+        .refresh = rib->refreshes[announcement->family].begun,
+        .attributes_size = (uint16_t)attributes.size,
+        .family = (uint8_t)announcement->family,
+        .live = (uint8_t)count,
+    };
+    for (; done < count; done++) {
+        struct rib_key key = keys[done];
+        uint8_t mark = marks[done] | common_mark;
+
+        rib_index_prefetch(&rib->index, keys[done + RIB_LOOKAHEAD].hash);
+        if (!index_route(rib, &routes[done], key, record_place + (uint32_t)(at - start)))
+            break;
+        at = entry_write(at, record, &routes[done], key.path_id, mark);
+        rib->counts[mark]++;
+        rib->count++;
+    }
+    if (!done)
+        return 0;
+
+    size_t entries_size = (size_t)(at - start) - sizeof(*record);
+
+    record->live = (uint8_t)(record->live - (count - done));
+    record->entries_size = (uint16_t)entries_size;
+    if (attributes.size)
+        memcpy(at, attributes.data, attributes.size);
+    kept_log_extend(rib->log, at + attributes.size);
+    rib->attribute_bytes += overhead;
+    rib->entry_bytes += entries_size;
+    rib->changed_bytes += overhead + entries_size;
+    return done;
 }
 
 size_t rib_put(struct adj_rib_in *rib, const struct rib_announcement *announcement,
-               const struct rib_key *keys, const uint8_t *marks, size_t count)
+               const struct rov_route *routes, const struct rib_key *keys, const uint8_t *marks,
+               size_t count)
 {
-    uint32_t attributes = hold_attributes(rib, announcement->attributes, announcement->origin);
-    size_t done = 0;
+    size_t done = 0, taken;
 
-    if (attributes == NO_RECORD)
+    if (!rib->index.directory && !rib_index_grow(&rib->index, 0))
         return 0;
-    for (; done < count; done++) {
-        records_prefetch(&rib->routes, keys[done + RIB_LOOKAHEAD].hash);
-
-        uint32_t number = vacate_or_add(rib, &keys[done]);
-
-        if (number == NO_RECORD)
-            break;
-
-        struct stored_route *route = route_at(rib, number);
-
-        route->key = keys[done].key;
-        route->mark = marks[done] | announcement->mark;
-        route->attributes = attributes;
-        route->refresh = rib->refreshes[announcement->family].begun;
-        rib->counts[route->mark]++;
-        attributes_at(rib, attributes)->references++;
-    }
-    release_attributes(rib, attributes);
+    do {
+        taken = put_record(rib, announcement, routes + done, keys + done, marks + done,
+                           min_size(count - done, RECORD_ROUTES_MAX));
+        done += taken;
+    } while (taken == RECORD_ROUTES_MAX && done < count);
     return done;
 }
 
 void rib_remove(struct adj_rib_in *rib, const struct rov_route *route, uint32_t path_id)
 {
-    struct route_key key = route_key_of(route, path_id);
-    uint32_t hash = hash_key(rib, key);
-    uint32_t number = records_find(&rib->routes, hash, has_key, &key);
+    struct rib_key key = {hash_route(rib->seeds, route, path_id), path_id};
+    struct index_slot slot;
 
-    if (number != NO_RECORD) {
-        release_route(rib, route_at(rib, number));
-        records_remove(&rib->routes, hash, number);
+    if (rib->count && find_route(rib, route, key, &slot)) {
+        flag_as_gone(rib, slot.bucket->places[slot.number]);
+        rib_index_remove(&rib->index, slot);
     }
+}
+
+void rib_set_mark(struct adj_rib_in *rib, uint32_t place, uint8_t mark)
+{
+    const struct entry_head *entry = entry_at(rib, place);
+
+    if (entry->mark == mark)
+        return;
+    rib->counts[entry->mark]--;
+    rib->counts[mark]++;
+    kept_log_change(rib->log, &entry->mark, mark);
+}
+
+INDEX_INLINE bool is_same_place(const void *wanted, uint32_t place)
+{
+    return *(const uint32_t *)wanted == place;
+}
+
+/* Copies a record to the tail without the routes that are gone. False when memory is short. */
+static bool move_record(struct adj_rib_in *rib, const struct rib_record *old)
+{
+    uint8_t *start = kept_log_reserve(rib->log, record_size(old) + ENTRY_SIZE_MAX);
+    struct {
+        uint32_t hash, from, to;
+    } moves[RECORD_ROUTES_MAX];
+    size_t count = 0;
+
+    if (!start)
+        return false;
+
+    struct rib_record *record = (struct rib_record *)start;
+    uint8_t *at = mempcpy(start, old, sizeof(*old));
+
+    for (size_t offset = 0; offset < old->entries_size;) {
+        const struct entry_head *entry = record_entry(old, offset);
+        struct rov_route route;
+
+        offset += entry_size(entry);
+        if (entry->flags & ENTRY_GONE)
+            continue;
+        entry_route(old, entry, &route);
+        moves[count].hash = hash_route(rib->seeds, &route, entry_path_id(entry));
+        moves[count].from = kept_log_place_of(rib->log, &entry->mark);
+        moves[count].to = kept_log_place_of(rib->log, at);
+        rib_index_prefetch(&rib->index, moves[count++].hash);
+        at = entry_write(at, record, &route, entry_path_id(entry), entry->mark);
+    }
+    record->entries_size = (uint16_t)((size_t)(at - start) - sizeof(*record));
+    kept_log_extend(rib->log, mempcpy(at, record_attributes(old).data, old->attributes_size));
+    for (size_t i = 0; i < count; i++) {
+        struct index_slot slot;
+
+        if (rib_index_find(&rib->index, moves[i].hash, is_same_place, &moves[i].from, &slot))
+            slot.bucket->places[slot.number] = moves[i].to;
+    }
+    return true;
+}
+
+void rib_compact(struct adj_rib_in *rib)
+{
+    size_t live = rib->attribute_bytes + rib->entry_bytes, due = rib->changed_bytes;
+
+    rib->changed_bytes = 0;
+    if (!due || log_size(rib) - live < live / 2 + GARBAGE_MIN)
+        return;
+
+    uint64_t position = kept_log_head(rib->log);
+    uint64_t end = position + min_size(due * COMPACTION_RATE, log_size(rib));
+
+    while (position < end) {
+        const struct rib_record *record = (const void *)kept_log_peek(rib->log, position).data;
+
+        if (record->live && !move_record(rib, record))
+            break;
+        position += record_size(record);
+    }
+    kept_log_drop(rib->log, position);
 }
 
 void rib_begin_refresh(struct adj_rib_in *rib, enum bgp_family family)
@@ -244,45 +354,47 @@ bool rib_end_refresh(struct adj_rib_in *rib, enum bgp_family family)
     return had_begun;
 }
 
-uint32_t rib_end(const struct adj_rib_in *rib)
+void rib_checkpoint(const struct adj_rib_in *rib, struct buffer *snapshot)
 {
-    return rib->routes.end;
+    buffer_append(snapshot, rib->refreshes, sizeof(rib->refreshes));
 }
 
-size_t rib_scan(const struct adj_rib_in *rib, uint32_t first, uint32_t count,
-                struct rov_route *routes, struct rib_entry *entries)
+/* Indexes the routes of a log whose records are sound. */
+static bool index_log(struct adj_rib_in *rib, struct error *error)
 {
-    size_t found = 0;
+    struct rov_route routes[RESTORE_ROUTES];
+    struct rib_entry entries[RESTORE_ROUTES];
+    uint32_t hashes[RESTORE_ROUTES];
+    struct rib_walk walk = {0};
 
-    for (uint32_t number = first; number < first + count; number++) {
-        const struct stored_route *route = route_at(rib, number);
+    for (rib_start_walk(rib, &walk); !rib_walk_finished(&walk);) {
+        size_t count = rib_scan(rib, &walk, RESTORE_ROUTES, routes, entries);
 
-        __builtin_prefetch(route + SCAN_LOOKAHEAD);
-        if (!route->key.family)
-            continue;
+        if (!rib->index.directory && !rib_index_grow(&rib->index, 0))
+            return fail_memory(error);
+        for (size_t i = 0; i < count; i++) {
+            hashes[i] = hash_route(rib->seeds, &routes[i], entries[i].path_id);
+            rib_index_prefetch(&rib->index, hashes[i]);
+        }
+        for (size_t i = 0; i < count; i++) {
+            struct index_slot slot;
 
-        const struct stored_attributes *attributes = attributes_at(rib, route->attributes);
-
-        memcpy(routes[found].address, route->key.address, sizeof(routes->address));
-        routes[found].origin = attributes->origin;
-        routes[found].family = route->key.family;
-        routes[found].length = route->key.length;
-        entries[found++] = (struct rib_entry){
-            .attributes = bytes_of(attributes->list, attributes->size),
-            .position = number,
-            .path_id = route->key.path_id,
-            .mark = route->mark,
-            .stale = route->refresh < rib->refreshes[bgp_family_of_ip(route->key.family)].ended,
-        };
+            if (!rib_index_segment(&rib->index, hashes[i])->room &&
+                !rib_index_grow(&rib->index, hashes[i]))
+                return fail_memory(error);
+            if (find_route(rib, &routes[i], (struct rib_key){hashes[i], entries[i].path_id}, &slot))
+                return fail(error, "a route is stored twice");
+            rib_index_add(slot, hashes[i], entries[i].place);
+            rib->counts[entries[i].mark]++;
+            rib->count++;
+        }
     }
-    return found;
+    return true;
 }
 
-void rib_set_mark(struct adj_rib_in *rib, uint32_t position, uint8_t mark)
+bool rib_restore(struct adj_rib_in *rib, struct cursor *snapshot, rib_attribute_check *check,
+                 void *context, struct error *error)
 {
-    struct stored_route *route = route_at(rib, position);
-
-    rib->counts[route->mark]--;
-    rib->counts[mark]++;
-    route->mark = mark;
+    cursor_copy(snapshot, rib->refreshes, sizeof(rib->refreshes));
+    return rib_check_log(rib, check, context, error) && index_log(rib, error);
 }

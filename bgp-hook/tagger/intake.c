@@ -32,12 +32,6 @@ void prepare_rib(struct stream *stream)
 {
     struct batch *batch = &stream->tagger->batch;
 
-    for (size_t i = 0; i < batch->update_count; i++) {
-        const struct fast_update *fast = &batch->fast[i];
-
-        rib_prepare_attributes(&stream->rib, fast->route_count ? fast_attributes(fast)
-                                                               : batch->parsed[i].attributes.list);
-    }
     rib_prepare_keys(&stream->rib, batch->routes, path_ids_of(stream), batch->route_count,
                      batch->keys);
 }
@@ -69,7 +63,8 @@ bool store_routes(struct stream *stream, struct bytes attributes, struct span sp
     bool all = true;
 
     for (size_t i = span.first, end = span.first + span.count; i < end; i++) {
-        i += rib_put(&stream->rib, &announcement, &batch->keys[i], &batch->states[i], end - i);
+        i += rib_put(&stream->rib, &announcement, &batch->routes[i], &batch->keys[i],
+                     &batch->states[i], end - i);
         if (i < end) {
             refuse_route(stream, i);
             all = false;

@@ -29,12 +29,11 @@ bool tagger_list(struct tagger *tagger, struct tagger_listing *listing, size_t r
     struct stream *stream = &tagger->streams[listing->from];
     struct rov_route routes[LISTING_ROUTES];
     struct rib_entry entries[LISTING_ROUTES];
-    uint32_t end = rib_end(&stream->rib);
 
-    while (listing->position < end && route_budget) {
-        uint32_t step =
-            (uint32_t)min_size(end - listing->position, min_size(route_budget, LISTING_ROUTES));
-        size_t count = rib_scan(&stream->rib, listing->position, step, routes, entries);
+    rib_extend_walk(&stream->rib, &listing->walk);
+    while (!rib_walk_finished(&listing->walk) && route_budget) {
+        size_t step = min_size(route_budget, LISTING_ROUTES);
+        size_t count = rib_scan(&stream->rib, &listing->walk, step, routes, entries);
 
         for (size_t i = 0; i < count; i++) {
             routes[i].origin = current_origin(stream, entries[i].attributes, routes[i].origin);
@@ -45,8 +44,7 @@ bool tagger_list(struct tagger *tagger, struct tagger_listing *listing, size_t r
                 visitor(context, &described);
             }
         }
-        listing->position += step;
         route_budget -= step;
     }
-    return listing->position >= end;
+    return rib_walk_finished(&listing->walk);
 }

@@ -34,7 +34,7 @@ static bool end_of_rib_is_due(const struct stream *stream, enum bgp_family famil
 
 bool sweep_is_due(const struct stream *stream)
 {
-    return stream->sweep.left || stream->settings_deferred ||
+    return !rib_walk_finished(&stream->sweep) || stream->settings_deferred ||
            end_of_rib_is_due(stream, BGP_IPV4_UNICAST) ||
            end_of_rib_is_due(stream, BGP_IPV6_UNICAST);
 }
@@ -204,7 +204,7 @@ static void record_change(struct stream *stream, const struct retag_change *chan
     if (validity.origin == STATE_MALFORMED && withdrawn)
         rib_remove(&stream->rib, change->route, entry.path_id);
     else
-        rib_set_mark(&stream->rib, entry.position, entry.mark);
+        rib_set_mark(&stream->rib, entry.place, entry.mark);
 }
 
 static void send_group(struct stream *stream, const struct retag_change *changes, size_t count,
@@ -267,18 +267,16 @@ static bool sweep_batch(struct stream *stream, struct retag_batch *batch, struct
 void continue_sweep(struct stream *stream, size_t route_budget, struct buffer *out,
                     size_t out_limit)
 {
-    struct sweep *sweep = &stream->sweep;
     struct retag_batch batch;
 
-    while (sweep->left && route_budget && out->size < out_limit) {
-        size_t before_turn = min_size(sweep->left, sweep->end - sweep->position);
-        uint32_t count = (uint32_t)min_size(before_turn, min_size(route_budget, SWEEP_ROUTES));
+    while (!rib_walk_finished(&stream->sweep) && route_budget && out->size < out_limit) {
+        struct rib_walk after = stream->sweep;
+        size_t count = min_size(route_budget, SWEEP_ROUTES);
 
-        batch.count = rib_scan(&stream->rib, sweep->position, count, batch.routes, batch.entries);
+        batch.count = rib_scan(&stream->rib, &after, count, batch.routes, batch.entries);
         if (batch.count && !sweep_batch(stream, &batch, out, out_limit))
             break;
-        sweep->position = (sweep->position + count) % sweep->end;
-        sweep->left -= count;
+        stream->sweep = after;
         route_budget -= count;
     }
     if (stream->settings_deferred)

@@ -41,9 +41,7 @@ static enum tagger_role choose_role(const struct tagger *tagger)
 
 void start_sweep(struct stream *stream)
 {
-    /* It goes on from where the last one stood, so that frequent changes starve no route. */
-    stream->sweep.left = rib_end(&stream->rib);
-    stream->sweep.end = stream->sweep.left;
+    rib_start_walk(&stream->rib, &stream->sweep);
 }
 
 static bool slot_is_free(const struct stream *stream, size_t slot)

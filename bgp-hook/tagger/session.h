@@ -3,6 +3,7 @@
  *
  *   tagger.c             the calls of tagger.h
  *   listing.c            tagger_list()
+ *   checkpoint.c         writes and checks what a successor needs
  *   stream.c             cuts each side's bytes into messages, and learns from all but UPDATEs
  *   updates.c            takes in the routes of each UPDATE, and sends them on
  *   fast_path_updates.c  does the same faster, for the UPDATEs that fast_path.h describes
@@ -54,11 +55,6 @@ struct batch_progress {
     size_t updates, routes, bytes;
 };
 
-struct sweep {
-    uint32_t position, end; /* in the Adj-RIB-In */
-    uint32_t left;          /* to visit, from `position` to `end` and on from 0 */
-};
-
 /* What one side sends, on its way to the other. */
 struct stream {
     struct tagger *tagger;
@@ -66,7 +62,7 @@ struct stream {
     struct stream_state *state;
     struct buffer held;
     struct adj_rib_in rib;
-    struct sweep sweep;
+    struct rib_walk sweep;
 
     /* Set by settle_session(). */
     struct tag_rules tags;
@@ -81,6 +77,7 @@ struct tagger {
     struct tagger_hooks hooks;
     struct tagger_status status;
     enum tagger_role role;
+    struct kept_state *own_memory; /* for the RIBs, unless the caller lent a kept state */
 
     const struct rov_table *table;
     uint64_t table_generation;

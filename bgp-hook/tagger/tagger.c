@@ -1,6 +1,7 @@
 #include "bgp-hook/tagger/tagger.h"
 
 #include "bgp-hook/tagger/batch.h"
+#include "bgp-hook/tagger/checkpoint.h"
 #include "bgp-hook/tagger/retag.h"
 #include "bgp-hook/tagger/stream.h"
 #include "bgp-hook/tagger/updates.h"
@@ -10,7 +11,8 @@
 const char *const tagger_drop_names[] = {"invalid-origin", "invalid-path", "malformed",
                                          "too-large",      "route-limit",  NULL};
 
-struct tagger *tagger_new(const struct tagger_policy *policy, const struct tagger_hooks *hooks)
+struct tagger *tagger_new_kept(const struct tagger_policy *policy, const struct tagger_hooks *hooks,
+                               struct kept_state *kept)
 {
     struct tagger *tagger = calloc(1, sizeof(*tagger));
 
@@ -29,9 +31,24 @@ struct tagger *tagger_new(const struct tagger_policy *policy, const struct tagge
         stream->state->accepted_size = BGP_MESSAGE_MAX;
         tag_rules_init(&stream->tags, stream->state->settings);
         fast_rules_init(&stream->fast, &stream->state->format, &stream->tags);
-        rib_init(&stream->rib, tagger_max_routes(policy));
+        rib_init(&stream->rib,
+                 kept_state_log(kept, side == TAGGER_NEIGHBOUR ? KEPT_ROUTES_IN : KEPT_ROUTES_OUT),
+                 tagger_max_routes(policy));
     }
     settle_session(tagger);
+    return tagger;
+}
+
+struct tagger *tagger_new(const struct tagger_policy *policy, const struct tagger_hooks *hooks)
+{
+    struct error error;
+    struct kept_state *memory = kept_state_create(NULL, &error);
+    struct tagger *tagger = memory ? tagger_new_kept(policy, hooks, memory) : NULL;
+
+    if (tagger)
+        tagger->own_memory = memory;
+    else
+        kept_state_delete(memory);
     return tagger;
 }
 
@@ -44,6 +61,8 @@ bool tagger_free_step(struct tagger *tagger)
             return false;
         buffer_free(&tagger->streams[side].held);
     }
+    if (!kept_state_delete_step(tagger->own_memory))
+        return false;
     batch_free(&tagger->batch);
     free(tagger->hops.numbers);
     buffer_free(&tagger->nlri);
@@ -63,6 +82,26 @@ static void revalidate(struct tagger *tagger)
     settle_session(tagger);
     for (size_t side = 0; side < ARRAY_LEN(tagger->streams); side++)
         start_sweep(&tagger->streams[side]);
+}
+
+void tagger_checkpoint(const struct tagger *tagger, struct buffer *snapshot)
+{
+    checkpoint_write(tagger, snapshot);
+}
+
+struct tagger *tagger_restore(const struct tagger_policy *policy, const struct tagger_hooks *hooks,
+                              struct kept_state *kept, struct cursor *snapshot, struct error *error)
+{
+    struct tagger *tagger = tagger_new_kept(policy, hooks, kept);
+
+    if (!(tagger ? checkpoint_read(tagger, snapshot, error) : fail_memory(error))) {
+        tagger_free(tagger);
+        return NULL;
+    }
+    revalidate(tagger);
+    for (size_t side = 0; side < ARRAY_LEN(tagger->streams); side++)
+        update_status(&tagger->streams[side]);
+    return tagger;
 }
 
 void tagger_set_table(struct tagger *tagger, const struct rov_table *table, bool expired)
@@ -112,10 +151,11 @@ bool tagger_may_pass_unread(const struct tagger *tagger, struct bytes bytes)
 }
 
 /* Ends each call that may have changed the stream or run out of memory. */
-static void finish_call(const struct stream *stream, struct buffer *out)
+static void finish_call(struct stream *stream, struct buffer *out)
 {
     struct tagger *tagger = stream->tagger;
 
+    rib_compact(&stream->rib);
     update_status(stream);
     tagger->out_of_memory |= stream->held.failed || tagger->nlri.failed || tagger->message.failed;
     out->failed |= tagger->out_of_memory;

@@ -9,12 +9,15 @@
 
 #include "bgp-hook/bgp/message.h"
 #include "bgp-hook/tagger/policy.h"
+#include "bgp-hook/tagger/rib_walk.h"
 #include "bgp-hook/tagger/route.h"
 #include "common/buffer.h"
+#include "common/error.h"
 #include "common/prefix.h"
 
 #include <rovplane/table.h>
 
+struct kept_state;
 struct tagger;
 
 enum tagger_side {
@@ -51,6 +54,27 @@ struct tagger_hooks {
 
 /* Copies both; `hooks` may be NULL. NULL when memory is short. */
 struct tagger *tagger_new(const struct tagger_policy *policy, const struct tagger_hooks *hooks);
+
+/*
+ * The same, with its routes in the logs of a new kept state (dataplane/kept/state.h). The state is
+ * borrowed, and must outlive the tagger.
+ */
+struct tagger *tagger_new_kept(const struct tagger_policy *policy, const struct tagger_hooks *hooks,
+                               struct kept_state *kept);
+
+/* Appends all else that a successor needs, for the state's next commit: about 1 KiB, and
+ * tagger_held(). */
+void tagger_checkpoint(const struct tagger *tagger, struct buffer *snapshot);
+
+/*
+ * The tagger as it was at a checkpoint, which is taken from `snapshot`; `kept` is the state that it
+ * was committed with. `policy` then applies as after tagger_set_policy(), so `hooks.ended` may be
+ * called. It has no table yet, and re-tagging will send only what has changed. All that it reads is
+ * checked, which takes tens of milliseconds for a full table.
+ */
+struct tagger *tagger_restore(const struct tagger_policy *policy, const struct tagger_hooks *hooks,
+                              struct kept_state *kept, struct cursor *snapshot,
+                              struct error *error);
 
 /* NULL is allowed. A full table takes milliseconds. */
 void tagger_free(struct tagger *tagger);
@@ -137,7 +161,7 @@ struct tagger_filter {
 struct tagger_listing {
     enum tagger_side from;
     struct tagger_filter filter;
-    uint32_t position;
+    struct rib_walk walk;
 };
 
 /* It must not call the tagger, and the route lasts for the call. */
@@ -146,6 +170,7 @@ typedef void tagger_route_visitor(void *context, const struct tagger_route *rout
 /*
  * Looks at up to `route_budget` more stored routes, and returns true when the listing is complete.
  * Any other call may come in between, and a route that stays stored meanwhile is not missed.
+ * While routes are being replaced, one may be listed twice.
  */
 bool tagger_list(struct tagger *tagger, struct tagger_listing *listing, size_t route_budget,
                  tagger_route_visitor *visitor, void *context);

@@ -1,5 +1,6 @@
 # Each is fuzz_NAME.c, with the functions that it replaces by its own __wrap_ ones.
 fuzz_targets = {
+  'checkpoint': [],
   'http': ['recv', 'send', 'clock_wall', 'status_server_write_status',
            'status_server_write_metrics'],
   'import': [],

@@ -182,6 +182,12 @@ def tagger() -> Seeds:
                 + whole[bgp.HEADER_SIZE:] for whole in messages)
 
 
+def checkpoint() -> Seeds:
+    """No change, and one to the origin of each side's first stored UPDATE."""
+    for part, bits in ((2, 0), (0, 1), (1, 1)):
+        yield struct.pack("!BHB", part, 0, bits)
+
+
 def tcp_auth() -> Seeds:
     syn, ack = 0x02, 0x10
 

@@ -47,6 +47,8 @@ TARGETS = {target.name: target for target in (
     Target("slurm", seeds_files.slurm, 2048, ("payloads/slurm", "files/json_tree")),
     Target("rtr", seeds_wire.rtr, 1024, within("ctrl/rtr", "pdu record replica responder")),
     Target("tagger", seeds_wire.tagger, 6000, within("bgp-hook", "bgp/ tagger/")),
+    Target("checkpoint", seeds_wire.checkpoint, 64,
+           within("bgp-hook/tagger", "checkpoint rib_scan")),
     Target("mrt", seeds_wire.mrt, 2048, within("ctrl/mrt", "peers record routes tag.c")),
     Target("splice", seeds_wire.splice, 1024, ("dataplane/splice/",)),
     Target("table", seeds_files.table, 10000,

@@ -2,6 +2,7 @@ unit_tests += {
   'tagger-model': files('test_model.c', 'messages.c'),
   'tagger-budgets': files('test_budgets.c', 'messages.c'),
   'tagger-fast-path': files('test_fast_path.c', 'messages.c'),
+  'tagger-checkpoint': files('test_checkpoint.c', 'messages.c'),
   'adj-rib-in': files('test_adj_rib_in.c'),
 }
 

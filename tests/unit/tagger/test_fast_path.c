@@ -230,8 +230,8 @@ static void assert_runs_alike(const struct run runs[2])
 
     assert_true(bytes_equal(buffer_bytes(&runs[0].out), buffer_bytes(&runs[1].out)));
     assert_true(bytes_equal(buffer_bytes(&runs[0].reports), buffer_bytes(&runs[1].reports)));
-    assert_int_equal(runs[0].tagger->streams[0].rib.list_bytes,
-                     runs[1].tagger->streams[0].rib.list_bytes);
+    assert_int_equal(runs[0].tagger->streams[0].rib.attribute_bytes,
+                     runs[1].tagger->streams[0].rib.attribute_bytes);
     assert_memory_equal(status[0].routes, status[1].routes, sizeof(status->routes));
     assert_memory_equal(&status[0].updates, &status[1].updates,
                         sizeof(*status) - offsetof(struct tagger_status, updates));
