@@ -1,5 +1,8 @@
 #include "bgp-hook/worker/hook.h"
 
+#include "common/cursor.h"
+#include "dataplane/kept/state.h"
+
 #include <stdlib.h>
 #include <sys/queue.h>
 
@@ -14,8 +17,9 @@ struct tagged_session {
     struct tagged_session *next_closed;
     struct hook *hook;
     struct tagger *tagger;
-    const struct tagger_status *status;
+    struct kept_state *kept; /* NULL unless it is kept for a successor */
     struct flow flow;
+    uint64_t number;
     int64_t opened;
     uint32_t max_routes;
     bool malformed_reported, full_reported;
@@ -29,18 +33,24 @@ struct hook {
     struct hook_owner owner;
     const struct rov_table *table;
     bool table_expired;
+    uint64_t last_number;
     struct tagged_session_list open;
-    struct tagged_session *closed; /* freed bit by bit, since a full table would stall transit */
+    struct tagged_session *closed; /* freed in steps, since a full table would stall transit */
 };
 
-static struct hook_session describe(const struct tagged_session *stream)
+static struct hook_session describe(const struct tagged_session *session)
 {
     return (struct hook_session){
-        .flow = stream->flow,
-        .opened = stream->opened,
-        .status = *stream->status,
-        .max_routes = stream->max_routes,
+        .flow = session->flow,
+        .opened = session->opened,
+        .status = *tagger_status(session->tagger),
+        .max_routes = session->max_routes,
     };
+}
+
+static struct hook_session describe_bypass(const struct flow *flow, enum bypass_reason reason)
+{
+    return (struct hook_session){.flow = *flow, .bypass = bypass_reason_names[reason]};
 }
 
 static void report(const struct hook *hook, enum hook_event event, struct hook_session session,
@@ -57,70 +67,105 @@ static bool wants_invalid_route(void *context)
     return owner->wants_invalid_route && owner->wants_invalid_route(owner->context);
 }
 
-static void invalid_route(void *context, const struct tagger_invalid_route *route)
+static void on_invalid_route(void *context, const struct tagger_route *route)
 {
-    const struct tagged_session *stream = context;
-    const struct hook_owner *owner = &stream->hook->owner;
+    const struct tagged_session *session = context;
+    const struct hook_owner *owner = &session->hook->owner;
 
-    owner->invalid_route(owner->context, &stream->flow, stream->status->neighbour_as, route);
+    owner->invalid_route(owner->context, &session->flow,
+                         tagger_status(session->tagger)->neighbour_as, route);
 }
 
-static void malformed(void *context, const char *fault, struct bytes message)
+static void on_malformed(void *context, const char *fault, struct bytes message)
 {
-    struct tagged_session *stream = context;
+    struct tagged_session *session = context;
 
     (void)message;
-    if (!stream->malformed_reported)
-        report(stream->hook, HOOK_MALFORMED, describe(stream), fault);
-    stream->malformed_reported = true;
+    if (!session->malformed_reported)
+        report(session->hook, HOOK_MALFORMED, describe(session), fault);
+    session->malformed_reported = true;
 }
 
-static struct splice_guard guard(void *context, const struct flow *flow)
+static void on_ended(void *context, enum tagger_end reason, const char *text)
+{
+    const struct tagged_session *session = context;
+
+    (void)reason;
+    /* A session that is being restored has no hook yet. Its status still shows the reason. */
+    if (session->hook)
+        report(session->hook, HOOK_ENDING, describe(session), text);
+}
+
+static struct tagger_hooks tagger_hooks_of(struct tagged_session *session)
+{
+    return (struct tagger_hooks){
+        .context = session,
+        .wants_invalid_route = wants_invalid_route,
+        .invalid_route = on_invalid_route,
+        .malformed = on_malformed,
+        .ended = on_ended,
+    };
+}
+
+static struct splice_peer find_peer(void *context, const struct flow *flow)
 {
     const struct hook *hook = context;
+    struct hook_neighbour neighbour = hook->owner.neighbour(hook->owner.context, flow);
 
-    return hook->owner.neighbour(hook->owner.context, flow).guard;
+    return (struct splice_peer){
+        .keys = neighbour.keys,
+        .min_ttl = neighbour.min_ttl,
+        .is_foreign = neighbour.policy->mode == TAGGER_MODE_BYPASS,
+    };
 }
 
-static struct hook_session describe_bypass(const struct flow *flow, enum bypass_reason reason)
-{
-    return (struct hook_session){.flow = *flow, .bypass = bypass_reason_names[reason]};
-}
-
-static void bypassed(void *context, const struct flow *flow, enum bypass_reason reason)
+static void on_bypassed(void *context, const struct flow *flow, enum bypass_reason reason)
 {
     report(context, HOOK_BYPASSED, describe_bypass(flow, reason), bypass_reason_texts[reason]);
 }
 
-static void *open_stream(void *context, const struct flow *flow)
+static void on_reset_midway(void *context, const struct flow *flow)
+{
+    report(context, HOOK_RESET_MIDWAY, describe_bypass(flow, BYPASS_MIDWAY), NULL);
+}
+
+static void add_session(struct hook *hook, struct tagged_session *session, enum hook_event event)
+{
+    session->hook = hook;
+    session->number = ++hook->last_number;
+    tagger_set_table(session->tagger, hook->table, hook->table_expired);
+    TAILQ_INSERT_TAIL(&hook->open, session, link);
+    report(hook, event, describe(session), NULL);
+}
+
+static void *open_session(void *context, const struct flow *flow)
 {
     struct hook *hook = context;
-    struct tagged_session *stream = malloc(sizeof(*stream));
-    struct tagger_hooks hooks = {
-        .context = stream,
-        .wants_invalid_route = wants_invalid_route,
-        .invalid_route = invalid_route,
-        .malformed = malformed,
-    };
     const struct tagger_policy *policy = hook->owner.neighbour(hook->owner.context, flow).policy;
-    struct tagger *tagger = stream ? tagger_new(policy, &hooks) : NULL;
+    struct tagged_session *session = malloc(sizeof(*session));
+    struct tagger_hooks hooks = tagger_hooks_of(session);
+    struct error error;
 
-    if (!tagger) {
-        free(stream);
+    if (!session)
         return NULL;
-    }
-    *stream = (struct tagged_session){
-        .hook = hook,
-        .tagger = tagger,
-        .status = tagger_status(tagger),
+    *session = (struct tagged_session){
         .flow = *flow,
         .opened = hook->clock->now,
         .max_routes = tagger_max_routes(policy),
     };
-    tagger_set_table(tagger, hook->table, hook->table_expired);
-    TAILQ_INSERT_TAIL(&hook->open, stream, link);
-    report(hook, HOOK_OPENED, describe(stream), NULL);
-    return stream;
+    if (hook->owner.kept_folder)
+        session->kept = kept_state_create(hook->owner.kept_folder, &error);
+    session->tagger =
+        session->kept ? tagger_new_kept(policy, &hooks, session->kept) : tagger_new(policy, &hooks);
+    if (!session->tagger) {
+        kept_state_delete(session->kept);
+        free(session);
+        return NULL;
+    }
+    add_session(hook, session, HOOK_OPENED);
+    if (hook->owner.kept_folder && !session->kept)
+        report(hook, HOOK_NOT_KEPT, describe(session), error.text);
+    return session;
 }
 
 static enum tagger_side tagger_side_of(enum side side)
@@ -131,60 +176,138 @@ static enum tagger_side tagger_side_of(enum side side)
 static size_t feed(void *context, enum side from, struct bytes input, struct buffer *out,
                    size_t limit)
 {
-    struct tagged_session *stream = context;
-    size_t taken = tagger_feed(stream->tagger, tagger_side_of(from), input, out, limit);
+    struct tagged_session *session = context;
+    size_t taken = tagger_feed(session->tagger, tagger_side_of(from), input, out, limit);
 
-    if (stream->status->dropped[TAGGER_DROP_ROUTE_LIMIT] && !stream->full_reported) {
-        stream->full_reported = true;
-        report(stream->hook, HOOK_FULL, describe(stream), NULL);
+    if (!session->full_reported &&
+        tagger_status(session->tagger)->dropped[TAGGER_DROP_ROUTE_LIMIT]) {
+        session->full_reported = true;
+        report(session->hook, HOOK_FULL, describe(session), NULL);
     }
     return taken;
 }
 
-static bool inject(void *context, struct buffer *to_router, size_t limit)
+static bool inject(void *context, enum side to, struct buffer *out, size_t limit)
 {
-    const struct tagged_session *stream = context;
+    const struct tagged_session *session = context;
 
-    if (!tagger_retag_due(stream->tagger))
+    if (!tagger_output_due(session->tagger, tagger_side_of(to)))
         return false;
-    tagger_retag(stream->tagger, RETAG_ROUTES_PER_STEP, to_router, limit);
-    return tagger_retag_due(stream->tagger);
+    tagger_output(session->tagger, tagger_side_of(to), RETAG_ROUTES_PER_STEP, out, limit);
+    return true;
 }
 
 static bool cut_off(void *context, enum side from)
 {
-    const struct tagged_session *stream = context;
+    const struct tagged_session *session = context;
 
-    return tagger_cut_off(stream->tagger, tagger_side_of(from));
+    return tagger_cut_off(session->tagger, tagger_side_of(from));
 }
 
-static void close_stream(void *context, enum splice_end end)
+static void close_session(void *context, enum splice_end end)
 {
-    struct tagged_session *stream = context;
-    struct hook *hook = stream->hook;
+    struct tagged_session *session = context;
+    struct hook *hook = session->hook;
 
-    report(hook, HOOK_CLOSED, describe(stream), splice_end_texts[end]);
-    TAILQ_REMOVE(&hook->open, stream, link);
-    stream->next_closed = hook->closed;
-    hook->closed = stream;
-}
-
-/* Takes one step with the first closed stream. */
-static void free_some(struct hook *hook)
-{
-    struct tagged_session *stream = hook->closed;
-
-    if (!tagger_free_step(stream->tagger))
+    report(hook, HOOK_CLOSED, describe(session), splice_end_texts[end]);
+    TAILQ_REMOVE(&hook->open, session, link);
+    if (end != END_LEFT) {
+        session->next_closed = hook->closed;
+        hook->closed = session;
         return;
-    hook->closed = stream->next_closed;
-    free(stream);
+    }
+    tagger_free(session->tagger);
+    kept_state_close(session->kept);
+    free(session);
+}
+
+static struct kept_state *kept_state_of(void *context)
+{
+    return ((struct tagged_session *)context)->kept;
+}
+
+static void write_checkpoint(void *context, struct buffer *snapshot)
+{
+    const struct tagged_session *session = context;
+
+    buffer_be64(snapshot, (uint64_t)session->opened);
+    tagger_checkpoint(session->tagger, snapshot);
+}
+
+struct tagged_session *tagged_session_restore(struct kept_state *kept, struct bytes checkpoint,
+                                              const struct tagger_policy *policy,
+                                              struct error *error)
+{
+    struct tagged_session *session = malloc(sizeof(*session));
+    struct tagger_hooks hooks = tagger_hooks_of(session);
+    struct cursor cursor = cursor_over(checkpoint);
+
+    if (session) {
+        *session = (struct tagged_session){
+            .kept = kept,
+            .opened = (int64_t)(cursor_be64(&cursor) & INT64_MAX),
+            .max_routes = tagger_max_routes(policy),
+        };
+        session->tagger = tagger_restore(policy, &hooks, kept, &cursor, error);
+        if (session->tagger)
+            return session;
+    } else {
+        fail_memory(error);
+    }
+    kept_state_delete(kept);
+    free(session);
+    return NULL;
+}
+
+void tagged_session_discard(struct tagged_session *session)
+{
+    if (!session)
+        return;
+    tagger_free(session->tagger);
+    kept_state_delete(session->kept);
+    free(session);
+}
+
+bool hook_resume(struct hook *hook, const struct listed_connection *connection,
+                 struct tagged_session *session, struct error *error)
+{
+    if (!splice_resume(wire_splice(hook->wire), connection, session, hook->clock->now, error))
+        return false;
+    session->flow = connection->record.flow;
+    add_session(hook, session, HOOK_RESUMED);
+    return true;
+}
+
+/* Takes one step toward freeing the first closed session: its tagger, and then its state. */
+static void free_closed_step(struct hook *hook)
+{
+    struct tagged_session *session = hook->closed;
+
+    if (session->tagger && !tagger_free_step(session->tagger))
+        return;
+    session->tagger = NULL;
+    if (!kept_state_delete_step(session->kept))
+        return;
+    hook->closed = session->next_closed;
+    free(session);
 }
 
 struct hook *hook_create(const struct wire_settings *settings, const struct hook_owner *owner)
 {
     struct hook *hook = calloc(1, sizeof(*hook));
-    struct splice_filter filter = {hook, guard,  bypassed, open_stream,
-                                   feed, inject, cut_off,  close_stream};
+    struct splice_filter filter = {
+        .context = hook,
+        .peer = find_peer,
+        .bypassed = on_bypassed,
+        .reset_midway = on_reset_midway,
+        .open = open_session,
+        .feed = feed,
+        .inject = inject,
+        .cut_off = cut_off,
+        .close = close_session,
+        .kept_state = kept_state_of,
+        .checkpoint = write_checkpoint,
+    };
 
     if (!hook)
         return NULL;
@@ -204,7 +327,7 @@ void hook_free(struct hook *hook)
         return;
     wire_free(hook->wire);
     while (hook->closed)
-        free_some(hook);
+        free_closed_step(hook);
     free(hook);
 }
 
@@ -217,47 +340,75 @@ void hook_tick(struct hook *hook)
 {
     splice_tick(wire_splice(hook->wire), hook->clock->now);
     for (int steps = 0; steps < FREE_STEPS_PER_TICK && hook->closed; steps++)
-        free_some(hook);
+        free_closed_step(hook);
 }
 
 void hook_set_table(struct hook *hook, const struct rov_table *table, bool expired)
 {
-    struct tagged_session *stream;
+    struct tagged_session *session;
 
     if (!table)
         return;
     hook->table = table;
     hook->table_expired = expired;
-    TAILQ_FOREACH(stream, &hook->open, link)
-        tagger_set_table(stream->tagger, table, expired);
+    TAILQ_FOREACH(session, &hook->open, link)
+        tagger_set_table(session->tagger, table, expired);
+    splice_wake(wire_splice(hook->wire));
+}
+
+void hook_reload(struct hook *hook)
+{
+    struct tagged_session *session;
+
+    TAILQ_FOREACH(session, &hook->open, link) {
+        const struct tagger_policy *policy =
+            hook->owner.neighbour(hook->owner.context, &session->flow).policy;
+
+        session->max_routes = tagger_max_routes(policy);
+        tagger_set_policy(session->tagger, policy);
+    }
+    splice_reload(wire_splice(hook->wire));
     splice_wake(wire_splice(hook->wire));
 }
 
 void hook_list_sessions(const struct hook *hook, hook_session_visitor *visitor, void *context)
 {
-    const struct tagged_session *stream;
+    const struct tagged_session *session;
     const struct bypass *bypass;
-    struct hook_session session;
+    struct hook_session described;
 
-    TAILQ_FOREACH(stream, &hook->open, link) {
-        session = describe(stream);
-        visitor(context, &session);
+    TAILQ_FOREACH(session, &hook->open, link) {
+        described = describe(session);
+        visitor(context, &described);
     }
     for (size_t at = 0; (bypass = splice_next_bypass(wire_splice(hook->wire), &at));) {
-        session = describe_bypass(&bypass->flow, bypass->reason);
-        visitor(context, &session);
+        described = describe_bypass(&bypass->flow, bypass->reason);
+        visitor(context, &described);
     }
+}
+
+void hook_list_taggers(const struct hook *hook, hook_tagger_visitor *visitor, void *context)
+{
+    const struct tagged_session *session;
+
+    TAILQ_FOREACH(session, &hook->open, link)
+        visitor(context, session->number, &session->flow, session->tagger);
 }
 
 struct hook_totals hook_totals(const struct hook *hook)
 {
     struct hook_totals totals = {.untagged = splice_bypass_count(wire_splice(hook->wire))};
-    const struct tagged_session *stream;
+    const struct tagged_session *session;
 
-    TAILQ_FOREACH(stream, &hook->open, link) {
+    TAILQ_FOREACH(session, &hook->open, link) {
+        const struct tagger_status *status = tagger_status(session->tagger);
+
         totals.tagged++;
+        totals.blackhole += status->routes_blackhole;
+        totals.exempt += status->routes_exempt;
+        totals.exports_invalid += status->exports[ROV_INVALID];
         for (size_t state = 0; state < TAGGER_STATES; state++)
-            totals.routes[state] += stream->status->routes[state];
+            totals.routes[state] += status->routes[state];
     }
     return totals;
 }

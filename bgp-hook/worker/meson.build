@@ -8,14 +8,14 @@ if dpdk.found()
   # librovplane comes first, so that a table is read by the library that opened it.
   hook_includes = include_directories('include')
   librovplane_hook = shared_library(
-    'rovplane-hook', 'library.c',
+    'rovplane-hook', 'library.c', 'library_policy.c',
     c_args: strict,
     include_directories: hook_includes,
     link_with: librovplane,
     dependencies: worker_hook,
     link_args: '-Wl,--version-script=' + meson.current_source_dir() / 'rovplane-hook.map',
     link_depends: 'rovplane-hook.map',
-    version: '1.0.0',
+    version: '1.1.0',
     install: true,
   )
   install_headers('include/rovplane/hook.h', subdir: 'rovplane')

@@ -48,12 +48,8 @@ if have_ebpf
   )
 endif
 
-rovplane_dpdk_sources = files(
-  'dpdk/control.c',
+rovplane_dpdk_sources = ctrl_dpdk_sources + files(
+  'dpdk/forwarder.c',
   'dpdk/main.c',
-  'dpdk/queue_state.c',
-  'dpdk/report.c',
-  'dpdk/settings.c',
-  'dpdk/summary.c',
-  'dpdk/telemetry.c',
+  'dpdk/port_report.c',
 )

@@ -23,6 +23,20 @@ static const struct run_dir *choose_run_dir(const struct run_dirs *dirs, bool ma
     return NULL;
 }
 
+bool writable_run_dir(const struct inline_config *config, char path[RUN_DIR_PATH_MAX],
+                      struct error *error)
+{
+    struct run_dirs dirs;
+
+    run_dirs_list(&dirs, config->status.run_dir);
+
+    const struct run_dir *dir = choose_run_dir(&dirs, true, error);
+
+    if (dir)
+        memcpy(path, dir->path, RUN_DIR_PATH_MAX);
+    return dir != NULL;
+}
+
 bool kept_folder_of(const struct inline_config *config, const char *command,
                     struct kept_folder **folder, struct error *error)
 {

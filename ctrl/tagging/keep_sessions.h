@@ -1,8 +1,13 @@
 /* Where a data plane keeps its sessions for a successor: RUN-DIR/COMMAND.sessions. */
 #pragma once
 
+#include "ctrl/service/run_dir.h"
 #include "ctrl/tagging/config.h"
 #include "dataplane/kept/folder.h"
+
+/* Gives RUN-DIR, and creates it if need be. */
+bool writable_run_dir(const struct inline_config *config, char path[RUN_DIR_PATH_MAX],
+                      struct error *error);
 
 /*
  * Opens that folder, and has this process's crashes noted in it. Without keep-sessions it never

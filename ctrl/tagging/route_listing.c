@@ -45,6 +45,11 @@ void route_listing_offer(struct route_listing *listing, const struct listed_sess
         listing->chosen = *session;
 }
 
+struct listed_session *route_listing_chosen(struct route_listing *listing)
+{
+    return listing->chosen.tagger ? &listing->chosen : NULL;
+}
+
 static void keep_route(void *context, const struct tagger_route *route)
 {
     struct route_listing *listing = context;

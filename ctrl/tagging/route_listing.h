@@ -34,6 +34,9 @@ typedef bool route_lister(void *context, unsigned set, struct route_listing *lis
 void route_listing_offer(struct route_listing *listing, const struct listed_session *session);
 void route_listing_step(struct route_listing *listing);
 
+/* Between those two: the session that the step will list, or NULL. Its name may still be set. */
+struct listed_session *route_listing_chosen(struct route_listing *listing);
+
 /* For a `struct status_source`: starts the answer to a request, or says why not. */
 enum http_status route_listing_open(const struct request *request, route_lister *lister,
                                     void *context, struct page_stream *stream);

@@ -140,10 +140,11 @@ static uint32_t choose_mbufs(const struct port_view *view, const struct pair_pla
  */
 static uint16_t choose_descriptors(const struct pair_plan *plan)
 {
-    uint32_t for_a_lane = plan->mbufs / plan->queues;
+    uint32_t for_a_queue = plan->mbufs / plan->queues;
     uint16_t descriptors = DESCRIPTORS_MAX;
 
-    while (descriptors > DESCRIPTORS_MIN && SIDES * (2u * descriptors + MBUFS_IN_HAND) > for_a_lane)
+    while (descriptors > DESCRIPTORS_MIN &&
+           SIDES * (2u * descriptors + MBUFS_IN_HAND) > for_a_queue)
         descriptors /= 2;
     return descriptors;
 }

@@ -14,7 +14,7 @@ static bool succeeded(int result, const char *step, struct error *error)
 }
 
 /* One for both ports, so that the same few buffers stay in the cache. */
-static bool create_pool(struct pair *pair, const struct pair_plan *plan, struct error *error)
+static bool create_pool(struct port_pair *pair, const struct pair_plan *plan, struct error *error)
 {
     char name[RTE_MEMPOOL_NAMESIZE];
 
@@ -28,8 +28,8 @@ static bool create_pool(struct pair *pair, const struct pair_plan *plan, struct 
                 plan->mbufs, plan->room, rte_strerror(rte_errno));
 }
 
-static bool create_queues(const struct pair *pair, const struct pair_plan *plan, enum side side,
-                          struct error *error)
+static bool create_queues(const struct port_pair *pair, const struct pair_plan *plan,
+                          enum side side, struct error *error)
 {
     uint16_t id = pair->ports[side].id, receive = plan->descriptors, send = receive;
     unsigned socket = rte_eth_dev_socket_id(id);
@@ -73,7 +73,7 @@ static void accept_all_frames(const struct port *port)
                     port->name, rte_strerror(-result));
 }
 
-static bool start_port(struct pair *pair, const struct pair_plan *plan, enum side side,
+static bool start_port(struct port_pair *pair, const struct pair_plan *plan, enum side side,
                        struct error *error)
 {
     const struct rte_eth_conf *config = &plan->ports[side].config;
@@ -93,8 +93,8 @@ static bool start_port(struct pair *pair, const struct pair_plan *plan, enum sid
     return true;
 }
 
-static bool start_pair(struct pair *pair, unsigned pair_count, const struct port_settings *settings,
-                       struct error *error)
+static bool start_pair(struct port_pair *pair, unsigned pair_count,
+                       const struct port_settings *settings, struct error *error)
 {
     struct pair_facts facts = {
         .lcores = rte_lcore_count() / pair_count,
@@ -141,7 +141,7 @@ bool ports_start(struct ports *ports, const struct port_settings *settings, stru
     return true;
 }
 
-static void stop_pair(struct pair *pair)
+static void stop_pair(struct port_pair *pair)
 {
     for (int side = 0; side < SIDES; side++) {
         if (pair->ports[side].started)

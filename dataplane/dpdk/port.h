@@ -14,7 +14,7 @@ struct port {
     bool started;
 };
 
-struct pair {
+struct port_pair {
     struct port ports[SIDES];
     uint16_t queues;
     int socket;               /* the NUMA node of the first port, or SOCKET_ID_ANY */
@@ -23,7 +23,7 @@ struct pair {
 
 struct ports {
     unsigned pair_count;
-    struct pair pairs[PAIRS_MAX];
+    struct port_pair pairs[PAIRS_MAX];
 };
 
 /* Starts every port that the EAL found. `ports` is zeroed before; either way, stop them. */

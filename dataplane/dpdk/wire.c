@@ -246,6 +246,14 @@ void wire_take_unsent(struct wire *wire, enum side from, struct rte_mbuf **frame
         unsent->refused_since = now;
 }
 
+bool wire_owns(const struct wire *wire, uint64_t link, const struct flow *flow)
+{
+    const struct wire_siblings *siblings = &wire->settings.siblings;
+
+    return link == wire->settings.splice.link &&
+           (siblings->count <= 1 || rss_queue_of_flow(flow, siblings->count) == siblings->own);
+}
+
 struct splice *wire_splice(const struct wire *wire)
 {
     return wire->splice;

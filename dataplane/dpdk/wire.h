@@ -66,6 +66,9 @@ uint16_t wire_burst(struct wire *wire, enum side from, struct rte_mbuf **frames,
  */
 void wire_take_unsent(struct wire *wire, enum side from, struct rte_mbuf **frames, uint16_t count);
 
+/* Whether a connection on that link is this wire's, and not a sibling's. */
+bool wire_owns(const struct wire *wire, uint64_t link, const struct flow *flow);
+
 struct splice *wire_splice(const struct wire *wire);
 
 struct wire_counters wire_counters(const struct wire *wire);

@@ -11,23 +11,23 @@ enum {
 };
 
 struct workers {
-    struct orders orders;
+    struct worker_commands commands;
     const struct ports *ports;
-    struct worker_settings settings;
-    struct lane_tenancy tenancy;
-    unsigned lane_count;
-    struct worker *by_lcore[RTE_MAX_LCORE]; /* NULL where it has no lane */
+    uint32_t idle_sleep_us;
+    struct queue_ops ops;
+    unsigned queue_count;
+    struct worker *by_lcore[RTE_MAX_LCORE]; /* NULL where it has no queue pair */
     struct rte_ring *inboxes[PAIRS_MAX][QUEUES_MAX][SIDES];
 };
 
-/* Lower is better: on the port's node, then with few lanes, then not the main lcore. */
+/* Lower is better: on the port's node, then with few queues, then not the main lcore. */
 static unsigned lcore_cost(const struct workers *workers, unsigned lcore, int socket)
 {
     const struct worker *worker = workers->by_lcore[lcore];
     bool is_remote = socket != SOCKET_ID_ANY && (int)rte_lcore_to_socket_id(lcore) != socket;
-    unsigned lanes = (worker ? worker->lane_count : 0) + (is_remote ? PAIRS_MAX * QUEUES_MAX : 0);
+    unsigned load = (worker ? worker->queue_count : 0) + (is_remote ? PAIRS_MAX * QUEUES_MAX : 0);
 
-    return 2 * lanes + (lcore == rte_get_main_lcore());
+    return 2 * load + (lcore == rte_get_main_lcore());
 }
 
 static unsigned choose_lcore(const struct workers *workers, int socket)
@@ -43,7 +43,7 @@ static unsigned choose_lcore(const struct workers *workers, int socket)
 static struct worker *worker_on(struct workers *workers, unsigned lcore)
 {
     struct worker *worker = workers->by_lcore[lcore];
-    size_t size = sizeof(*worker) + workers->lane_count * sizeof(struct lane);
+    size_t size = sizeof(*worker) + workers->queue_count * sizeof(struct queue_pair);
 
     if (worker)
         return worker;
@@ -53,14 +53,14 @@ static struct worker *worker_on(struct workers *workers, unsigned lcore)
     if (!worker)
         return NULL;
     *worker = (struct worker){
-        .lanes = (struct lane *)(worker + 1),
+        .queues = (struct queue_pair *)(worker + 1),
         .lcore = lcore,
-        .idle_sleep_us = workers->settings.idle_sleep_us,
-        .tick = workers->tenancy.tick,
-        .orders = &workers->orders,
+        .idle_sleep_us = workers->idle_sleep_us,
+        .tick = workers->ops.tick,
+        .commands = &workers->commands,
     };
-    rte_rcu_qsbr_thread_register(workers->orders.qsbr, lcore);
-    rte_rcu_qsbr_thread_online(workers->orders.qsbr, lcore);
+    rte_rcu_qsbr_thread_register(workers->commands.qsbr, lcore);
+    rte_rcu_qsbr_thread_online(workers->commands.qsbr, lcore);
     return workers->by_lcore[lcore] = worker;
 }
 
@@ -79,19 +79,19 @@ static bool create_inboxes(struct workers *workers, unsigned pair, uint16_t queu
     return true;
 }
 
-static bool add_lane(struct workers *workers, unsigned pair_index, uint16_t queue, unsigned index)
+static bool add_queue(struct workers *workers, unsigned pair_index, uint16_t queue, unsigned index)
 {
-    const struct pair *pair = &workers->ports->pairs[pair_index];
+    const struct port_pair *pair = &workers->ports->pairs[pair_index];
     const struct port *neighbours = &pair->ports[SIDE_NEIGHBOUR];
     const struct port *router = &pair->ports[SIDE_ROUTER];
     struct worker *worker = worker_on(workers, choose_lcore(workers, pair->socket));
 
     if (!worker)
         return false;
-    worker->lanes[worker->lane_count++] = (struct lane){
+    worker->queues[worker->queue_count++] = (struct queue_pair){
         .ports = {neighbours->id, router->id},
         .pair = (uint16_t)pair_index,
-        .queue = queue,
+        .number = queue,
         .index = index,
         .lcore = worker->lcore,
     };
@@ -100,58 +100,56 @@ static bool add_lane(struct workers *workers, unsigned pair_index, uint16_t queu
     return pair->queues == 1 || create_inboxes(workers, pair_index, queue, pair->socket);
 }
 
-static bool add_lanes(struct workers *workers)
+static bool add_queues(struct workers *workers)
 {
     const struct ports *ports = workers->ports;
     unsigned index = 0;
 
     for (unsigned pair = 0; pair < ports->pair_count; pair++)
-        workers->lane_count += ports->pairs[pair].queues;
+        workers->queue_count += ports->pairs[pair].queues;
     for (unsigned pair = 0; pair < ports->pair_count; pair++)
         for (uint16_t queue = 0; queue < ports->pairs[pair].queues; queue++)
-            if (!add_lane(workers, pair, queue, index++))
+            if (!add_queue(workers, pair, queue, index++))
                 return false;
     return true;
 }
 
-static bool open_lane(struct workers *workers, struct worker *worker, struct lane *lane)
+static bool open_queue(struct workers *workers, struct worker *worker, struct queue_pair *queue)
 {
-    const struct pair *pair = &workers->ports->pairs[lane->pair];
+    const struct port_pair *pair = &workers->ports->pairs[queue->pair];
     struct wire_settings settings = {
-        .splice = workers->settings.splice,
-        .tcp_port = workers->settings.tcp_port,
-        .siblings = {pair->queues, lane->queue, workers->inboxes[lane->pair]},
+        .siblings = {pair->queues, queue->number, workers->inboxes[queue->pair]},
         .pool = pair->pool,
         .offload_checksum = {pair->ports[0].offloads_checksum, pair->ports[1].offloads_checksum},
         .clock = &worker->clock,
     };
 
-    return workers->tenancy.open(workers->tenancy.context, lane, &settings);
+    return workers->ops.open(workers->ops.context, queue, &settings);
 }
 
-static int open_lanes(void *argument)
+static int open_queues(void *argument)
 {
     struct workers *workers = argument;
     struct worker *worker = workers->by_lcore[rte_lcore_id()];
 
-    for (unsigned i = 0; worker && i < worker->lane_count; i++)
-        if (!open_lane(workers, worker, &worker->lanes[i]))
+    for (unsigned i = 0; worker && i < worker->queue_count; i++)
+        if (!open_queue(workers, worker, &worker->queues[i]))
             return -1;
     return 0;
 }
 
-static int close_lanes(void *argument)
+static int close_queues(void *argument)
 {
     struct workers *workers = argument;
     struct worker *worker = workers->by_lcore[rte_lcore_id()];
 
-    for (unsigned i = 0; worker && i < worker->lane_count; i++)
-        if (worker->lanes[i].tenant)
-            workers->tenancy.close(&worker->lanes[i]);
+    for (unsigned i = 0; worker && i < worker->queue_count; i++)
+        if (worker->queues[i].context)
+            workers->ops.close(&worker->queues[i]);
     return 0;
 }
 
-static int run_lanes(void *argument)
+static int run_queues(void *argument)
 {
     struct workers *workers = argument;
     struct worker *worker = workers->by_lcore[rte_lcore_id()];
@@ -182,17 +180,18 @@ static struct rte_rcu_qsbr *create_qsbr(void)
     return qsbr;
 }
 
-struct workers *workers_create(const struct ports *ports, const struct worker_settings *settings,
-                               const struct lane_tenancy *tenancy, struct error *error)
+struct workers *workers_create(const struct ports *ports, uint32_t idle_sleep_us,
+                               const struct queue_ops *ops, struct error *error)
 {
     struct workers *workers = calloc(1, sizeof(*workers));
 
     if (workers) {
         workers->ports = ports;
-        workers->settings = *settings;
-        workers->tenancy = *tenancy;
-        workers->orders.qsbr = create_qsbr();
-        if (workers->orders.qsbr && add_lanes(workers) && run_on_all_lcores(open_lanes, workers))
+        workers->idle_sleep_us = idle_sleep_us;
+        workers->ops = *ops;
+        workers->commands.qsbr = create_qsbr();
+        if (workers->commands.qsbr && add_queues(workers) &&
+            run_on_all_lcores(open_queues, workers))
             return workers;
     }
     workers_free(workers);
@@ -204,7 +203,7 @@ void workers_free(struct workers *workers)
 {
     if (!workers)
         return;
-    run_on_all_lcores(close_lanes, workers);
+    run_on_all_lcores(close_queues, workers);
     for (unsigned lcore = 0; lcore < RTE_MAX_LCORE; lcore++)
         rte_free(workers->by_lcore[lcore]);
     for (unsigned pair = 0; pair < PAIRS_MAX; pair++) {
@@ -213,23 +212,24 @@ void workers_free(struct workers *workers)
             rte_ring_free(workers->inboxes[pair][queue][SIDE_ROUTER]);
         }
     }
-    rte_free(workers->orders.qsbr);
+    rte_free(workers->commands.qsbr);
     free(workers);
 }
 
-unsigned workers_lane_count(const struct workers *workers)
+unsigned workers_queue_count(const struct workers *workers)
 {
-    return workers->lane_count;
+    return workers->queue_count;
 }
 
 void workers_run(struct workers *workers)
 {
-    run_on_all_lcores(run_lanes, workers);
+    run_on_all_lcores(run_queues, workers);
 }
 
-void workers_stop(struct workers *workers)
+void workers_stop(struct workers *workers, bool drain)
 {
-    atomic_store(&workers->orders.stop, true);
+    workers->commands.drain = drain;
+    atomic_store(&workers->commands.stop, true);
 }
 
 /* Sleeps, since rte_rcu_qsbr_synchronize() would spin on a core that a worker may need. */
@@ -241,14 +241,14 @@ static void wait_for_grace_period(struct rte_rcu_qsbr *qsbr)
         usleep(GRACE_POLL_US);
 }
 
-void workers_visit(struct workers *workers, lane_visitor *visitor, void *context)
+void workers_visit(struct workers *workers, queue_visitor *visitor, void *context)
 {
-    struct orders *orders = &workers->orders;
+    struct worker_commands *commands = &workers->commands;
 
-    orders->visitor = visitor;
-    orders->context = context;
-    atomic_fetch_add(&orders->visit, 1);
-    /* The first may end with a tick that had already looked. The next tick has seen the order. */
-    wait_for_grace_period(orders->qsbr);
-    wait_for_grace_period(orders->qsbr);
+    commands->visitor = visitor;
+    commands->context = context;
+    atomic_fetch_add(&commands->visit, 1);
+    /* The first may end with a tick that began before the command. The next tick has seen it. */
+    wait_for_grace_period(commands->qsbr);
+    wait_for_grace_period(commands->qsbr);
 }

@@ -21,10 +21,11 @@ struct handshake_bucket {
     int64_t evicted_expire[SIDES]; /* when the last unanswered SYN that had to go would have */
 };
 
-bool handshakes_init(struct handshakes *handshakes, uint64_t seed)
+bool handshakes_init(struct handshakes *handshakes, uint64_t seed, struct connection_list *list)
 {
     handshakes->buckets = calloc(BUCKETS, sizeof(*handshakes->buckets));
     handshakes->seed = seed;
+    handshakes->list = list;
     return handshakes->buckets != NULL;
 }
 
@@ -84,14 +85,21 @@ struct handshake *handshakes_add(struct handshakes *handshakes, const struct flo
     for (enum side side = 0; side <= SIDE_ROUTER; side++)
         if (is_unanswered(least, side))
             bucket->evicted_expire[side] = greater(bucket->evicted_expire[side], least->expires);
+    connection_list_remove(handshakes->list, &least->list_slot);
     *least = (struct handshake){.flow = *flow, .expires = now + LIFETIME_MS};
     return least;
+}
+
+void handshakes_assume_lost(struct handshakes *handshakes, int64_t now)
+{
+    handshakes->all_lost_expire = now + LIFETIME_MS;
 }
 
 bool handshakes_may_have_lost(const struct handshakes *handshakes, const struct flow *flow,
                               enum side from, int64_t now)
 {
-    return bucket_of(handshakes, flow)->evicted_expire[from] > now;
+    return greater(bucket_of(handshakes, flow)->evicted_expire[from], handshakes->all_lost_expire) >
+           now;
 }
 
 bool handshake_awaits_syn(struct handshake *handshake, enum side from, int64_t now)
@@ -106,6 +114,7 @@ bool handshake_awaits_syn(struct handshake *handshake, enum side from, int64_t n
 void handshake_forget(struct handshake *handshake)
 {
     handshake->expires = 0;
+    handshake->list_slot = 0;
 }
 
 static bool acknowledges(const struct tcp_segment *segment, const struct syn *syn)

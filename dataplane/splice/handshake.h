@@ -24,16 +24,19 @@ struct handshake {
     int64_t awaited_until;     /* 0 unless a SYN was answered that may have been evicted */
     bool barred[SIDES];        /* that side's SYN went another way, so nothing else may come here */
     int64_t expires;
+    uint32_t list_slot; /* once both SYNs have passed */
     struct syn syn[SIDES];
 };
 
 struct handshakes {
     struct handshake_bucket *buckets;
     uint64_t seed;
+    struct connection_list *list;
+    int64_t all_lost_expire; /* when the SYNs that only a predecessor saw would have expired */
 };
 
 /* False when memory is short. */
-bool handshakes_init(struct handshakes *handshakes, uint64_t seed);
+bool handshakes_init(struct handshakes *handshakes, uint64_t seed, struct connection_list *list);
 void handshakes_free(struct handshakes *handshakes);
 
 struct handshake *handshakes_find(const struct handshakes *handshakes, const struct flow *flow,
@@ -43,7 +46,11 @@ struct handshake *handshakes_find(const struct handshakes *handshakes, const str
 struct handshake *handshakes_add(struct handshakes *handshakes, const struct flow *flow,
                                  int64_t now, uint64_t *evicted);
 
-/* Whether an unanswered SYN from that side might still be known but for an eviction. */
+/* After a restart, any SYN may have passed unseen. */
+void handshakes_assume_lost(struct handshakes *handshakes, int64_t now);
+
+/* Whether an unanswered SYN from that side might still be known, but for an eviction or a restart.
+ */
 bool handshakes_may_have_lost(const struct handshakes *handshakes, const struct flow *flow,
                               enum side from, int64_t now);
 
@@ -53,6 +60,7 @@ bool handshakes_may_have_lost(const struct handshakes *handshakes, const struct 
  */
 bool handshake_awaits_syn(struct handshake *handshake, enum side from, int64_t now);
 
+/* Once a session has taken its place, and its slot in the list. */
 void handshake_forget(struct handshake *handshake);
 
 /* Records a SYN, unless it answers one that was not seen. False if it must not pass. */

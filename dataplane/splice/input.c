@@ -9,6 +9,7 @@ struct arriving_segment {
     const struct tcp_segment *segment;
     struct splice_session *session;
     struct handshake *handshake;
+    struct splice_peer peer; /* zeroed if the segment can only belong to `session` */
     int64_t now;
 };
 
@@ -54,26 +55,20 @@ static enum splice_verdict pass_untouched(const struct arriving_segment *arrival
     return SPLICE_FORWARD;
 }
 
-static struct splice_guard guard_of(const struct arriving_segment *arrival)
+static bool ttl_is_low(const struct arriving_segment *arrival)
 {
-    const struct splice_filter *filter = &arrival->splice->shared.filter;
-
-    return filter->guard(filter->context, &arrival->segment->flow);
-}
-
-static bool ttl_is_low(const struct tcp_segment *segment, struct splice_guard guard)
-{
-    return segment->from == SIDE_NEIGHBOUR && segment->lower.ttl < guard.min_ttl;
+    return arrival->segment->from == SIDE_NEIGHBOUR &&
+           arrival->segment->lower.ttl < arrival->peer.min_ttl;
 }
 
 /* Verifies the signature by the handshake so far, and leaves that state in `auth`. */
 static enum tcp_auth_verdict verify_opening(const struct arriving_segment *arrival,
-                                            struct splice_guard guard, struct tcp_auth *auth)
+                                            struct tcp_auth *auth)
 {
     struct tcp_auth_engine *engine = arrival->splice->shared.engine;
     struct tcp_auth_segment signed_part = segment_for_auth(arrival->segment);
 
-    handshake_replay(arrival->handshake, guard.keys, engine, auth);
+    handshake_replay(arrival->handshake, arrival->peer.keys, engine, auth);
     return tcp_auth_verify(engine, auth, sender_on(arrival->segment->from), &signed_part);
 }
 
@@ -132,6 +127,8 @@ static enum splice_verdict record_syn(struct arriving_segment *arrival,
         return SPLICE_OUT_OF_WINDOW;
     if (counts && !handshake_record(arrival->handshake, segment, arrival->now))
         return SPLICE_OUT_OF_WINDOW;
+    if (counts && handshake_has_both(arrival->handshake))
+        session_list_opening(&splice->shared, arrival->handshake, arrival->peer.keys, arrival->now);
     return pass_untouched(arrival);
 }
 
@@ -146,16 +143,15 @@ static enum splice_verdict input_syn(struct arriving_segment *arrival)
     const struct tcp_segment *segment = arrival->segment;
     const struct splice_session *session = arrival->session;
     bool is_live = session && session->state != SESSION_CLOSED;
-    struct splice_guard guard = guard_of(arrival);
     struct tcp_auth auth;
 
     if (is_live && session->legs[segment->from].initial_sequence == segment->sequence)
         return pass_to_session(arrival);
-    if (ttl_is_low(segment, guard))
+    if (ttl_is_low(arrival))
         return SPLICE_LOW_TTL;
     if (segment->flags & (FLAG_RST | FLAG_FIN))
         return SPLICE_MALFORMED;
-    enum tcp_auth_verdict signature = verify_opening(arrival, guard, &auth);
+    enum tcp_auth_verdict signature = verify_opening(arrival, &auth);
     bool has_keys = tcp_auth_option_size(&auth) != 0;
 
     if (signature == TCP_AUTH_BAD && !has_keys)
@@ -190,6 +186,7 @@ static enum splice_verdict bypass_connection(const struct arriving_segment *arri
 {
     memset(arrival->handshake->syn, 0, sizeof(arrival->handshake->syn));
     arrival->handshake->reason = reason;
+    connection_list_remove(arrival->splice->shared.settings.list, &arrival->handshake->list_slot);
     return pass_untouched(arrival);
 }
 
@@ -211,12 +208,11 @@ static bool has_unknown_authentication(const struct arriving_segment *arrival,
 static enum splice_verdict open_session(struct arriving_segment *arrival)
 {
     struct splice *splice = arrival->splice;
-    struct splice_guard guard = guard_of(arrival);
     struct tcp_auth auth;
 
-    if (ttl_is_low(arrival->segment, guard))
+    if (ttl_is_low(arrival))
         return SPLICE_LOW_TTL;
-    if (verify_opening(arrival, guard, &auth) != TCP_AUTH_GOOD)
+    if (verify_opening(arrival, &auth) != TCP_AUTH_GOOD)
         return SPLICE_BAD_SIGNATURE;
     if (arrival->session)
         splice_remove_session(splice, arrival->session, END_REPLACED);
@@ -225,18 +221,45 @@ static enum splice_verdict open_session(struct arriving_segment *arrival)
         return bypass_connection(arrival, BYPASS_NO_KEY);
     if (!make_room(splice))
         return bypass_connection(arrival, BYPASS_SESSION_LIMIT);
-    arrival->session =
-        session_create(&splice->shared, arrival->handshake, &auth, guard.min_ttl, arrival->now);
+    arrival->session = session_create(&splice->shared, arrival->handshake, &auth,
+                                      arrival->peer.min_ttl, arrival->now);
     if (!arrival->session)
         return bypass_connection(arrival, BYPASS_NO_MEMORY);
     if (!splice_add_session(splice, arrival->session)) {
         session_free(arrival->session, END_NO_MEMORY);
         return bypass_connection(arrival, BYPASS_NO_MEMORY);
     }
+    arrival->session->list_slot = arrival->handshake->list_slot;
+    session_update_list(arrival->session);
     handshake_forget(arrival->handshake);
     /* The other end still waits for this segment, the handshake's third. */
     arrival->session->legs[other_side(arrival->segment->from)].acknowledgements_due = 1;
     return pass_to_session(arrival);
+}
+
+/*
+ * With the list of connections lost, this one may have been spliced. Its ends would then misread
+ * each other's bytes, so it is reset if the resets can be signed.
+ */
+static bool becomes_lost_session(struct arriving_segment *arrival)
+{
+    struct splice *splice = arrival->splice;
+    const struct tcp_segment *segment = arrival->segment;
+    const struct splice_filter *filter = &splice->shared.filter;
+    struct splice_record record;
+    struct tcp_auth auth;
+
+    if (arrival->now >= splice->reset_midway_until || arrival->handshake ||
+        (segment->flags & (FLAG_ACK | FLAG_RST)) != FLAG_ACK || ttl_is_low(arrival) ||
+        map_get(&splice->bypasses, flow_bytes(&segment->flow)) ||
+        verify_opening(arrival, &auth) != TCP_AUTH_GOOD ||
+        (segment->options.may_authenticate && !tcp_auth_option_size(&auth)) || !make_room(splice))
+        return false;
+    record_from_segment(segment, tcp_auth_option_size(&auth), arrival->now, &record);
+    arrival->session = splice_add_lost_session(splice, &record, arrival->now);
+    if (arrival->session && filter->reset_midway)
+        filter->reset_midway(filter->context, &segment->flow);
+    return arrival->session != NULL;
 }
 
 static enum splice_verdict damage_of(const struct tcp_segment *segment)
@@ -260,18 +283,27 @@ static enum splice_verdict decide(struct arriving_segment *arrival)
 {
     const struct tcp_segment *segment = arrival->segment;
     bool is_opening = arrival->handshake && handshake_has_both(arrival->handshake);
+    const struct splice_shared *shared = &arrival->splice->shared;
+
+    if (!arrival->session || is_opening || segment->flags & FLAG_SYN)
+        arrival->peer = shared->filter.peer(shared->filter.context, &segment->flow);
+    if (shared->settings.takes_over)
+        return SPLICE_RESUMING;
+    /* A session that is spliced has to stay so, whatever its settings have become. */
+    if (arrival->peer.is_foreign && !arrival->session)
+        return SPLICE_FORWARD;
     enum splice_verdict damage = damage_of(segment);
 
     if (damage != SPLICE_TAKEN) {
         bool is_ours = arrival->session || is_opening || may_hide_syn(segment);
 
-        return is_ours || arrival->splice->shared.settings.drop_bypassed ? damage : SPLICE_FORWARD;
+        return is_ours || shared->settings.drop_bypassed ? damage : SPLICE_FORWARD;
     }
     if (segment->flags & FLAG_SYN)
         return input_syn(arrival);
     if (is_opening && handshake_completed_by(arrival->handshake, segment))
         return open_session(arrival);
-    if (arrival->session)
+    if (arrival->session || becomes_lost_session(arrival))
         return pass_to_session(arrival);
     if (is_opening && (segment->payload.size || !(segment->flags & FLAG_RST)))
         return SPLICE_OUT_OF_WINDOW;

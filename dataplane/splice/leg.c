@@ -13,6 +13,9 @@ enum {
     KEEPALIVE_AFTER_MS = 300 * 1000,
     KEEPALIVE_INTERVAL_MS = 60 * 1000,
     SILENCE_MAX_MS = 900 * 1000,
+    /* A port may need some seconds to get its link after a restart. */
+    LOST_PROBE_INTERVAL_MS = 250,
+    LOST_PROBES = 40,
 };
 
 static int64_t announced_mss(const struct handshake *handshake, enum side side)
@@ -22,14 +25,14 @@ static int64_t announced_mss(const struct handshake *handshake, enum side side)
     return handshake->flow.family == FAMILY_IPV4 ? DEFAULT_MSS_IPV4 : DEFAULT_MSS_IPV6;
 }
 
-static void record_heard(struct leg *leg, int64_t now)
+void leg_restart_keepalive(struct leg *leg, int64_t now)
 {
     leg->last_heard = now;
     leg->next_keepalive = now + KEEPALIVE_AFTER_MS;
 }
 
-bool leg_init(struct leg *leg, const struct handshake *handshake, enum side side,
-              const struct tcp_auth *auth, size_t buffer_size, int64_t now)
+void leg_init(struct leg *leg, const struct handshake *handshake, enum side side,
+              const struct tcp_auth *auth, int64_t now)
 {
     const struct syn *theirs = &handshake->syn[side], *ours = &handshake->syn[other_side(side)];
     bool scaled = theirs->options.has_window_shift && ours->options.has_window_shift;
@@ -46,7 +49,7 @@ bool leg_init(struct leg *leg, const struct handshake *handshake, enum side side
         .last_acknowledgement = start,
         .offered_end = start + ours->window,
     };
-    record_heard(leg, now);
+    leg_restart_keepalive(leg, now);
 
     /* The smaller MSS, since each end's speaks for the link on its side. */
     int64_t mss =
@@ -55,7 +58,7 @@ bool leg_init(struct leg *leg, const struct handshake *handshake, enum side side
 
     sender_init(&leg->sender, (int64_t)ours->sequence + 1, greater(payload, PAYLOAD_MIN),
                 theirs->window);
-    return receiver_init(&leg->receiver, start, buffer_size);
+    receiver_init(&leg->receiver, start);
 }
 
 void leg_release(struct leg *leg)
@@ -91,6 +94,10 @@ void leg_challenge(struct leg *leg, int64_t now)
 static enum splice_verdict input_after_reset(struct leg *leg, const struct tcp_segment *segment,
                                              int64_t now)
 {
+    if (segment->flags & FLAG_RST && leg->state == LEG_LOST) {
+        leg->state = LEG_RESET;
+        leg->probes_left = 0;
+    }
     if ((segment->flags & (FLAG_RST | FLAG_ACK)) == FLAG_ACK && may_challenge(leg, now)) {
         leg->state = LEG_RESET_DUE;
         leg->reset_sequence = segment->acknowledgement;
@@ -174,7 +181,7 @@ enum splice_verdict leg_input(struct leg *leg, const struct tcp_segment *segment
             leg_challenge(leg, now);
         return verdict;
     }
-    record_heard(leg, now);
+    leg_restart_keepalive(leg, now);
     if (segment->options.has_timestamps && start <= leg->last_acknowledgement)
         leg->recent_timestamp = segment->options.timestamp;
     sender_acknowledge(&leg->sender, segment, start, (int64_t)segment->window << leg->shift_in,
@@ -186,9 +193,11 @@ enum splice_verdict leg_input(struct leg *leg, const struct tcp_segment *segment
 
 bool leg_acknowledges_unsent(const struct leg *leg, const struct tcp_segment *segment)
 {
+    int64_t sent_end = sender_sent_end(&leg->sender);
+
     return leg->state == LEG_OPEN && (segment->flags & (FLAG_ACK | FLAG_RST)) == FLAG_ACK &&
            segment->sequence == (uint32_t)receiver_acknowledgement(&leg->receiver) &&
-           position_of(segment->acknowledgement, leg->sender.highest) > leg->sender.highest;
+           position_of(segment->acknowledgement, sent_end) > sent_end;
 }
 
 static int64_t window_to_offer(const struct leg *leg)
@@ -247,26 +256,48 @@ static bool output_acknowledgement(struct leg *leg, struct tcp_segment *segment)
     return true;
 }
 
-static bool output_reset(struct leg *leg, struct tcp_segment *segment)
+bool leg_output(struct leg *leg, size_t capacity, bool delays_acknowledgement, int64_t now,
+                struct tcp_segment *segment, bool *repeated)
 {
-    if (leg->state != LEG_RESET_DUE)
+    switch (leg->state) {
+    case LEG_OPEN:
+        if (!output_data(leg, capacity, now, segment, repeated) &&
+            (delays_acknowledgement || !output_acknowledgement(leg, segment)))
+            return false;
+        break;
+    case LEG_LOST:
+        if (!leg->sender.probe_due)
+            return false;
+        /* An end answers an old sequence number with an acknowledgement (RFC 9293 3.10.7.4). */
+        leg->sender.probe_due = false;
+        segment->sequence = (uint32_t)(leg->sender.acknowledged - 1);
+        break;
+    case LEG_RESET_DUE:
+        /* This reset may be lost too. An end that got it answers the next probe with its own. */
+        leg->state = leg->probes_left ? LEG_LOST : LEG_RESET;
+        segment->sequence = leg->reset_sequence;
+        segment->flags = FLAG_RST;
+        break;
+    case LEG_RESET:
         return false;
-    leg->state = LEG_RESET;
-    segment->sequence = leg->reset_sequence;
-    segment->flags = FLAG_RST;
+    }
+    write_header(leg, now, segment);
     return true;
 }
 
-bool leg_output(struct leg *leg, size_t capacity, int64_t now, struct tcp_segment *segment,
-                bool *repeated)
+static void probe_lost_end(struct leg *leg, int64_t now)
 {
-    bool has_output = leg->state != LEG_OPEN ? output_reset(leg, segment)
-                                             : output_data(leg, capacity, now, segment, repeated) ||
-                                                   output_acknowledgement(leg, segment);
+    leg->probes_left--;
+    leg->sender.probe_due = true;
+    leg->next_keepalive = now + LOST_PROBE_INTERVAL_MS;
+}
 
-    if (has_output)
-        write_header(leg, now, segment);
-    return has_output;
+void leg_start_probing(struct leg *leg, int64_t now)
+{
+    if (leg->state != LEG_LOST || leg->probes_left)
+        return;
+    leg->probes_left = LOST_PROBES;
+    probe_lost_end(leg, now);
 }
 
 void leg_reset(struct leg *leg)
@@ -279,6 +310,8 @@ void leg_reset(struct leg *leg)
 
 int64_t leg_deadline(const struct leg *leg)
 {
+    if (leg->state == LEG_LOST && leg->probes_left)
+        return leg->next_keepalive;
     if (leg->state != LEG_OPEN || leg_finished(leg))
         return INT64_MAX;
     return lesser(sender_deadline(&leg->sender), leg->next_keepalive);
@@ -288,6 +321,10 @@ bool leg_tick(struct leg *leg, int64_t now)
 {
     if (now < leg_deadline(leg))
         return true;
+    if (leg->state == LEG_LOST) {
+        probe_lost_end(leg, now);
+        return true;
+    }
     sender_tick(&leg->sender, now);
     if (now >= leg->next_keepalive) {
         leg->sender.probe_due = true;

@@ -10,6 +10,7 @@
 
 enum leg_state {
     LEG_OPEN,      /* also once both FINs are acknowledged: see leg_finished() */
+    LEG_LOST,      /* to be reset, once a segment from the end shows the right sequence number */
     LEG_RESET_DUE, /* the next output is a reset with `reset_sequence` */
     LEG_RESET,     /* by the end or by us; whatever else the end sends gets another reset */
 };
@@ -30,14 +31,21 @@ struct leg {
 
     enum leg_state state;
     uint32_t reset_sequence;
+    unsigned probes_left; /* while it is lost */
 
     struct receiver receiver;
     struct sender sender;
 };
 
-/* False when memory is short. Either way, end with leg_release(). */
-bool leg_init(struct leg *leg, const struct handshake *handshake, enum side side,
-              const struct tcp_auth *auth, size_t buffer_size, int64_t now);
+/* Its receiver has no room yet. */
+void leg_init(struct leg *leg, const struct handshake *handshake, enum side side,
+              const struct tcp_auth *auth, int64_t now);
+
+/* Counts the end's silence from now. */
+void leg_restart_keepalive(struct leg *leg, int64_t now);
+
+/* Makes the end of a lost leg send a segment, by probing it for some seconds. */
+void leg_start_probing(struct leg *leg, int64_t now);
 
 /* Frees the buffers of a leg that is reset or finished. It still answers the end. */
 void leg_release(struct leg *leg);
@@ -47,10 +55,10 @@ enum splice_verdict leg_input(struct leg *leg, const struct tcp_segment *segment
 
 /*
  * Fills in the TCP part of the next segment, with up to `capacity` bytes of payload. False if there
- * is none.
+ * is none. With `delays_acknowledgement`, there is none that would only acknowledge.
  */
-bool leg_output(struct leg *leg, size_t capacity, int64_t now, struct tcp_segment *segment,
-                bool *repeated);
+bool leg_output(struct leg *leg, size_t capacity, bool delays_acknowledgement, int64_t now,
+                struct tcp_segment *segment, bool *repeated);
 
 /* Whether a segment that is in its right place acknowledges bytes that this leg never sent. */
 bool leg_acknowledges_unsent(const struct leg *leg, const struct tcp_segment *segment);

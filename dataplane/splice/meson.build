@@ -1,4 +1,5 @@
 dataplane_sources += files(
-  'checksum.c', 'handshake.c', 'input.c', 'leg.c', 'ranges.c', 'receiver.c', 'segment_parse.c',
-  'segment_write.c', 'sender.c', 'session.c', 'splice.c',
+  'checksum.c', 'commit.c', 'connection_list.c', 'handshake.c', 'input.c', 'leg.c', 'ranges.c',
+  'receiver.c', 'record.c', 'segment_parse.c', 'segment_write.c', 'sender.c', 'session.c',
+  'splice.c', 'takeover.c',
 )

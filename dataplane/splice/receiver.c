@@ -2,15 +2,15 @@
 
 #include <stdlib.h>
 
-bool receiver_init(struct receiver *receiver, int64_t start, size_t capacity)
+void receiver_init(struct receiver *receiver, int64_t start)
 {
-    *receiver = (struct receiver){
-        .ring = malloc(capacity),
-        .capacity = (int64_t)capacity,
-        .consumed = start,
-        .next = start,
-        .fin = INT64_MAX,
-    };
+    *receiver = (struct receiver){.consumed = start, .next = start, .fin = INT64_MAX};
+}
+
+bool receiver_allocate(struct receiver *receiver, size_t capacity)
+{
+    receiver->ring = malloc(capacity);
+    receiver->capacity = (int64_t)capacity;
     return receiver->ring != NULL;
 }
 
@@ -47,10 +47,10 @@ void receiver_store(struct receiver *receiver, int64_t start, struct bytes paylo
         receiver->latest = fresh.start;
 }
 
-struct bytes receiver_peek(const struct receiver *receiver)
+struct bytes receiver_peek_at(const struct receiver *receiver, int64_t position)
 {
-    int64_t offset = receiver->consumed % receiver->capacity;
-    int64_t size = lesser(receiver->next - receiver->consumed, receiver->capacity - offset);
+    int64_t offset = position % receiver->capacity;
+    int64_t size = lesser(receiver->next - position, receiver->capacity - offset);
 
     return bytes_of(receiver->ring + offset, (size_t)size);
 }

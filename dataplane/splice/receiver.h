@@ -14,8 +14,9 @@ struct receiver {
     struct ranges ahead; /* all that has arrived beyond gaps */
 };
 
-/* False when memory is short. */
-bool receiver_init(struct receiver *receiver, int64_t start, size_t capacity);
+/* It has no room until receiver_allocate(), which is false when memory is short. */
+void receiver_init(struct receiver *receiver, int64_t start);
+bool receiver_allocate(struct receiver *receiver, size_t capacity);
 
 /* Frees the ring. The positions stay, and nothing more may be stored. */
 void receiver_release(struct receiver *receiver);
@@ -23,8 +24,9 @@ void receiver_release(struct receiver *receiver);
 /* Keeps what is new and fits. */
 void receiver_store(struct receiver *receiver, int64_t start, struct bytes payload, bool fin);
 
-/* The next bytes in order; the ring's end may cut them short. */
-struct bytes receiver_peek(const struct receiver *receiver);
+/* The bytes in order from a position that is not consumed yet; the ring's end may cut them short.
+ */
+struct bytes receiver_peek_at(const struct receiver *receiver, int64_t position);
 void receiver_consume(struct receiver *receiver, size_t size);
 
 void receiver_write_sack(const struct receiver *receiver, struct tcp_options *options);

@@ -16,6 +16,7 @@ struct lower_headers {
     uint8_t link_size;
     uint8_t traffic_class;
     uint8_t ttl;
+    uint8_t unused[3]; /* no padding, since a record holds this struct */
     uint32_t flow_label;
 };
 

@@ -41,14 +41,9 @@ void sender_init(struct sender *sender, int64_t start, int64_t mss, int64_t wind
     };
 }
 
-static int64_t queue_end(const struct sender *sender)
-{
-    return sender->base + (int64_t)sender->queue.size;
-}
-
 void sender_release(struct sender *sender)
 {
-    sender->base = queue_end(sender);
+    sender->base = sender_queue_end(sender);
     buffer_free(&sender->queue);
     sender->queue = (struct buffer){0};
 }
@@ -111,7 +106,7 @@ static void halve_threshold(struct sender *sender)
 /* The rest moves to the front only when it is the smaller part, and rarely if it is not empty. */
 static void drop_acknowledged(struct sender *sender)
 {
-    int64_t done = lesser(sender->acknowledged, queue_end(sender)) - sender->base;
+    int64_t done = lesser(sender->acknowledged, sender_queue_end(sender)) - sender->base;
     int64_t rest = (int64_t)sender->queue.size - done;
 
     if (done > 0 && (rest == 0 || done >= greater(rest, DROP_MIN))) {
@@ -129,6 +124,7 @@ static void advance(struct sender *sender, int64_t acknowledged, int64_t now)
     sender->recovering &= acknowledged < sender->recovery_end;
     sender->acknowledged = acknowledged;
     sender->next = greater(sender->next, acknowledged);
+    sender->highest = greater(sender->highest, acknowledged);
     sender->duplicates = 0;
     sender->timeouts = 0;
     ranges_advance(&sender->sacked, acknowledged);
@@ -162,7 +158,7 @@ static int64_t arrived_ahead(const struct sender *sender)
 static bool loss_is_evident(const struct sender *sender)
 {
     int64_t ahead = arrived_ahead(sender);
-    bool can_send = sender->highest < lesser(queue_end(sender), sender->window_end);
+    bool can_send = sender->highest < lesser(sender_queue_end(sender), sender->window_end);
     bool few_outstanding =
         sender->highest - sender->acknowledged <= DUPLICATE_THRESHOLD * sender->mss;
 
@@ -203,7 +199,8 @@ bool sender_expects(const struct sender *sender, uint32_t acknowledgement)
 {
     int64_t position = position_of(acknowledgement, sender->acknowledged);
 
-    return sender->acknowledged - sender->largest_window <= position && position <= sender->highest;
+    return sender->acknowledged - sender->largest_window <= position &&
+           position <= sender_sent_end(sender);
 }
 
 void sender_acknowledge(struct sender *sender, const struct tcp_segment *segment, int64_t position,
@@ -239,7 +236,7 @@ static struct sequence_range next_repair(const struct sender *sender)
 
 static struct sequence_range next_in_order(const struct sender *sender, int64_t mss)
 {
-    int64_t end = queue_end(sender);
+    int64_t end = sender_queue_end(sender);
     int64_t limit = lesser(sender->window_end, sender->acknowledged + sender->congestion_window +
                                                    arrived_ahead(sender));
     bool is_short = lesser(end, limit) - sender->next < mss;
@@ -255,12 +252,12 @@ static struct sequence_range next_in_order(const struct sender *sender, int64_t 
 static int64_t transmit(struct sender *sender, struct sequence_range range, int64_t mss,
                         int64_t now, struct transmission *out)
 {
-    int64_t data_end = lesser(lesser(range.end, range.start + mss), queue_end(sender));
+    int64_t data_end = lesser(lesser(range.end, range.start + mss), sender_queue_end(sender));
 
     *out = (struct transmission){
         .start = range.start,
-        .fin = data_end == queue_end(sender) && range.end > data_end,
-        .push = data_end == queue_end(sender),
+        .fin = data_end == sender_queue_end(sender) && range.end > data_end,
+        .push = data_end == sender_queue_end(sender),
         .repeated = range.start < sender->highest,
     };
     if (data_end > range.start)

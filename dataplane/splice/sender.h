@@ -17,10 +17,11 @@ struct sender {
     bool closing;     /* a FIN follows the queue */
     bool more_coming; /* it is worth waiting to fill a segment */
 
-    int64_t base;         /* of the queue's first byte */
-    int64_t acknowledged; /* SND.UNA */
-    int64_t next;         /* goes back after a timeout */
-    int64_t highest;      /* SND.NXT: never goes back */
+    int64_t base;          /* of the queue's first byte */
+    int64_t acknowledged;  /* SND.UNA */
+    int64_t next;          /* goes back after a timeout */
+    int64_t highest;       /* SND.NXT: never goes back */
+    int64_t inherited_end; /* a predecessor may have sent all up to here */
     int64_t mss;
 
     int64_t window_end;
@@ -80,8 +81,19 @@ static inline int64_t sender_deadline(const struct sender *sender)
 /* The sequence number for a segment without data. */
 int64_t sender_position(const struct sender *sender);
 
+static inline int64_t sender_queue_end(const struct sender *sender)
+{
+    return sender->base + (int64_t)sender->queue.size;
+}
+
+/* The end cannot have received anything beyond this. */
+static inline int64_t sender_sent_end(const struct sender *sender)
+{
+    return greater(sender->highest, sender->inherited_end);
+}
+
 /* Bytes that are queued and not acknowledged, and one for such a FIN. */
 static inline int64_t sender_backlog(const struct sender *sender)
 {
-    return sender->base + (int64_t)sender->queue.size + sender->closing - sender->acknowledged;
+    return sender_queue_end(sender) + sender->closing - sender->acknowledged;
 }

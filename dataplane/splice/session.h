@@ -7,7 +7,9 @@
 
 enum {
     /* What the filter is given in one step: tens of microseconds of work. */
-    SESSION_WORK_BYTES = 8192
+    SESSION_WORK_BYTES = 8192,
+    SESSION_FLUSH_MS = 2000,
+    SESSION_LINGER_MS = 240 * 1000, /* twice the maximum segment lifetime */
 };
 
 /* Sessions are served round robin: to send to either side, and to run the filter. */
@@ -30,6 +32,7 @@ struct splice_shared {
     struct splice_filter filter;
     struct splice_counters counters;
     struct tcp_auth_engine *engine;
+    struct buffer snapshot; /* of the commit that is being made */
 };
 
 struct splice_session {
@@ -46,10 +49,23 @@ struct splice_session {
     enum splice_end end;
     void *stream;
     uint8_t min_ttl;
+
+    uint32_t list_slot;
+    uint64_t listed_summary; /* of the values in the list that must not grow stale */
+    struct kept_state *kept; /* NULL if it is not kept for a successor, or is closed */
+    bool uncommitted;
+    int64_t kept_input_end[SIDES], kept_output_end[SIDES]; /* where the kept logs end */
+    int64_t acknowledged_at[SIDES]; /* when each side was last sent a segment */
+
     struct lower_headers lower[SIDES]; /* of the last good segment from each side */
     struct leg legs[SIDES];
     struct tcp_auth auth;
 };
+
+/* Lists a connection whose SYNs have both passed, so that a successor does not let it open unseen.
+ */
+void session_list_opening(struct splice_shared *shared, struct handshake *handshake,
+                          const struct tcp_keys *keys, int64_t now);
 
 /* NULL when memory is short. */
 struct splice_session *session_create(struct splice_shared *shared,
@@ -73,4 +89,27 @@ int64_t session_deadline(const struct splice_session *session);
 /* Resets the ends that are still connected. */
 void session_close(struct splice_session *session, enum splice_end end, int64_t now);
 
-void session_renew_guard(struct splice_session *session);
+void session_reload(struct splice_session *session);
+
+/* Writes the session to the list of connections, if what is there would mislead a successor. */
+void session_update_list(struct splice_session *session);
+
+/* record.c. A session from a record has no buffers and no stream yet. */
+void record_from_session(const struct splice_session *session, struct splice_record *record);
+void session_from_record(struct splice_session *session, struct splice_shared *shared,
+                         const struct splice_record *record, int64_t now);
+
+/* Guesses enough of an unknown connection to reset it. TCP-AO cannot be guessed. */
+void record_from_segment(const struct tcp_segment *segment, size_t signature_size, int64_t now,
+                         struct splice_record *record);
+
+/*
+ * commit.c. Both make all changes to a kept session permanent, and are false when memory is short.
+ * The second also keeps one side's unfiltered input, which may then be acknowledged.
+ */
+bool session_commit(struct splice_session *session);
+bool session_commit_input(struct splice_session *session, enum side from);
+
+/* Fills the buffers of a session from a record with what its kept logs hold. */
+bool session_load(struct splice_session *session, const struct splice_record *record,
+                  struct error *error);

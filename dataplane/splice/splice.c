@@ -16,7 +16,7 @@ const char *const splice_verdict_names[] = {
     [SPLICE_LOW_TTL] = "low_ttl",           [SPLICE_OUT_OF_WINDOW] = "out_of_window",
     [SPLICE_DUPLICATE] = "duplicate",       [SPLICE_FRAGMENT] = "fragment",
     [SPLICE_MALFORMED] = "malformed",       [SPLICE_CLOSED] = "closed",
-    [SPLICE_REFUSED] = "untagged",
+    [SPLICE_REFUSED] = "untagged",          [SPLICE_RESUMING] = "resuming",
 };
 
 const char *const bypass_reason_names[] = {
@@ -42,6 +42,8 @@ const char *const splice_end_texts[] = {
     [END_NO_MEMORY] = "out of memory",
     [END_STOPPED] = "stopping",
     [END_EVADED] = "the router acknowledged bytes that did not pass through the tagger",
+    [END_LINK_DOWN] = "a port of its pair lost its link",
+    [END_LEFT] = "left for a successor",
 };
 
 struct splice *splice_create(const struct splice_settings *settings,
@@ -57,7 +59,8 @@ struct splice *splice_create(const struct splice_settings *settings,
     for (enum run_queue queue = 0; queue < RUN_QUEUES; queue++)
         TAILQ_INIT(&splice->run_queues[queue]);
     splice->shared.engine = tcp_auth_engine_create();
-    if (splice->shared.engine && handshakes_init(&splice->handshakes, settings->seed))
+    if (splice->shared.engine &&
+        handshakes_init(&splice->handshakes, settings->seed, settings->list))
         return splice;
     splice_free(splice);
     return NULL;
@@ -70,11 +73,12 @@ void splice_free(struct splice *splice)
     for (struct splice_session *session = TAILQ_FIRST(&splice->sessions), *next; session;
          session = next) {
         next = TAILQ_NEXT(session, all);
-        session_free(session, END_STOPPED);
+        session_free(session, END_LEFT);
     }
     map_free(&splice->sessions_by_flow, NULL);
     map_free(&splice->bypasses, free);
     handshakes_free(&splice->handshakes);
+    buffer_free(&splice->shared.snapshot);
     tcp_auth_engine_free(splice->shared.engine);
     free(splice);
 }
@@ -126,6 +130,7 @@ void splice_remove_session(struct splice *splice, struct splice_session *session
         dequeue(splice, session, queue);
     TAILQ_REMOVE(&splice->sessions, session, all);
     map_remove(&splice->sessions_by_flow, flow_bytes(&session->flow));
+    connection_list_remove(splice->shared.settings.list, &session->list_slot);
     session_free(session, end);
 }
 
@@ -183,10 +188,14 @@ bool splice_work(struct splice *splice, int64_t now)
 bool splice_output(struct splice *splice, enum side to, int64_t now, struct frame *frame)
 {
     for (struct splice_session *session; (session = next_to_run(splice, (enum run_queue)to));) {
+        enum session_state before = session->state;
+
         if (session_output(session, to, now, frame)) {
             enqueue(splice, session, (enum run_queue)to);
             return true;
         }
+        if (session->state != before)
+            splice_wake_session(splice, session); /* it has resets to send */
     }
     return false;
 }
@@ -206,20 +215,20 @@ void splice_wake(struct splice *splice)
         enqueue(splice, session, RUN_WORK);
 }
 
-void splice_renew_guards(struct splice *splice)
+void splice_reload(struct splice *splice)
 {
     struct splice_session *session;
 
     TAILQ_FOREACH(session, &splice->sessions, all)
-        session_renew_guard(session);
+        session_reload(session);
 }
 
-void splice_reset_all(struct splice *splice, int64_t now)
+void splice_reset_all(struct splice *splice, enum splice_end end, int64_t now)
 {
     struct splice_session *session;
 
     TAILQ_FOREACH(session, &splice->sessions, all) {
-        session_close(session, END_STOPPED, now);
+        session_close(session, end, now);
         splice_wake_session(splice, session);
     }
 }

@@ -6,12 +6,18 @@
  * buffered, offers its free room as the window, and cuts, signs and retransmits what the filter
  * wrote. A connection whose handshake it did not see, or cannot sign for, is left alone.
  *
- * It has no I/O and no clock: times are milliseconds that never go back. One thread at a time.
+ * If the filter gives a stream a kept state, the splice acknowledges no input and sends no output
+ * until that state has it. A successor can then carry the connection on, whenever the process ends.
+ *
+ * It has no clock, and no I/O but through those states and its list of connections. Times are
+ * milliseconds that never go back, not even for a successor. One thread at a time.
  */
 #pragma once
 
 #include "common/buffer.h"
-#include "dataplane/splice/segment.h"
+#include "dataplane/splice/connection_list.h"
+
+struct kept_state;
 
 /* Names are for programs and texts for people; each list is in its enum's order. */
 enum splice_verdict {
@@ -25,7 +31,8 @@ enum splice_verdict {
     SPLICE_FRAGMENT,
     SPLICE_MALFORMED,
     SPLICE_CLOSED,
-    SPLICE_REFUSED, /* by `drop_bypassed` */
+    SPLICE_REFUSED,  /* by `drop_bypassed` */
+    SPLICE_RESUMING, /* until splice_end_takeover() */
     SPLICE_VERDICTS,
     SPLICE_FIRST_DROP = SPLICE_BAD_CHECKSUM,
 };
@@ -51,13 +58,17 @@ enum splice_end {
     END_NO_MEMORY,
     END_STOPPED,
     END_EVADED,
+    END_LINK_DOWN,
+    END_LEFT, /* by splice_free(): neither end was told, and a successor may carry it on */
+    SPLICE_ENDS
 };
 extern const char *const splice_end_texts[];
 
-/* What a connection's segments must show. */
-struct splice_guard {
+/* The settings for one connection. */
+struct splice_peer {
     const struct tcp_keys *keys; /* NULL for none */
     uint8_t min_ttl;             /* of the neighbour's segments (RFC 5082) */
+    bool is_foreign;             /* it is none of our business: it passes, and is not reported */
 };
 
 /* None of these may call the splice. */
@@ -65,10 +76,13 @@ struct splice_filter {
     void *context;
 
     /* The keys need only last until the splice returns. */
-    struct splice_guard (*guard)(void *context, const struct flow *flow);
+    struct splice_peer (*peer)(void *context, const struct flow *flow);
 
     /* A connection is left alone, and has carried data. */
     void (*bypassed)(void *context, const struct flow *flow, enum bypass_reason reason);
+
+    /* A connection is reset because a predecessor may have spliced it. May be NULL. */
+    void (*reset_midway)(void *context, const struct flow *flow);
 
     /* Returns the `stream` for the calls below, or NULL when memory is short. */
     void *(*open)(void *context, const struct flow *flow);
@@ -82,12 +96,18 @@ struct splice_filter {
                    size_t limit);
 
     /* Does a little work that needs no input, likewise. True if there is more. */
-    bool (*inject)(void *stream, struct buffer *to_router, size_t limit);
+    bool (*inject)(void *stream, enum side to, struct buffer *out, size_t limit);
 
     /* Whether nothing more from that side will pass. The other then gets a FIN. */
     bool (*cut_off)(void *stream, enum side from);
 
     void (*close)(void *stream, enum splice_end end);
+
+    /* The stream's state for a successor, which lasts until `close`. It or this may be NULL. */
+    struct kept_state *(*kept_state)(void *stream);
+
+    /* For a stream that has one: appends what the filter would need to go on from here. */
+    void (*checkpoint)(void *stream, struct buffer *snapshot);
 };
 
 enum {
@@ -102,6 +122,10 @@ struct splice_settings {
     uint32_t buffer_size; /* for each direction, before the filter and again after it */
     bool drop_bypassed;   /* drop the data of connections that would be left alone */
     uint64_t seed;        /* unpredictable, so that nobody can aim at a handshake's slot */
+
+    struct connection_list *list; /* may be NULL */
+    uint64_t link;                /* names the cable in records, the same way for a successor */
+    bool takes_over;              /* there was a predecessor: see splice_end_takeover() */
 };
 
 struct splice_counters {
@@ -144,11 +168,28 @@ bool splice_active(const struct splice *splice);
 /* Has `inject` called for every stream. */
 void splice_wake(struct splice *splice);
 
-/* Asks again for the guards of open connections. None turns from signed to unsigned or back. */
-void splice_renew_guards(struct splice *splice);
+/* Asks again for the settings of open connections. None turns from signed to unsigned or back. */
+void splice_reload(struct splice *splice);
 
 /* Ends every connection; the output then has their resets. */
-void splice_reset_all(struct splice *splice, int64_t now);
+void splice_reset_all(struct splice *splice, enum splice_end end, int64_t now);
+
+/*
+ * Carries on a predecessor's connection. Its record is the start of its state's last snapshot, and
+ * `stream` was restored from the rest. On failure, the stream is still the caller's.
+ */
+bool splice_resume(struct splice *splice, const struct listed_connection *connection, void *stream,
+                   int64_t now, struct error *error);
+
+/* Resets both ends of a predecessor's connection that is not carried on. */
+void splice_reset_inherited(struct splice *splice, const struct listed_connection *connection,
+                            int64_t now);
+
+/*
+ * With `takes_over`, segments are dropped until this call says that each inherited connection was
+ * resumed or reset. Until `incomplete_until`, one that is first seen midway is then reset too.
+ */
+void splice_end_takeover(struct splice *splice, int64_t incomplete_until, int64_t now);
 
 const struct splice_counters *splice_counters(const struct splice *splice);
 

@@ -176,6 +176,31 @@ void tcp_auth_set_keys(struct tcp_auth *auth, const struct tcp_keys *keys)
     forget_traffic_keys(auth);
 }
 
+struct tcp_auth_progress tcp_auth_save(const struct tcp_auth *auth, enum tcp_sender sender)
+{
+    const struct tcp_auth_end *end = &auth->ends[sender];
+
+    return (struct tcp_auth_progress){
+        .highest_received = end->highest_received,
+        .highest_sent = end->highest_sent,
+        .key_id = end->key_id,
+        .next_key_id = end->next_key_id,
+    };
+}
+
+void tcp_auth_restore(struct tcp_auth *auth, enum tcp_sender sender, uint32_t initial_sequence,
+                      const struct tcp_auth_progress *progress)
+{
+    auth->ends[sender] = (struct tcp_auth_end){
+        .synchronised = true,
+        .initial_sequence = initial_sequence,
+        .highest_received = progress->highest_received,
+        .highest_sent = progress->highest_sent,
+        .key_id = progress->key_id,
+        .next_key_id = progress->next_key_id,
+    };
+}
+
 enum tcp_auth_verdict tcp_auth_verify(struct tcp_auth_engine *engine, const struct tcp_auth *auth,
                                       enum tcp_sender sender,
                                       const struct tcp_auth_segment *segment)

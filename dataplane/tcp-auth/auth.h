@@ -49,6 +49,13 @@ struct tcp_auth {
     } ends[2];
 };
 
+/* What one end's segments have taught, for a successor. It holds no key. */
+struct tcp_auth_progress {
+    uint64_t highest_received, highest_sent;
+    uint8_t key_id, next_key_id;
+    uint8_t unused[6];
+};
+
 struct tcp_auth_engine;
 
 /* NULL when memory is short, or the cryptographic library refuses. */
@@ -60,6 +67,12 @@ void tcp_auth_init(struct tcp_auth *auth, const struct tcp_keys *keys);
 
 /* Replaces the keys of a live connection. */
 void tcp_auth_set_keys(struct tcp_auth *auth, const struct tcp_keys *keys);
+
+struct tcp_auth_progress tcp_auth_save(const struct tcp_auth *auth, enum tcp_sender sender);
+
+/* After tcp_auth_init(), in place of that end's SYN and all that followed it. */
+void tcp_auth_restore(struct tcp_auth *auth, enum tcp_sender sender, uint32_t initial_sequence,
+                      const struct tcp_auth_progress *progress);
 
 /*
  * Checks a segment as it arrived, and changes nothing. A SYN needs no earlier segment; with TCP-AO,

@@ -35,7 +35,27 @@ _frames_ those to send to the other, and returns their number. Call it for both
 sides in every round, with a _count_ of 0 too, since that is when
 retransmissions and new tags leave. Keep _capacity_ above _count_.
 
-*rov_hook_stats*() counts sessions, routes and frames. To stop, call
+The hook's own frames come first in a burst. Give those that the port refuses to
+*rov_hook_unsent*(), which frees transit frames and retries BGP frames.
+
+*rov_policy_create*() makes a neighbour's policy, with the meanings of the keys
+in *rovplane.conf*(5). *rov_policy_set_aspa*(),
+*rov_policy_set_export_invalid*(), *rov_policy_set_max_routes*(),
+*rov_policy_add_blackhole*(), *rov_policy_add_exemption*() and
+*rov_policy_add_ao_key*() fill it in, and *rov_policy_free*() ends it. Those
+that can fail return *-EINVAL* for a bad value, or *-E2BIG* for a full list.
+
+*rov_hook_choose_policies*() sets the callback that gives each session its
+policy. It sees both addresses, so it can give *ROV_TAG_BYPASS* to sessions that
+do not end at the router. *rov_hook_reload*() asks it again for the live
+sessions, and sends the UPDATEs that follow from any change.
+
+*rov_hook_report_invalid*() sets a callback for each route that arrives invalid
+or becomes so, in either direction. *rov_hook_list_routes*() shows all the
+routes of the live sessions, a few at a time, between *rov_listing_create*() and
+*rov_listing_free*().
+
+*rov_hook_count*() and *rov_hook_stats*() count sessions, routes and frames. To stop, call
 *rov_hook_reset*(), send one more burst each way, then call *rov_hook_free*().
 
 # EXAMPLES
@@ -48,7 +68,7 @@ count = rov_hook_burst(hook, ROV_FROM_NEIGHBOUR, frames, count, 64);
 
 uint16_t sent = rte_eth_tx_burst(inner, 0, frames, count);
 
-rte_pktmbuf_free_bulk(frames + sent, count - sent);
+rov_hook_unsent(hook, ROV_FROM_NEIGHBOUR, frames + sent, count - sent);
 ```
 
 The source's _examples/burst/router.c_ is a whole program.

@@ -11,8 +11,17 @@ A session that began earlier, or is signed with a key that is not configured,
 passes untouched with any tags that the neighbour put there. *rovplane status*
 lists those, and *--drop-untagged* blocks them.
 
-SIGHUP reads the keys and the policies again. SIGTERM resets each tagged
-session, and the wire is cut until the next start.
+Give *--router-address*, or *--mode bypass* with a section for each neighbour.
+Otherwise the multihop sessions of others that cross the link are tagged too.
+
+While one port of a pair has no link, the other is taken down. Where the driver
+cannot do that, the pair's sessions are reset.
+
+SIGHUP reads the keys and the policies again, and applies them to live sessions.
+SIGINT resets each tagged session and exits. So does SIGTERM, unless
+*--keep-sessions* is set: the next process with the same *--run-dir* then
+carries the sessions on, as it does after a crash. It resets those that it
+cannot carry on. The wire is cut while no process runs.
 
 @OPTIONS@
 
@@ -30,7 +39,7 @@ _@CONFIG_DIR@/bgp-keys_
 
 # EXIT STATUS
 
-0 after SIGTERM or a good *--check*, 1 if it cannot start, and 2 for a wrong
+0 after SIGTERM, SIGINT or a good *--check*, 1 if it cannot start, and 2 for a wrong
 command line.
 
 # SEE ALSO

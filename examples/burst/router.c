@@ -50,7 +50,7 @@ static void forward(struct rov_hook *hook, enum rov_side side, uint16_t in, uint
         return;
     uint16_t sent = rte_eth_tx_burst(out, 0, frames, count);
 
-    rte_pktmbuf_free_bulk(frames + sent, count - sent);
+    rov_hook_unsent(hook, side, frames + sent, count - sent);
 }
 
 /* Opening a table takes milliseconds, so a real router does it on its control thread. */

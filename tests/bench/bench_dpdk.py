@@ -1,21 +1,33 @@
-"""rovplane-dpdk: transit beside dpdk-testpmd, and a full table through the worker."""
+"""rovplane-dpdk: transit beside dpdk-testpmd, a full table through the worker, and a restart."""
 
 import ctypes
 import os
 import re
+import select
+import signal
+import socket
 import struct
+import tempfile
 import time
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
+from statistics import median
 
 from bench.inputs import Inputs
 from bench.report import figure, heading, skipped
 from harness import bgp, tcp
+from harness.bump import IPV4, Bump
 from harness.dpdk import KEEPALIVE, DpdkProgram, MemifPair, Worker
 from harness.network import Lab
 from harness.project import BUILD, ROVPLANE_DPDK, compile_table, wait_for
 
 ROUNDS = 3
+TAGGING_ROUNDS = 7
+RESTART_ROUNDS = 5
+SO_TIMESTAMP = 29
+END = bgp.message(bgp.ROUTE_REFRESH, b"\xff\xfe\x00\x01")
 SECONDS = 1.0
 FRAME_SIZE = 60  # 64 on the wire, with the frame check sequence
 FLOWS = 256
@@ -23,6 +35,11 @@ FLOWS = 256
 MBUF_SIZE = 10368
 # What 10 GbE carries of TCP payload: each 1448 bytes take 1538 on the wire.
 LINE_RATE_GBITS = 10 * 1448 / 1538
+
+
+def memory_folder(lab: Lab) -> Path:
+    """On a tmpfs, as /run is."""
+    return Path(lab.enter_context(tempfile.TemporaryDirectory(prefix="rovplane-", dir="/dev/shm")))
 
 
 def write_flows(path: Path) -> Path:
@@ -65,7 +82,8 @@ def race(table: Path, devices: list[str], session: tuple[int, bytes] | None) -> 
             lab.host, "dpdk-testpmd", theirs, "--forward-mode=macswap", "--stats-period=100",
             f"--mbuf-size={MBUF_SIZE}", "--total-num-mbufs=2048", "--no-mlockall", "--no-flush-rx",
             "--disable-link-check", lcores=2, cpus=cpus)
-        programs = [testpmd, Worker(lab.host, ours, table, "--idle-sleep", 0, cpus=cpus)]
+        programs = [testpmd, Worker(lab.host, ours, table, "--idle-sleep", 0, "--keep-sessions", 60,
+                                    "--run-dir", memory_folder(lab), cpus=cpus)]
         wait_for(lambda: all(map(forwarded, programs)), "the first frames")
         if not session:
             return rates(programs, lambda: time.sleep(SECONDS))
@@ -91,7 +109,7 @@ def compare(name: str, table: Path, devices: list[str],
     print(name)
     figure("  dpdk-testpmd, macswap", theirs, "Mframes/s")
     figure("  rovplane-dpdk", ours, "Mframes/s")
-    figure("  share", 100 * ours / theirs, "%", at_least=90)
+    figure("  share", 100 * ours / theirs, "%", at_least=94)
 
 
 def transit(inputs: Inputs, asn: int, stream: bytes) -> None:
@@ -105,26 +123,83 @@ def transit(inputs: Inputs, asn: int, stream: bytes) -> None:
             pcap, (asn, stream))
 
 
+def tag_once(*paths: Path) -> dict[str, float]:
+    with Lab() as lab:
+        process = DpdkProgram(lab.host, BUILD / "tests/unit/dpdk/bench-worker", [], *paths,
+                              memory_folder(lab)).process
+        assert process.popen.wait(600) == 0, process.log()
+        return {name: float(value)
+                for name, value in re.findall(r"^(\w+)=(\S+)$", process.log(), re.MULTILINE)}
+
+
 def tagging(inputs: Inputs, asn: int, stream: bytes) -> None:
     greeting, updates = inputs.scratch / "greeting", inputs.scratch / "updates"
     greeting.write_bytes(bgp.open_message(asn) + KEEPALIVE)
     updates.write_bytes(stream)
     other = compile_table(inputs.scratch / "other-table", "AS0,0.0.0.0/0,0", "AS0,::/0,0")
-    with Lab() as lab:
-        process = DpdkProgram(lab.host, BUILD / "tests/unit/dpdk/bench-worker", [], inputs.table,
-                              other, greeting, updates).process
-        assert process.popen.wait(600) == 0
-        got = {name: float(value)
-               for name, value in re.findall(r"^(\w+)=(\S+)$", process.log(), re.MULTILINE)}
+    rounds = [tag_once(inputs.table, other, greeting, updates) for _ in range(TAGGING_ROUNDS)]
+    got = {name: min(each[name] for each in rounds) for name in rounds[0]}
     assert got["delivered"] and got["retagged"]
     count = len(bgp.split(stream)[0])
     gigabits = len(stream) * 8 / got["seconds"] / 1e9
     heading(f"A worker on ring ports: {count:,} UPDATEs, leaving {got['routes']:,.0f} routes")
-    figure("splice, software checksums, tagging and route store", got["seconds"] * 1e3, "ms")
-    figure("  input", gigabits, "Gbit/s")
+    figure("the tagger alone", got["alone"] * 1e3, "ms")
+    figure("with the splice, checksums, route store and keep-sessions", got["seconds"] * 1e3, "ms")
+    figure("  against the tagger alone", got["seconds"] / got["alone"], "times", at_most=2.3)
+    figure("  input", gigabits, "Gbit/s", at_least=10)
     figure("  messages", count / got["seconds"], "UPDATEs/s")
     figure("  of what 10 GbE carries", 100 * gigabits / LINE_RATE_GBITS, "%")
     figure("longest pause of transit while all routes turn invalid", got["longest"] * 1e6, "us")
+
+
+def gap_in_transit(bump: Bump, restart: Callable[[], object]) -> float:
+    """The longest time without a datagram, of one sent each millisecond, by the kernel's clock."""
+    sender = bump.neighbour.socket(socket.AF_INET, socket.SOCK_DGRAM)
+    receiver = bump.router.socket(socket.AF_INET, socket.SOCK_DGRAM)
+    receiver.setsockopt(socket.SOL_SOCKET, SO_TIMESTAMP, 1)
+    receiver.bind((IPV4[1], 0))
+    arrivals: list[float] = []
+
+    def exchange() -> None:
+        sender.sendto(b"", receiver.getsockname())
+        if select.select([receiver], [], [], 0.001)[0]:
+            seconds, microseconds = struct.unpack("ll", receiver.recvmsg(1, 64)[1][0][2])
+            arrivals.append(seconds + microseconds / 1e6)
+
+    while not arrivals:
+        exchange()
+    with ThreadPoolExecutor() as pool:
+        restarting = pool.submit(restart)
+        while not restarting.done():
+            exchange()
+    restarting.result()
+    wanted = len(arrivals) + 10
+    while len(arrivals) < wanted:
+        exchange()
+    return max(later - earlier for earlier, later in zip(arrivals, arrivals[1:]))
+
+
+def restarts(inputs: Inputs, asn: int, stream: bytes) -> None:
+    heading("How long transit stops in a restart, on net_af_packet, with that session kept")
+    with Lab() as lab:
+        bump = Bump(lab)
+        flags = ("--keep-sessions", 60, "--run-dir", memory_folder(lab))
+        workers = [bump.start(inputs.table, *flags)]
+        neighbour, router = bump.speakers(asns=(asn, asn))
+        with ThreadPoolExecutor() as pool:
+            pool.submit(neighbour.send, stream, END)
+            while not router.socket.recv(1 << 20).endswith(END[-4:]):
+                continue
+
+        def restart(ending: int) -> None:
+            workers[-1].process.send(ending)
+            workers[-1].process.popen.wait()
+            workers.append(bump.start(inputs.table, *flags))
+            workers[-1].process.wait_for_log("resumed")
+
+        for ending in (signal.SIGTERM, signal.SIGKILL):
+            gaps = [gap_in_transit(bump, partial(restart, ending)) for _ in range(RESTART_ROUNDS)]
+            figure(f"after {ending.name}", median(gaps) * 1e3, "ms")
 
 
 def run(inputs: Inputs) -> None:
@@ -134,3 +209,7 @@ def run(inputs: Inputs) -> None:
     asn, stream = bgp.mrt_stream(inputs.mrt)
     tagging(inputs, asn, stream)
     transit(inputs, asn, stream)
+    if os.geteuid() == 0:
+        restarts(inputs, asn, stream)
+    else:
+        skipped("a worker's restart", "it makes namespaces, and so needs root")

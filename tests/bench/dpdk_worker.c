@@ -1,19 +1,20 @@
 /*
- * Sends a stream of UPDATEs through the burst function on ring ports, and times the worker's part:
- * receiving, checksums, the splice, tagging with the route store, and sending. The two TCP ends run
- * between its rounds, off the clock. Then it switches tables, and times the longest round.
+ * Sends a stream of UPDATEs through rovplane-dpdk's hook on ring ports, as the first session of a
+ * process with keep-sessions. It times the worker's part: receiving, checksums, the splice,
+ * tagging, the route store, commits and sending. The two TCP ends run between its rounds, off the
+ * clock. It also times the tagger alone, and the longest round after a switch of tables.
  *
- *     bench-worker EAL-ARGS -- TABLE OTHER-TABLE GREETING UPDATES
+ *     bench-worker EAL-ARGS -- TABLE OTHER-TABLE GREETING UPDATES RUN-DIR
  */
+#include "bgp-hook/worker/hook.h"
 #include "common/array.h"
+#include "common/cursor.h"
 #include "common/file.h"
-#include "common/prefix.h"
+#include "dataplane/dpdk/ticker.h"
+#include "dataplane/kept/folder.h"
 #include "tests/bench/stopwatch.h"
 #include "tests/unit/splice/craft.h"
 
-#include <rovplane/hook.h>
-
-#include <float.h>
 #include <rte_eal.h>
 #include <rte_eth_ring.h>
 #include <rte_ethdev.h>
@@ -24,12 +25,12 @@ enum {
     MSS = 1460,
     PAYLOAD = MSS - 12, /* beside timestamps */
     WINDOW_SHIFT = 7,
-    RUNS = 7,
+    READ_SIZE = 64 << 10,
     /* More than a re-tagging can take without sending anything. */
     QUIET_ROUNDS = 20000,
 };
 
-struct end {
+struct bench_end {
     struct rte_ring *to_worker, *from_worker;
     uint16_t port;
     struct tcp_segment next; /* what it would send now */
@@ -38,10 +39,12 @@ struct end {
     bool owes;
 };
 
-struct bench {
+struct worker_bench {
     struct rte_mempool *pool;
-    struct rov_hook *hook;
-    struct end ends[SIDES];
+    struct hook *hook;
+    struct ticker ticker;
+    struct wire_clock clock;
+    struct bench_end ends[SIDES];
     struct buffer scratch;
     double seconds, longest_round;
 };
@@ -52,7 +55,8 @@ static void require(bool condition, const char *what)
         rte_exit(EXIT_FAILURE, "cannot %s\n", what);
 }
 
-static void create_port(struct bench *bench, struct end *end, const char *in, const char *out)
+static void create_port(struct worker_bench *bench, struct bench_end *end, const char *in,
+                        const char *out)
 {
     end->to_worker = rte_ring_create(in, RING_SIZE, 0, RING_F_SP_ENQ | RING_F_SC_DEQ);
     end->from_worker = rte_ring_create(out, RING_SIZE, 0, RING_F_SP_ENQ | RING_F_SC_DEQ);
@@ -64,7 +68,8 @@ static void create_port(struct bench *bench, struct end *end, const char *in, co
             "start a ring port");
 }
 
-static void send_segment(struct bench *bench, struct end *end, const struct tcp_segment *segment)
+static void send_segment(struct worker_bench *bench, struct bench_end *end,
+                         const struct tcp_segment *segment)
 {
     struct rte_mbuf *mbuf = rte_pktmbuf_alloc(bench->pool);
 
@@ -76,7 +81,7 @@ static void send_segment(struct bench *bench, struct end *end, const struct tcp_
     end->owes = false;
 }
 
-static void read_frames(struct end *end)
+static void read_frames(struct bench_end *end)
 {
     struct tcp_segment segment;
 
@@ -96,7 +101,7 @@ static void read_frames(struct end *end)
     }
 }
 
-static void write_frames(struct bench *bench, struct end *end)
+static void write_frames(struct worker_bench *bench, struct bench_end *end)
 {
     struct tcp_segment segment = end->next;
 
@@ -113,16 +118,17 @@ static void write_frames(struct bench *bench, struct end *end)
 }
 
 /* One round of a worker's loop. True if a frame moved. */
-static bool work(struct bench *bench)
+static bool work(struct worker_bench *bench)
 {
     struct rte_mbuf *frames[2 * BURST];
     double start = cpu_seconds();
     bool moved = false;
 
+    if (ticker_advance(&bench->ticker, &bench->clock.now))
+        hook_tick(bench->hook);
     for (enum side from = 0; from <= SIDE_ROUTER; from++) {
         uint16_t received = rte_eth_rx_burst(bench->ends[from].port, 0, frames, BURST);
-        uint16_t count =
-            rov_hook_burst(bench->hook, (enum rov_side)from, frames, received, 2 * BURST);
+        uint16_t count = wire_burst(hook_wire(bench->hook), from, frames, received, 2 * BURST);
 
         require(rte_eth_tx_burst(bench->ends[!from].port, 0, frames, count) == count, "transmit");
         moved |= received || count;
@@ -134,12 +140,12 @@ static bool work(struct bench *bench)
     return moved;
 }
 
-static bool has_more(const struct end *end)
+static bool has_more(const struct bench_end *end)
 {
     return end->unsent.size || end->acknowledged != end->next.sequence;
 }
 
-static void converse(struct bench *bench)
+static void converse(struct worker_bench *bench)
 {
     for (bool moved = true; moved || has_more(&bench->ends[0]) || has_more(&bench->ends[1]);) {
         write_frames(bench, &bench->ends[SIDE_NEIGHBOUR]);
@@ -150,10 +156,10 @@ static void converse(struct bench *bench)
     }
 }
 
-static void open_session(struct bench *bench, struct bytes greeting)
+static void open_session(struct worker_bench *bench, struct bytes greeting)
 {
     for (enum side side = 0; side <= SIDE_ROUTER; side++) {
-        struct end *end = &bench->ends[side];
+        struct bench_end *end = &bench->ends[side];
         struct tcp_segment syn = {
             .flow = craft_flow(FAMILY_IPV4, 0, 40000),
             .from = side,
@@ -184,69 +190,103 @@ static struct buffer read_input(const char *path)
     return content;
 }
 
-struct inputs {
-    struct rov_table *table, *other_table;
-    struct buffer greeting, updates;
-};
+static double time_tagger_alone(const struct rov_table *table, struct bytes greeting,
+                                struct bytes updates)
+{
+    struct tagger *tagger = tagger_new(&(struct tagger_policy){.stateless = true}, NULL);
+    struct buffer out = {0};
 
-/* The best of all runs, and what each gave. */
-struct results {
-    double seconds, longest_retag_round;
-    uint32_t delivered, retagged;
-    uint64_t routes;
-};
+    require(tagger, "make a tagger");
+    tagger_set_table(tagger, table, false);
+    tagger_feed(tagger, TAGGER_ROUTER, greeting, &out, SIZE_MAX);
+    tagger_feed(tagger, TAGGER_NEIGHBOUR, greeting, &out, SIZE_MAX);
+    double start = cpu_seconds();
 
-static void run_once(struct bench *bench, const struct inputs *inputs, struct results *results)
+    for (struct cursor rest = cursor_over(updates); rest.left; out.size = 0) {
+        struct bytes piece = cursor_take(&rest, min_size(READ_SIZE, rest.left));
+
+        require(tagger_feed(tagger, TAGGER_NEIGHBOUR, piece, &out, SIZE_MAX) == piece.size, "tag");
+    }
+    double seconds = cpu_seconds() - start;
+
+    tagger_free(tagger);
+    buffer_free(&out);
+    return seconds;
+}
+
+static struct hook_neighbour default_neighbour(void *context, const struct flow *flow)
+{
+    static const struct tagger_policy policy;
+
+    (void)context, (void)flow;
+    return (struct hook_neighbour){.policy = &policy};
+}
+
+static void measure_worker(struct worker_bench *bench, struct rov_table *tables[2],
+                           struct bytes greeting, struct bytes updates)
 {
     const uint32_t *received = &bench->ends[SIDE_ROUTER].next.acknowledgement;
-    struct rov_hook_stats stats;
 
-    require(rov_hook_create(&(struct rov_hook_config){.pool = bench->pool}, &bench->hook) == 0,
-            "make the hook");
-    rov_hook_set_table(bench->hook, inputs->table);
-    open_session(bench, buffer_bytes(&inputs->greeting));
-    bench->seconds = 0;
-    bench->ends[SIDE_NEIGHBOUR].unsent = buffer_bytes(&inputs->updates);
+    hook_set_table(bench->hook, tables[0], false);
+    open_session(bench, greeting);
+    bench->ends[SIDE_NEIGHBOUR].unsent = updates;
     converse(bench);
-    rov_hook_stats(bench->hook, &stats);
-    results->seconds = RTE_MIN(results->seconds, bench->seconds);
-    results->delivered = *received;
-    results->routes = stats.routes[0] + stats.routes[1] + stats.routes[2];
 
+    struct hook_totals totals = hook_totals(bench->hook);
+    uint32_t delivered = *received;
+
+    printf("seconds=%f\ndelivered=%u\nroutes=%" PRIu64 "\n", bench->seconds, delivered,
+           totals.routes[0] + totals.routes[1] + totals.routes[2]);
     bench->longest_round = 0;
-    rov_hook_set_table(bench->hook, inputs->other_table);
+    hook_set_table(bench->hook, tables[1], false);
     for (int round = 0; round < QUIET_ROUNDS; round++)
         converse(bench);
-    results->longest_retag_round = RTE_MIN(results->longest_retag_round, bench->longest_round);
-    results->retagged = *received - results->delivered;
-    rov_hook_free(bench->hook);
+    printf("longest=%f\nretagged=%u\n", bench->longest_round, *received - delivered);
 }
 
 int main(int argc, char **argv)
 {
     int used = rte_eal_init(argc, argv);
-    struct bench bench = {0};
-    struct inputs inputs;
-    struct results results = {.seconds = DBL_MAX, .longest_retag_round = DBL_MAX};
+    struct worker_bench bench = {0};
+    struct rov_table *tables[2];
+    struct error error;
 
-    require(used >= 0 && argc - used == 5, "start without its four files");
-    require(rov_table_open(argv[used + 1], &inputs.table) == 0 &&
-                rov_table_open(argv[used + 2], &inputs.other_table) == 0,
+    require(used >= 0 && argc - used == 6, "start without its five paths");
+    require(rov_table_open_copy(argv[used + 1], &tables[0]) == 0 &&
+                rov_table_open_copy(argv[used + 2], &tables[1]) == 0,
             "open the tables");
-    inputs.greeting = read_input(argv[used + 3]);
-    inputs.updates = read_input(argv[used + 4]);
-    bench.pool = rte_pktmbuf_pool_create("bench", 4095, 256, 0, RTE_MBUF_DEFAULT_BUF_SIZE, 0);
+    struct buffer greeting = read_input(argv[used + 3]), updates = read_input(argv[used + 4]);
+    struct hook_owner owner = {
+        .neighbour = default_neighbour,
+        .kept_folder = kept_folder_open(argv[used + 5], 1, 0, &error),
+    };
+    struct wire_settings settings = {
+        .splice.max_sessions = SPLICE_DEFAULT_SESSIONS,
+        .splice.buffer_size = SPLICE_DEFAULT_BUFFER,
+        .splice.list = connection_list_open(argv[used + 5], false, 0, &error),
+        .tcp_port = BGP_PORT,
+        .pool = rte_pktmbuf_pool_create("bench", 4095, 256, 0, RTE_MBUF_DEFAULT_BUF_SIZE, 0),
+        .clock = &bench.clock,
+    };
+
+    bench.pool = settings.pool;
+    bench.hook = hook_create(&settings, &owner);
+    require(owner.kept_folder && settings.splice.list && bench.hook, "make the hook");
     create_port(&bench, &bench.ends[SIDE_NEIGHBOUR], "from_neighbour", "to_neighbour");
     create_port(&bench, &bench.ends[SIDE_ROUTER], "from_router", "to_router");
-    for (int run = 0; run < RUNS; run++)
-        run_once(&bench, &inputs, &results);
-    printf("seconds=%f\nlongest=%f\ndelivered=%u\nretagged=%u\nroutes=%" PRIu64 "\n",
-           results.seconds, results.longest_retag_round, results.delivered, results.retagged,
-           results.routes);
-    buffer_free(&inputs.greeting);
-    buffer_free(&inputs.updates);
+    /* The first pass only brings the table into the caches, for both. */
+    time_tagger_alone(tables[0], buffer_bytes(&greeting), buffer_bytes(&updates));
+    printf("alone=%f\n",
+           time_tagger_alone(tables[0], buffer_bytes(&greeting), buffer_bytes(&updates)));
+    measure_worker(&bench, tables, buffer_bytes(&greeting), buffer_bytes(&updates));
+
+    hook_free(bench.hook);
+    connection_list_close(settings.splice.list, true);
+    kept_folder_close(owner.kept_folder);
+    buffer_free(&greeting);
+    buffer_free(&updates);
     buffer_free(&bench.scratch);
-    rov_table_close(inputs.table);
-    rov_table_close(inputs.other_table);
+    rov_table_close(tables[0]);
+    rov_table_close(tables[1]);
     return rte_eal_cleanup();
 }

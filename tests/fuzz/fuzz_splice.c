@@ -29,14 +29,14 @@ struct player {
     struct tcp_segment next[SIDES]; /* what an honest end would send */
 };
 
-static struct splice_guard guard(void *context, const struct flow *flow)
+static struct splice_peer find_peer(void *context, const struct flow *flow)
 {
     static const struct tcp_keys keys = {.md5 = {3, "key"}};
     uint16_t port = flow->port[SIDE_NEIGHBOUR];
 
     (void)context;
-    return (struct splice_guard){port & PORT_WITH_KEY ? &keys : NULL,
-                                 port & PORT_WITH_TTL ? UINT8_MAX : 0};
+    return (struct splice_peer){.keys = port & PORT_WITH_KEY ? &keys : NULL,
+                                .min_ttl = port & PORT_WITH_TTL ? UINT8_MAX : 0};
 }
 
 static void bypassed(void *context, const struct flow *flow, enum bypass_reason reason)
@@ -60,9 +60,9 @@ static size_t feed(void *stream, enum side from, struct bytes input, struct buff
     return input.size;
 }
 
-static bool inject(void *stream, struct buffer *to_router, size_t limit)
+static bool inject(void *stream, enum side to, struct buffer *out, size_t limit)
 {
-    (void)stream, (void)to_router, (void)limit;
+    (void)stream, (void)to, (void)out, (void)limit;
     return false;
 }
 
@@ -172,8 +172,15 @@ static void play_segment(struct player *player, struct cursor *script)
 bool fuzz_input(struct bytes input)
 {
     const struct splice_settings settings = {.max_sessions = 2, .buffer_size = SPLICE_BUFFER_MIN};
-    const struct splice_filter filter = {NULL, guard,  bypassed, open_stream,
-                                         feed, inject, cut_off,  close_stream};
+    const struct splice_filter filter = {
+        .peer = find_peer,
+        .bypassed = bypassed,
+        .open = open_stream,
+        .feed = feed,
+        .inject = inject,
+        .cut_off = cut_off,
+        .close = close_stream,
+    };
     struct player player = {.splice = splice_create(&settings, &filter)};
     struct cursor script = cursor_over(input);
     struct tcp_segment segment;

@@ -46,12 +46,15 @@ class Bump:
                     chain out {{ type filter hook egress device eth0 priority 0; {rule}; }}
                 }}""")
 
-    def speakers(self, addresses: tuple[str, str] = IPV4,
-                 port: int = 179) -> tuple[speaker.Speaker, speaker.Speaker]:
+    def speakers(self, addresses: tuple[str, str] = IPV4, port: int = 179,
+                 md5: str | None = None, asns: tuple[int, int] = (NEIGHBOUR_AS, ROUTER_AS),
+                 ) -> tuple[speaker.Speaker, speaker.Speaker]:
         """An open session over the kernel's TCP: the neighbour's end, then the router's."""
         with speaker.listen(self.router, addresses[1], port) as listener:
-            neighbour = speaker.Speaker.connect(self.neighbour, addresses[1], port)
+            if md5:
+                speaker.set_md5(listener, addresses[0], md5)
+            neighbour = speaker.Speaker.connect(self.neighbour, addresses[1], port, md5=md5)
             router = speaker.Speaker.accept(self.router, listener)
-        speaker.establish(neighbour, bgp.open_message(NEIGHBOUR_AS, IPV4[0]),
-                          router, bgp.open_message(ROUTER_AS, IPV4[1]))
+        speaker.establish(neighbour, bgp.open_message(asns[0], IPV4[0]),
+                          router, bgp.open_message(asns[1], IPV4[1]))
         return neighbour, router

@@ -10,8 +10,8 @@ from pathlib import Path
 
 from stress.trial import Trial
 
-NAMES = ("kill", "disk", "soak", "scale", "limits")
-NEED_ROOT = {"disk", "soak", "limits"}
+NAMES = ("kill", "disk", "soak", "scale", "worker", "limits")
+NEED_ROOT = {"disk", "soak", "worker", "limits"}
 
 
 def main() -> int:

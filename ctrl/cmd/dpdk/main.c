@@ -1,5 +1,5 @@
 /* rovplane-dpdk: splits the command line between the EAL and us, and runs. */
-#include "ctrl/cmd/dpdk/control.h"
+#include "ctrl/cmd/dpdk/forwarder.h"
 
 #include <rte_eal.h>
 
@@ -32,7 +32,7 @@ static int find_own_arguments(int argc, char **argv)
     return argc;
 }
 
-static bool run(struct control *control, int eal_count, char **argv, struct error *error)
+static bool run(struct dpdk_control *control, int eal_count, char **argv, struct error *error)
 {
     control->service = service_create(error);
     if (!control->service)
@@ -42,7 +42,7 @@ static bool run(struct control *control, int eal_count, char **argv, struct erro
                     "DPDK cannot start: %s. Its own arguments go before \"--\" and ours after; "
                     "without huge pages, add --no-huge, and --no-shconf in place of --in-memory",
                     rte_strerror(rte_errno));
-    bool ok = control_run(control, error);
+    bool ok = forwarder_run(control, error);
 
     rte_eal_cleanup();
     return ok;
@@ -54,7 +54,7 @@ int main(int argc, char **argv)
     char *no_arguments[] = {argv[0], NULL};
     int own_count = own < argc ? argc - own : 1;
     char **own_arguments = own < argc ? argv + own : no_arguments;
-    struct control control = {0};
+    struct dpdk_control control = {0};
     struct error error;
     int status;
 
@@ -66,10 +66,12 @@ int main(int argc, char **argv)
     struct inline_config *config = &control.settings->config;
 
     if (inline_config_begin(config, &command, own_count, own_arguments, &status)) {
-        if (config->check)
+        if (config->check) {
+            dpdk_settings_warn(control.settings);
             status = inline_config_report_good(config);
-        else if (!run(&control, own, argv, &error))
+        } else if (!run(&control, own, argv, &error)) {
             status = command_failed(&error);
+        }
     }
     service_free(control.service);
     dpdk_settings_free(control.settings);

@@ -5,55 +5,10 @@ import signal
 import pytest
 
 from harness import tcp
-from harness.dpdk import NEIGHBOUR, MemifPair, start_on_memif
+from harness.dpdk import start_on_memif
 from harness.dpdk_cases import CHANGED_TAGS, TAGS, UPDATE, publish, tags_in
+from harness.dpdk_tcp_ao import SECRETS, Signed
 from harness.prometheus import status_of
-
-SECRETS = {1: b"first", 2: b"second"}
-OPTION_SIZE = 16
-
-
-class Signed(MemifPair):
-    """`key_ids` are those that the two ends sign with, and `seen` those that they last got.
-
-    `wanted` and `asked` are the same for RNextKeyID.
-    """
-
-    algorithm = ""
-    secrets = SECRETS
-
-    def new_ends(self, port=40000, initial=2**32 - 100, mss=1000):
-        super().new_ends(port, initial, mss)
-        self.key_ids, self.seen = [1, 1], [None, None]
-        self.wanted, self.asked = 1, [None, None]
-
-    def mac(self, segment, key_id):
-        from scapy.contrib import tcpao
-        from scapy.layers.l2 import Ether
-
-        ends = (self.neighbour, self.router)
-        sender, receiver = ends if segment.source[0] == NEIGHBOUR else ends[::-1]
-        packet, algorithm = Ether(segment.frame()), tcpao.get_alg(self.algorithm)
-        context = tcpao.build_context_from_packet(
-            packet, sender.initial, 0 if segment.flags == tcp.SYN else receiver.initial)
-        key = algorithm.kdf(self.secrets[key_id], context)
-        wrapped = segment.sequence % 2**32 < sender.initial
-        return tcpao.calc_tcpao_mac(packet, algorithm, key, include_options=True, sne=wrapped)
-
-    def encode(self, segment):
-        key_id = self.key_ids[segment.source[0] != NEIGHBOUR]
-        start = segment.options + bytes([29, OPTION_SIZE, key_id, self.wanted])
-        segment.options = start + bytes(12)
-        segment.options = start + self.mac(segment, key_id)
-        return segment.frame()
-
-    def decode(self, frame):
-        segment = super().decode(frame)
-        kind, _, key_id, next_key_id = segment.options[-OPTION_SIZE:][:4]
-        assert kind == 29 and segment.options[-12:] == self.mac(segment, key_id)
-        self.seen[segment.source[0] == NEIGHBOUR] = key_id
-        self.asked[segment.source[0] == NEIGHBOUR] = next_key_id
-        return segment
 
 
 @pytest.mark.parametrize("algorithm", ["hmac-sha-1-96", "aes-128-cmac-96"])
@@ -87,6 +42,32 @@ def test_a_session_is_verified_and_signed_anew_across_a_wrap_and_a_change_of_key
     pair.run_until(lambda: tags_in(pair.router.received) == CHANGED_TAGS, "the re-tag")
     pair.deliver(b"")
     assert pair.seen == pair.asked == [2, 2]
+
+
+@pytest.mark.parametrize("keeps", [True, False])
+def test_a_successor_signs_for_a_session_to_carry_it_on_or_to_reset_it(lab, table, tmp_path, keeps):
+    """By then the sequence numbers have wrapped, and the ends have moved to another key."""
+    keys = tmp_path / "keys"
+    keys.write_text("1 hmac-sha-1-96 text:first\n2 hmac-sha-1-96 text:second\n")
+    flags = ["--ao-key-file", keys, "--keep-sessions", 300 * keeps]
+    worker, pair = start_on_memif(lab, table, *flags, kind=Signed)
+    pair.algorithm = "HMAC-SHA-1-96"
+    pair.establish()
+    pair.key_ids = [2, 2]
+    assert tags_in(pair.deliver(UPDATE * 10)) == TAGS
+    pair.deliver(b"")
+    worker.process.stop(signal.SIGKILL)
+
+    publish(table, changed=True)
+    pair.ports = start_on_memif(lab, table, *flags)[1].ports
+    if keeps:
+        pair.run_until(lambda: tags_in(pair.router.received) == CHANGED_TAGS, "the re-tag")
+        assert tags_in(pair.deliver(UPDATE)) == CHANGED_TAGS
+    else:
+        pair.neighbour.unsent += UPDATE
+        pair.router.unsent += UPDATE
+        pair.run_until(lambda: pair.neighbour.was_reset and pair.router.was_reset, "the resets")
+    assert pair.seen == [2, 2]
 
 
 def test_without_its_key_it_passes_untouched_and_is_reported(lab, table):

@@ -17,8 +17,8 @@ USES = {
     "ebpf": {"bgp-hook", "dataplane", "common"},
 }
 # Each layer of ctrl/ may use only those after it.
-CTRL_LAYERS = ["cmd", "daemon", "api", "validator", "guard", "history", "tagging", "rtr", "mrt",
-               "payloads", "service", "cli", "files"]
+CTRL_LAYERS = ["cmd", "daemon", "api", "validator", "guard", "history", "dpdk", "tagging", "rtr",
+               "mrt", "payloads", "service", "cli", "files"]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 

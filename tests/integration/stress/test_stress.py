@@ -27,3 +27,7 @@ def test_routers_follow_update_cycles_that_leak_no_descriptor_or_thread(root):
 
 def test_ten_times_the_load_gives_right_answers_in_ten_times_the_memory():
     stress("scale")
+
+
+def test_bird_and_frr_see_nothing_of_a_workers_stops_and_kills(root):
+    stress("worker")

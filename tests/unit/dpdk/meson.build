@@ -9,6 +9,7 @@ if dpdk.found()
                                  link_with: [librovplane_hook, librovplane])
   executable('example-burst', meson.project_source_root() / 'examples/burst/router.c',
              include_directories: includes, dependencies: hook_user)
+  executable('policy-host', 'policy_host.c', include_directories: includes, dependencies: hook_user)
   executable('bench-worker', '../../bench/dpdk_worker.c', '../splice/craft.c',
-             dependencies: [hook_user, dataplane, cc.find_library('rte_net_ring')])
+             dependencies: [worker_hook, cc.find_library('rte_net_ring')])
 endif

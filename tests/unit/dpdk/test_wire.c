@@ -22,10 +22,10 @@ struct wire_burst_test {
     uint16_t count;
 };
 
-static struct splice_guard no_guard(void *context, const struct flow *flow)
+static struct splice_peer default_peer(void *context, const struct flow *flow)
 {
     (void)context, (void)flow;
-    return (struct splice_guard){0};
+    return (struct splice_peer){0};
 }
 
 static void *open_stream(void *context, const struct flow *flow)
@@ -42,9 +42,9 @@ static size_t copy(void *stream, enum side from, struct bytes input, struct buff
     return input.size;
 }
 
-static bool inject_nothing(void *stream, struct buffer *out, size_t limit)
+static bool inject_nothing(void *stream, enum side to, struct buffer *out, size_t limit)
 {
-    (void)stream, (void)out, (void)limit;
+    (void)stream, (void)to, (void)out, (void)limit;
     return false;
 }
 
@@ -106,7 +106,7 @@ static void open_session(struct wire_burst_test *test)
 {
     struct splice_filter filter = {
         .context = test,
-        .guard = no_guard,
+        .peer = default_peer,
         .open = open_stream,
         .feed = copy,
         .inject = inject_nothing,

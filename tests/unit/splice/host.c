@@ -6,7 +6,8 @@
 #include "tests/unit/unit.h"
 
 enum {
-    TIMEOUT_MS = 300
+    TIMEOUT_MS = 300,
+    FAR_OUT_OF_WINDOW = 1 << 28,
 };
 
 void host_init(struct host *host, const struct host_config *config, const struct flow *flow,
@@ -155,6 +156,11 @@ static void receive_synchronised(struct host *host, const struct tcp_segment *se
     int64_t start = peer_offset(host, segment->sequence);
     int64_t expected = host->in_order + host_got_fin(host);
 
+    /* Nothing else is read of a segment that lies far outside the window (RFC 9293 3.10.7.4). */
+    if (start < expected - FAR_OUT_OF_WINDOW) {
+        host->acknowledgements_due++;
+        return;
+    }
     assert_int_equal(segment->options.has_timestamps, has_timestamps(host));
     if (has_timestamps(host)) {
         assert_in_range(segment->options.timestamp_echo - host->config.initial_timestamp, 0, now);

@@ -4,6 +4,8 @@
 #include "dataplane/splice/ranges.h"
 #include "tests/unit/unit.h"
 
+#include <ftw.h>
+#include <stdio.h>
 #include <stdlib.h>
 
 enum {
@@ -22,99 +24,9 @@ struct link_frame {
     uint8_t data[];
 };
 
-static struct simulated_connection *find_connection(struct simulation *simulation,
-                                                    const struct flow *flow)
-{
-    for (size_t i = simulation->connection_count; i--;)
-        if (bytes_equal(flow_bytes(&simulation->connections[i].hosts[0].flow), flow_bytes(flow)))
-            return &simulation->connections[i];
-    return NULL;
-}
-
-static struct splice_guard guard(void *context, const struct flow *flow)
-{
-    const struct simulation *simulation = context;
-
-    (void)flow;
-    return (struct splice_guard){&simulation->keys, simulation->min_ttl};
-}
-
-static void bypassed(void *context, const struct flow *flow, enum bypass_reason reason)
-{
-    struct simulation *simulation = context;
-
-    (void)flow;
-    simulation->bypass_count++;
-    simulation->bypass_reason = reason;
-}
-
-static void *open_stream(void *context, const struct flow *flow)
-{
-    struct simulation *simulation = context;
-    struct simulated_connection *connection = find_connection(simulation, flow);
-
-    assert_true(connection && !connection->opened);
-    connection->opened = true;
-    connection->tagger = tagger_new(&(struct tagger_policy){0}, NULL);
-    tagger_set_table(connection->tagger, simulation->table, false);
-    return connection;
-}
-
-static void record(struct buffer *written, const struct buffer *out, size_t start)
-{
-    if (out->size > start)
-        buffer_append(written, out->data + start, out->size - start);
-}
-
-static size_t feed(void *stream, enum side from, struct bytes input, struct buffer *out,
-                   size_t limit)
-{
-    struct simulated_connection *connection = stream;
-    const struct buffer *sent = &connection->hosts[from].to_send;
-    size_t start = out->size;
-
-    assert_true(connection->fed[from] + input.size <= sent->size);
-    assert_true(bytes_equal(input, bytes_of(sent->data + connection->fed[from], input.size)));
-    size_t taken = tagger_feed(connection->tagger, (enum tagger_side)from, input, out, limit);
-
-    connection->fed[from] += taken;
-    record(&connection->written[other_side(from)], out, start);
-    return taken;
-}
-
-static bool inject(void *stream, struct buffer *to_router, size_t limit)
-{
-    struct simulated_connection *connection = stream;
-    size_t start = to_router->size;
-
-    if (tagger_retag_due(connection->tagger))
-        tagger_retag(connection->tagger, 100, to_router, limit);
-    record(&connection->written[SIDE_ROUTER], to_router, start);
-    return tagger_retag_due(connection->tagger);
-}
-
-static bool cut_off(void *stream, enum side from)
-{
-    const struct simulated_connection *connection = stream;
-
-    return tagger_cut_off(connection->tagger, (enum tagger_side)from);
-}
-
-static void close_stream(void *stream, enum splice_end end)
-{
-    struct simulated_connection *connection = stream;
-
-    tagger_free(connection->tagger);
-    connection->tagger = NULL;
-    connection->closed = true;
-    connection->end = end;
-}
-
 struct simulation *simulation_create(uint64_t seed, struct splice_settings settings)
 {
     struct simulation *simulation = calloc(1, sizeof(*simulation));
-    struct splice_filter filter = {simulation, guard,  bypassed, open_stream,
-                                   feed,       inject, cut_off,  close_stream};
 
     assert_non_null(simulation);
     settings.max_sessions = settings.max_sessions ?: CONNECTIONS_MAX;
@@ -122,15 +34,33 @@ struct simulation *simulation_create(uint64_t seed, struct splice_settings setti
     simulation->random.state = seed;
     simulation->frame_capacity = FRAME_MAX;
     simulation->engine = tcp_auth_engine_create();
-    simulation->splice = splice_create(&settings, &filter);
-    assert_true(simulation->engine && simulation->splice);
+    simulation->settings = settings;
+    assert_non_null(simulation->engine);
+    simulation_start_process(simulation);
     simulation_change_table(simulation);
     return simulation;
 }
 
+void simulation_allow_restarts(struct simulation *simulation, bool keeps_sessions)
+{
+    simulation_end_process(simulation);
+    snprintf(simulation->folder, sizeof(simulation->folder), "/dev/shm/rovplane-splice-XXXXXX");
+    assert_non_null(mkdtemp(simulation->folder));
+    simulation->keeps_sessions = keeps_sessions;
+    simulation_start_process(simulation);
+}
+
+static int remove_file(const char *path, const struct stat *status, int kind, struct FTW *place)
+{
+    (void)status, (void)kind, (void)place;
+    return remove(path);
+}
+
 void simulation_free(struct simulation *simulation)
 {
-    splice_free(simulation->splice);
+    simulation_end_process(simulation);
+    if (*simulation->folder)
+        assert_int_equal(nftw(simulation->folder, remove_file, 1, FTW_DEPTH | FTW_PHYS), 0);
     for (size_t i = 0; i < simulation->connection_count; i++) {
         for (int side = 0; side < SIDES; side++) {
             host_free(&simulation->connections[i].hosts[side]);
@@ -153,7 +83,8 @@ void simulation_change_table(struct simulation *simulation)
     for (size_t i = 0; i < simulation->connection_count; i++)
         if (simulation->connections[i].tagger)
             tagger_set_table(simulation->connections[i].tagger, table, false);
-    splice_wake(simulation->splice);
+    if (simulation->splice)
+        splice_wake(simulation->splice);
     rov_table_close(simulation->table);
     simulation->table = table;
 }
@@ -248,11 +179,12 @@ static void arrive(struct simulation *simulation, const struct link_frame *packe
     struct tcp_segment segment;
 
     if (packet->to_splice) {
-        simulation_input(simulation, packet->from, frame);
+        if (simulation->splice)
+            simulation_input(simulation, packet->from, frame);
         return;
     }
     assert_true(segment_parse(frame, packet->from, 179, &segment));
-    struct simulated_connection *connection = find_connection(simulation, &segment.flow);
+    struct simulated_connection *connection = simulation_find(simulation, &segment.flow);
 
     if (connection && segment.shape == SEGMENT_WHOLE && segment_checksums_hold(&segment))
         host_receive(&connection->hosts[other_side(packet->from)], &segment, simulation->now);
@@ -266,7 +198,7 @@ static void check_output(struct simulation *simulation, enum side from, struct b
 
     assert_true(segment_parse(frame, from, 179, &segment));
     assert_true(segment.shape == SEGMENT_WHOLE && segment_checksums_hold(&segment));
-    original = host_segment(&find_connection(simulation, &segment.flow)->hosts[from], 0);
+    original = host_segment(&simulation_find(simulation, &segment.flow)->hosts[from], 0);
     craft_frame(&original, NULL, NULL, &own);
     assert_true(segment_parse(buffer_bytes(&own), from, 179, &original));
     assert_memory_equal(segment.lower.link, original.lower.link, LINK_HEADER_MAX);
@@ -293,11 +225,24 @@ static void run_splice(struct simulation *simulation)
     }
 }
 
+static void run_process(struct simulation *simulation)
+{
+    if (!simulation->splice)
+        return;
+    if (setjmp(simulation->crash_point))
+        simulation_crash(simulation);
+    else
+        run_splice(simulation);
+}
+
 void simulation_step(struct simulation *simulation)
 {
+    bool is_busy = simulation->packets || (simulation->splice && splice_active(simulation->splice));
     struct buffer frame = {0};
 
-    simulation->now += simulation->packets || splice_active(simulation->splice) ? 1 : IDLE_STEP_MS;
+    simulation->now += is_busy ? 1 : IDLE_STEP_MS;
+    if (!simulation->splice && simulation->now >= simulation->restart_at)
+        simulation_start_process(simulation);
     while (simulation->packets && simulation->packets->arrival <= simulation->now) {
         struct link_frame *packet = simulation->packets;
 
@@ -305,7 +250,7 @@ void simulation_step(struct simulation *simulation)
         arrive(simulation, packet);
         free(packet);
     }
-    run_splice(simulation);
+    run_process(simulation);
     for (size_t i = 0; i < simulation->connection_count; i++)
         for (enum side side = 0; side <= SIDE_ROUTER; side++)
             while (host_send(&simulation->connections[i].hosts[side], simulation->now, &frame))
@@ -328,7 +273,7 @@ static bool is_settled(const struct simulated_connection *connection)
             host->in_order < (int64_t)connection->written[side].size)
             return false;
     }
-    return !splice_active(connection->simulation->splice);
+    return connection->simulation->splice && !splice_active(connection->simulation->splice);
 }
 
 void simulation_settle(struct simulated_connection *connection)

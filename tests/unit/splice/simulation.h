@@ -9,6 +9,8 @@
 #include "tests/unit/splice/host.h"
 #include "tests/unit/splice/traffic.h"
 
+#include <setjmp.h>
+
 enum {
     CONNECTIONS_MAX = 4
 };
@@ -22,7 +24,8 @@ struct faults {
 struct simulated_connection {
     struct simulation *simulation;
     struct host hosts[SIDES];
-    struct tagger *tagger;        /* while the splice has its stream open */
+    struct tagger *tagger; /* while the splice has its stream open */
+    struct kept_state *kept;
     struct buffer written[SIDES]; /* all that the tagger wrote for each side */
     size_t fed[SIDES];            /* from each side */
     bool opened, closed;
@@ -34,11 +37,21 @@ struct simulation {
     struct faults faults;
     struct tcp_keys keys; /* the splice's; hosts take theirs from here as they are made */
     uint8_t min_ttl;
+    bool is_foreign;
     size_t frame_capacity;
+    int64_t outage_ms;       /* between a crash and the successor's start */
+    unsigned steps_to_crash; /* the filter's, at the end of which the process dies; 0 is never */
 
     struct random random;
     int64_t now;
-    struct splice *splice;
+    struct splice_settings settings;
+    struct splice *splice; /* NULL during an outage */
+    char folder[64];       /* empty unless the process can be restarted */
+    bool keeps_sessions;
+    struct kept_folder *kept_folder;
+    jmp_buf crash_point;
+    unsigned crash_count;
+    int64_t restart_at;
     struct tcp_auth_engine *engine;
     struct rov_table *table;
     uint64_t table_count;
@@ -52,6 +65,18 @@ struct simulation {
 /* Zero members of `settings` take defaults, with the smallest buffers. */
 struct simulation *simulation_create(uint64_t seed, struct splice_settings settings);
 void simulation_free(struct simulation *simulation);
+
+/* Before any connection: gives the process a folder, so that it can have successors. */
+void simulation_allow_restarts(struct simulation *simulation, bool keeps_sessions);
+
+/* Kills the process between two of its steps. A successor starts after `outage_ms`. */
+void simulation_crash(struct simulation *simulation);
+
+/* For simulation.c. */
+void simulation_start_process(struct simulation *simulation);
+void simulation_end_process(struct simulation *simulation);
+struct simulated_connection *simulation_find(struct simulation *simulation,
+                                             const struct flow *flow);
 
 /* Every option on, and a large window. */
 struct host_config default_host(struct simulation *simulation);

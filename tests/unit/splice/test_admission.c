@@ -416,10 +416,10 @@ TEST(a_key_changes_under_a_live_session_but_is_never_lost)
     simulation->keys = next;
     tcp_auth_set_keys(&neighbour_of(connection)->auth, &next);
     tcp_auth_set_keys(&router_of(connection)->auth, &next);
-    splice_renew_guards(simulation->splice);
+    splice_reload(simulation->splice);
     assert_still_tags(connection);
     simulation->keys = (struct tcp_keys){0};
-    splice_renew_guards(simulation->splice);
+    splice_reload(simulation->splice);
     assert_still_tags(connection);
     simulation_free(simulation);
 }
@@ -460,6 +460,24 @@ TEST(bytes_that_reach_the_router_by_another_way_end_the_session)
     simulation_free(simulation);
 }
 
+TEST(a_foreign_connection_passes_unreported_even_where_untagged_ones_are_blocked)
+{
+    struct simulation *simulation =
+        simulation_create(1, (struct splice_settings){.drop_bypassed = true});
+    struct simulated_connection *ours = establish(simulation);
+
+    simulation->is_foreign = true;
+    struct simulated_connection *foreign = connect_from(simulation, 40001);
+
+    send_more(foreign, 3000);
+    RUN_UNTIL(simulation, host_all_acknowledged(neighbour_of(foreign)));
+    assert_true(bytes_equal(buffer_bytes(&router_of(foreign)->received),
+                            buffer_bytes(&neighbour_of(foreign)->to_send)));
+    assert_int_equal(simulation->bypass_count, 0);
+    assert_still_tags(ours); /* it cannot be let go, since its ends disagree on its numbers */
+    simulation_free(simulation);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -485,6 +503,8 @@ int main(void)
         cmocka_unit_test(a_key_changes_under_a_live_session_but_is_never_lost),
         cmocka_unit_test(a_syn_under_a_pile_of_priority_tags_does_not_open_a_connection_unseen),
         cmocka_unit_test(bytes_that_reach_the_router_by_another_way_end_the_session),
+        cmocka_unit_test(
+            a_foreign_connection_passes_unreported_even_where_untagged_ones_are_blocked),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -1,4 +1,5 @@
-/* Whatever the network does, each end gets exactly what the tagger wrote for it. */
+/* Whatever the network does, and whenever the process dies, each end gets exactly what the tagger
+ * wrote for it. */
 #include "common/prefix.h"
 #include "tests/unit/splice/simulation.h"
 #include "tests/unit/unit.h"
@@ -84,6 +85,22 @@ static void check_against_fresh_tagger(const struct simulated_connection *connec
     tagger_free(tagger);
 }
 
+/* Only once each session has its first commit: until then a successor resets it. */
+static void plan_crash(struct simulation *simulation)
+{
+    struct random *random = &simulation->random;
+
+    for (size_t i = 0; i < simulation->connection_count; i++)
+        if (!simulation->connections[i].tagger || !simulation->connections[i].hosts[0].in_order)
+            return;
+    if (!simulation->keeps_sessions)
+        return;
+    simulation->outage_ms = PICK(random, 0, 5, 500, 3000);
+    simulation->steps_to_crash = PICK(random, 0, 1, 2, 3, 10, 30);
+    if (!simulation->steps_to_crash)
+        simulation_crash(simulation);
+}
+
 /* Stalls readers, which shuts windows, and perhaps changes the table, while the streams flow. */
 static void disturb(struct simulation *simulation, bool changes_table)
 {
@@ -93,6 +110,7 @@ static void disturb(struct simulation *simulation, bool changes_table)
         struct host *host = &simulation->connections[0].hosts[random_below(random, SIDES)];
 
         host->reading = random_chance(random, 50);
+        plan_crash(simulation);
         simulation_run_for(simulation, PICK(random, 5, 20, 100, 3000));
         host->reading = true;
         if (changes_table)
@@ -109,6 +127,9 @@ static void close_in_random_order(struct simulated_connection *connection)
     connection->hosts[first].closing = true;
     simulation_run_for(simulation, PICK(&simulation->random, 0, 50));
     traffic_update(&second->to_send, &simulation->random, 5);
+    plan_crash(simulation);
+    simulation_run_for(simulation, PICK(&simulation->random, 0, 5));
+    simulation->steps_to_crash = 0;
     second->closing = true;
     simulation_settle(connection);
     RUN_UNTIL(simulation, connection->closed);
@@ -116,12 +137,14 @@ static void close_in_random_order(struct simulated_connection *connection)
     assert_true(host_got_fin(&connection->hosts[first]) && host_got_fin(second));
 }
 
-static void simulate(uint64_t seed, struct splice_counters *sum)
+static void simulate(uint64_t seed, struct splice_counters *sum, unsigned *crashes)
 {
     struct simulation *simulation = simulation_create(seed, (struct splice_settings){0});
     struct random *random = &simulation->random;
     bool changes_table = random_chance(random, 50);
 
+    if (seed % 2)
+        simulation_allow_restarts(simulation, true);
     simulation->faults.loss = PICK(random, 0, 2, 2, 10, 25);
     simulation->faults.duplication = PICK(random, 0, 5);
     simulation->faults.reordering = PICK(random, 0, 5, 40);
@@ -133,29 +156,33 @@ static void simulate(uint64_t seed, struct splice_counters *sum)
     disturb(simulation, changes_table);
     for (size_t i = 0; i < simulation->connection_count; i++) {
         simulation_settle(&simulation->connections[i]);
+        traffic_check_tags(buffer_bytes(&simulation->connections[i].hosts[SIDE_ROUTER].received),
+                           simulation->table);
         close_in_random_order(&simulation->connections[i]);
         if (!changes_table)
             check_against_fresh_tagger(&simulation->connections[i]);
     }
     assert_int_equal(simulation->bypass_count, 0);
+    *crashes += simulation->crash_count;
     sum->retransmitted += splice_counters(simulation->splice)->retransmitted;
     for (size_t i = 0; i < SPLICE_VERDICTS; i++)
         sum->verdicts[i] += splice_counters(simulation->splice)->verdicts[i];
     simulation_free(simulation);
 }
 
-struct seeds {
+struct seed_range {
     uint64_t next, end;
 };
 
 static void streams_arrive_intact_under_every_mix_of_faults(void **state)
 {
-    struct seeds *seeds = *state;
+    struct seed_range *seeds = *state;
     struct splice_counters sum = {0};
+    unsigned crashes = 0;
 
     for (; seeds->next < seeds->end; seeds->next++)
-        simulate(seeds->next, &sum);
-    assert_true(sum.retransmitted && sum.verdicts[SPLICE_BAD_CHECKSUM] &&
+        simulate(seeds->next, &sum, &crashes);
+    assert_true(crashes && sum.retransmitted && sum.verdicts[SPLICE_BAD_CHECKSUM] &&
                 sum.verdicts[SPLICE_DUPLICATE]);
 }
 
@@ -163,7 +190,7 @@ static void streams_arrive_intact_under_every_mix_of_faults(void **state)
 int main(int argc, char **argv)
 {
     uint64_t first = argc > 2 ? strtoull(argv[1], NULL, 10) : 1;
-    struct seeds seeds = {first, first + (argc > 2 ? strtoull(argv[2], NULL, 10) : 150)};
+    struct seed_range seeds = {first, first + (argc > 2 ? strtoull(argv[2], NULL, 10) : 150)};
     const struct CMUnitTest tests[] = {
         cmocka_unit_test_prestate(streams_arrive_intact_under_every_mix_of_faults, &seeds),
     };

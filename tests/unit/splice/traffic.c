@@ -1,12 +1,14 @@
 #include "tests/unit/splice/traffic.h"
 
 #include "common/clock.h"
+#include "common/cursor.h"
 #include "dataplane/trie/compile.h"
 #include "tests/unit/unit.h"
 
 enum {
     FIRST_AS = 64500,
     ORIGINS = 3,
+    ROUTES = 1024,
 };
 
 #define APPEND(stream, ...) \
@@ -50,6 +52,54 @@ void traffic_fill(struct buffer *stream, struct random *random, size_t size)
     while (stream->size < size)
         traffic_update(stream, random,
                        1 + random_below(random, random_chance(random, 3) ? 900 : 8));
+}
+
+struct received_route {
+    uint32_t origin; /* 0 until it is announced */
+    int tag;
+};
+
+static void read_update(struct cursor body, struct received_route routes[ROUTES])
+{
+    struct received_route route = {.tag = -1};
+
+    assert_int_equal(cursor_be16(&body), 0);
+    uint16_t attributes_size = cursor_be16(&body);
+
+    for (struct cursor list = cursor_over(cursor_take(&body, attributes_size)); list.left;) {
+        uint8_t flags = cursor_u8(&list), code = cursor_u8(&list);
+        struct bytes value =
+            cursor_take(&list, flags & 0x10 ? cursor_be16(&list) : cursor_u8(&list));
+
+        if (code == 2)
+            route.origin = load_be16(value.data + value.size - 2);
+        else if (code == 16)
+            route.tag = value.data[value.size - 1];
+    }
+    while (body.left)
+        routes[cursor_be32(&body) % ROUTES] = route;
+}
+
+void traffic_check_tags(struct bytes stream, const struct rov_table *table)
+{
+    struct received_route routes[ROUTES] = {0};
+
+    for (struct cursor cursor = cursor_over(stream); cursor.left;) {
+        cursor_take(&cursor, 16);
+        size_t size = cursor_be16(&cursor);
+        uint8_t type = cursor_u8(&cursor);
+        struct bytes body = cursor_take(&cursor, size - BGP_HEADER_SIZE);
+
+        assert_false(cursor.overrun);
+        if (type == BGP_UPDATE)
+            read_update(cursor_over(body), routes);
+    }
+    for (unsigned i = 0; i < ROUTES; i++) {
+        struct rov_route route = {{10, i >> 8, i & 0xff}, routes[i].origin, FAMILY_IPV4, 24};
+
+        if (route.origin)
+            assert_int_equal(routes[i].tag, rov_validate(table, &route));
+    }
 }
 
 struct rov_table *traffic_table(struct random *random, uint64_t generation)

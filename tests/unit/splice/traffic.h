@@ -14,5 +14,8 @@ void traffic_update(struct buffer *stream, struct random *random, unsigned route
 /* Random UPDATEs, a few of them large, until the stream has at least that size. */
 void traffic_fill(struct buffer *stream, struct random *random, size_t size);
 
+/* Fails the test unless the last tag of each route in a tagged stream is its state in the table. */
+void traffic_check_tags(struct bytes stream, const struct rov_table *table);
+
 /* Gives those routes all three states. */
 struct rov_table *traffic_table(struct random *random, uint64_t generation);

@@ -1,4 +1,4 @@
-#include "ctrl/cmd/dpdk/telemetry.h"
+#include "ctrl/dpdk/telemetry.h"
 
 #include "common/array.h"
 #include "dataplane/dpdk/compat.h"
@@ -8,16 +8,17 @@
 
 /* DPDK gives its telemetry callbacks no context, and calls them from threads of its own. */
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
-static struct summary latest;
+static struct queue_totals latest;
 
-void telemetry_publish(const struct summary *summary)
+void telemetry_publish(const struct queue_totals *summary)
 {
     pthread_mutex_lock(&lock);
     latest = *summary;
     pthread_mutex_unlock(&lock);
 }
 
-static void add_figures(struct rte_tel_data *answer, const struct figure *figures, size_t count)
+static void add_figures(struct rte_tel_data *answer, const struct named_count *figures,
+                        size_t count)
 {
     for (size_t i = 0; i < count && figures[i].name; i++) {
         char name[RTE_TEL_MAX_STRING_LEN];
@@ -30,10 +31,10 @@ static void add_figures(struct rte_tel_data *answer, const struct figure *figure
     }
 }
 
-static const struct topic {
+static const struct telemetry_topic {
     const char *command;
     const char *help;
-    const struct figure *figures;
+    const struct named_count *figures;
     size_t count;
 } topics[] = {
     {"/rovplane/frames", "Frames by what became of them.", latest.frames, ARRAY_LEN(latest.frames)},
@@ -47,7 +48,7 @@ static int answer_topic(const char *command, const char *parameters, struct rte_
     (void)parameters;
     rte_tel_data_start_dict(answer);
     pthread_mutex_lock(&lock);
-    for (const struct topic *topic = topics; topic < topics + ARRAY_LEN(topics); topic++)
+    for (const struct telemetry_topic *topic = topics; topic < topics + ARRAY_LEN(topics); topic++)
         if (strcmp(command, topic->command) == 0)
             add_figures(answer, topic->figures, topic->count);
     pthread_mutex_unlock(&lock);

@@ -1,0 +1,10 @@
+/* The ports' links and counters, in `rovplane status` and as metrics. */
+#pragma once
+
+#include "common/json.h"
+#include "ctrl/service/metrics.h"
+#include "dataplane/dpdk/port.h"
+
+/* Adds a "ports" member. */
+void port_report_write_status(const struct ports *ports, struct json *json);
+void port_report_write_metrics(const struct ports *ports, struct metrics *metrics);
