@@ -118,6 +118,11 @@ bool endpoint_is_wildcard(const union endpoint *endpoint)
     return memcmp(address.address, &in6addr_any, sizeof(address.address)) == 0;
 }
 
+bool endpoint_is_link_local(const union endpoint *endpoint)
+{
+    return endpoint->any.sa_family == AF_INET6 && IN6_IS_ADDR_LINKLOCAL(&endpoint->ipv6.sin6_addr);
+}
+
 bool endpoints_equal(const union endpoint *a, const union endpoint *b)
 {
     if (!endpoint_is_set(a) || !endpoint_is_set(b))

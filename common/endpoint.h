@@ -27,6 +27,7 @@ socklen_t endpoint_size(const union endpoint *endpoint);
 uint16_t endpoint_port(const union endpoint *endpoint);
 bool endpoint_is_set(const union endpoint *endpoint);
 bool endpoint_is_wildcard(const union endpoint *endpoint);
+bool endpoint_is_link_local(const union endpoint *endpoint); /* in fe80::/10 */
 bool endpoints_equal(const union endpoint *a, const union endpoint *b);
 
 /* An IPv4-mapped IPv6 address comes back as IPv4. */

@@ -6,7 +6,7 @@ common = declare_dependency(
       'base64.c',
       'buffer.c',
       'clock.c',
-      'encoding.c',
+      'descriptors.c', 'encoding.c',
       'endpoint.c',
       'error.c',
       'file.c',

@@ -7,23 +7,27 @@ enum {
     READ_SIZE = 64 << 10,
     OUTPUT_LIMIT = 2 * READ_SIZE,
     RETAG_OUTPUT = 32 << 10,
-    RETAG_ROUTES = 32768
+    RETAG_ROUTES = 32768,
+    WRITE_PIECES = 8,
 };
 
-static bool has_input(const struct flow *flow)
+static bool has_output(const struct proxy_flow *flow)
 {
-    return flow->input_taken < flow->input.size;
+    return flow->sent < kept_log_tail(flow->output);
 }
 
-static bool has_output(const struct flow *flow)
+static bool tagger_has_output(const struct proxy_flow *flow)
 {
-    return flow->output_sent < flow->output.size;
+    return !flow->source_ended && !flow->position.sink_closed &&
+           tagger_output_due(flow->tagger, !flow->from);
 }
 
-static bool retag_due(const struct flow *flow)
+/* Whether the sink has had all that it will get, and is yet to be told so. */
+static bool close_is_due(const struct proxy_flow *flow)
 {
-    return flow->from == TAGGER_NEIGHBOUR && !flow->source_ended && !flow->sink_closed &&
-           tagger_retag_due(flow->tagger);
+    /* A router that forgave a bad header would wait for the rest, with its tags going stale. */
+    return (flow->source_ended || tagger_cut_off(flow->tagger, flow->from)) && !has_output(flow) &&
+           !flow->position.sink_closed;
 }
 
 static bool would_block(void)
@@ -31,95 +35,157 @@ static bool would_block(void)
     return errno == EAGAIN || errno == EINTR;
 }
 
-static void end_source(struct flow *flow, int failure)
+static void end_source(struct proxy_flow *flow, int failure)
 {
     flow->source_ended = true;
     flow->failure = failure;
-    flow->input_taken = flow->input.size;
 }
 
-static void receive(struct flow *flow)
+static void close_sink(struct proxy_flow *flow)
 {
-    flow->input.size = flow->input_taken = 0;
-    if (!buffer_reserve(&flow->input, READ_SIZE)) {
-        end_source(flow, ENOMEM);
-        return;
-    }
+    flow->position.sink_closed = true;
+    flow->sent = kept_log_tail(flow->output);
+}
 
-    ssize_t size = recv(flow->source, flow->input.data, READ_SIZE, 0);
+static struct bytes peek(struct proxy_flow *flow)
+{
+    uint8_t *input = flow->scratch->input.data;
+    ssize_t size = flow->source_ended ? 0 : recv(flow->source, input, READ_SIZE, MSG_PEEK);
 
-    if (size > 0)
-        flow->input.size = (size_t)size;
-    else if (size == 0 || !would_block())
+    if (size <= 0 && !flow->source_ended && (size == 0 || !would_block()))
         end_source(flow, size == 0 ? 0 : errno);
+    return bytes_of(input, size > 0 ? (size_t)size : 0);
 }
 
 /* The live stream and re-tagging each get a share of every step, so neither starves the other. */
-static void tag(struct flow *flow)
+enum flow_result flow_tag(struct proxy_flow *flow)
 {
-    flow->output.size = flow->output_sent = 0;
-    if (has_input(flow))
-        flow->input_taken += tagger_feed(
-            flow->tagger, flow->from,
-            bytes_of(flow->input.data + flow->input_taken, flow->input.size - flow->input_taken),
-            &flow->output, OUTPUT_LIMIT);
-    if (retag_due(flow))
-        tagger_retag(flow->tagger, RETAG_ROUTES, &flow->output, flow->output.size + RETAG_OUTPUT);
-    if (flow->output.failed) {
-        flow->output.size = 0;
-        end_source(flow, ENOMEM);
+    struct buffer *output = &flow->scratch->output;
+
+    if (has_output(flow) || flow->unconsumed)
+        return FLOW_UNCHANGED;
+    if (!buffer_reserve(&flow->scratch->input, READ_SIZE))
+        return FLOW_OUT_OF_MEMORY;
+
+    struct bytes input = peek(flow);
+    size_t taken = input.size;
+
+    if (!input.size && !tagger_has_output(flow))
+        return FLOW_UNCHANGED;
+    output->size = 0;
+    output->failed = false;
+    /*
+     * Input for a sink that has closed is still read. Closing a socket with bytes unread would
+     * reset the source, and could cost it a NOTIFICATION.
+     */
+    if (input.size && !flow->position.sink_closed)
+        taken = tagger_feed(flow->tagger, flow->from, input, output, OUTPUT_LIMIT);
+    if (tagger_has_output(flow))
+        tagger_output(flow->tagger, !flow->from, RETAG_ROUTES, output, output->size + RETAG_OUTPUT);
+    flow->input_left = taken < input.size;
+    flow->unconsumed = taken;
+    flow->position.tagged += taken;
+    kept_log_drop(flow->output, flow->sent);
+    kept_log_append(flow->output, buffer_bytes(output));
+    return output->failed ? FLOW_OUT_OF_MEMORY : FLOW_CHANGED;
+}
+
+/* With MSG_TRUNC, TCP discards the bytes and copies nothing. */
+static void consume(struct proxy_flow *flow)
+{
+    while (flow->unconsumed) {
+        ssize_t size = recv(flow->source, flow->scratch->input.data, flow->unconsumed, MSG_TRUNC);
+
+        if (size > 0) {
+            flow->unconsumed -= (size_t)size;
+        } else if (size == 0 || errno != EINTR) {
+            flow->unconsumed = 0;
+            end_source(flow, size == 0 ? 0 : errno);
+        }
     }
 }
 
-static void transmit(struct flow *flow)
+static void transmit(struct proxy_flow *flow)
 {
-    ssize_t size = send(flow->sink, flow->output.data + flow->output_sent,
-                        flow->output.size - flow->output_sent, MSG_NOSIGNAL);
+    struct iovec pieces[WRITE_PIECES];
+    struct msghdr message = {.msg_iov = pieces};
 
-    if (size >= 0) {
-        flow->output_sent += (size_t)size;
-    } else if (!would_block()) {
-        flow->sink_closed = true;
-        flow->output_sent = flow->output.size;
+    for (uint64_t position = flow->sent;
+         position < kept_log_tail(flow->output) && message.msg_iovlen < WRITE_PIECES;) {
+        struct bytes piece = kept_log_peek(flow->output, position);
+
+        pieces[message.msg_iovlen++] = (struct iovec){(void *)piece.data, piece.size};
+        position += piece.size;
     }
+
+    ssize_t size = sendmsg(flow->sink, &message, MSG_NOSIGNAL);
+
+    if (size >= 0)
+        flow->sent += (size_t)size;
+    else if (!would_block())
+        close_sink(flow);
 }
 
-void flow_step(struct flow *flow)
+void flow_transfer(struct proxy_flow *flow)
 {
-    if (!has_output(flow)) {
-        if (!has_input(flow) && !flow->source_ended)
-            receive(flow);
-        /* Closing with bytes unread would reset the source, and could cost it a NOTIFICATION. */
-        if (flow->sink_closed)
-            flow->input_taken = flow->input.size;
-        tag(flow);
-    }
+    consume(flow);
     if (has_output(flow))
         transmit(flow);
-    /* A router that forgave a bad header would wait for the rest, with its tags going stale. */
-    if ((flow->source_ended || tagger_cut_off(flow->tagger, flow->from)) && !has_output(flow) &&
-        !flow->sink_closed) {
+    if (close_is_due(flow)) {
         shutdown(flow->sink, SHUT_WR);
-        flow->sink_closed = true;
+        close_sink(flow);
     }
 }
 
-enum flow_need flow_need(const struct flow *flow)
+bool flow_start(struct proxy_flow *flow, struct error *error)
 {
-    if (has_output(flow) || retag_due(flow))
+    struct socket_progress source, sink;
+
+    if (!socket_get_progress(flow->source, &source, error) ||
+        !socket_get_progress(flow->sink, &sink, error))
+        return false;
+    flow->position = (struct flow_position){.tagged = source.read, .log_origin = sink.written};
+    return true;
+}
+
+bool flow_resume(struct proxy_flow *flow, struct flow_position position, struct error *error)
+{
+    struct socket_progress source, sink;
+
+    if (!buffer_reserve(&flow->scratch->input, READ_SIZE))
+        return fail_memory(error);
+    if (!socket_get_progress(flow->source, &source, error) ||
+        !socket_get_progress(flow->sink, &sink, error))
+        return false;
+    flow->position = position;
+    flow->unconsumed = source.ended ? 0 : position.tagged - source.read;
+    flow->sent = sink.written - position.log_origin;
+    if (source.ended)
+        end_source(flow, 0);
+    if (sink.shut_down || position.sink_closed)
+        close_sink(flow);
+    return (flow->unconsumed <= READ_SIZE && flow->sent >= kept_log_head(flow->output) &&
+            flow->sent <= kept_log_tail(flow->output)) ||
+           fail(error, "its sockets are not where its state says");
+}
+
+enum flow_need flow_need(const struct proxy_flow *flow)
+{
+    if (has_output(flow) || tagger_has_output(flow) || close_is_due(flow))
         return FLOW_NEEDS_ROOM;
-    if (has_input(flow))
-        return tagger_blocked(flow->tagger, flow->from) ? FLOW_NEEDS_NOTHING : FLOW_NEEDS_ROOM;
-    return flow->source_ended ? FLOW_NEEDS_NOTHING : FLOW_NEEDS_INPUT;
+    if (flow->source_ended || (flow->input_left && !flow->position.sink_closed &&
+                               tagger_blocked(flow->tagger, flow->from)))
+        return FLOW_NEEDS_NOTHING;
+    return FLOW_NEEDS_INPUT;
 }
 
-bool flow_finished(const struct flow *flow)
+bool flow_finished(const struct proxy_flow *flow)
 {
-    return flow->source_ended && flow->sink_closed;
+    return flow->source_ended && flow->position.sink_closed;
 }
 
-void flow_free(struct flow *flow)
+void flow_scratch_free(struct flow_scratch *scratch)
 {
-    buffer_free(&flow->input);
-    buffer_free(&flow->output);
+    buffer_free(&scratch->input);
+    buffer_free(&scratch->output);
 }

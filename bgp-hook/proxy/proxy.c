@@ -1,13 +1,15 @@
 #include "bgp-hook/proxy/proxy.h"
 
-#include "bgp-hook/proxy/listener.h"
-#include "common/log.h"
+#include "bgp-hook/proxy/listeners.h"
+#include "bgp-hook/proxy/resume.h"
+#include "bgp-hook/proxy/session_log.h"
 
 #include <stdlib.h>
 
 struct proxy {
-    struct sessions sessions;
+    struct proxy_sessions sessions;
     struct listeners *listeners;
+    struct proxy_inheritance inheritance;
 };
 
 const char *const proxy_refusal_names[] = {
@@ -35,31 +37,22 @@ void proxy_free(struct proxy *proxy)
     listeners_free(proxy->listeners);
     while (!TAILQ_EMPTY(&proxy->sessions.all))
         proxy_session_close(TAILQ_FIRST(&proxy->sessions.all));
+    flow_scratch_free(&proxy->sessions.scratch);
+    buffer_free(&proxy->sessions.snapshot);
     free(proxy);
 }
 
-static bool policies_equal(const struct tagger_policy *a, const struct tagger_policy *b)
-{
-    return a->mode == b->mode && a->invalid == b->invalid && a->aspa == b->aspa &&
-           a->role == b->role && a->expired == b->expired && a->local_as == b->local_as &&
-           a->max_routes == b->max_routes && a->export_tags == b->export_tags &&
-           !memcmp(a->origin_communities, b->origin_communities, sizeof(a->origin_communities)) &&
-           !memcmp(a->path_communities, b->path_communities, sizeof(a->path_communities));
-}
-
-static void review_session(struct session *session, const struct listeners *listeners)
+static void review_session(struct proxy_session *session, const struct listeners *listeners)
 {
     struct prefix address = endpoint_address(&session->view.ends[TAGGER_NEIGHBOUR]);
-    const struct proxy_neighbour *neighbour = listeners_find(listeners, &address);
+    const struct proxy_neighbour *neighbour = listeners_find(listeners, &address, session->device);
 
-    if (!neighbour) {
+    if (neighbour) {
+        proxy_session_follow_neighbour(session, neighbour);
+    } else {
         session_log(LOG_LEVEL_INFO, session, "closed, as it is no longer a neighbour");
         proxy_session_close(session);
-        return;
     }
-    memcpy(session->view.name, neighbour->name, sizeof(session->view.name));
-    if (!policies_equal(&session->policy, &neighbour->policy))
-        session_log(LOG_LEVEL_WARNING, session, "its new policy applies from its next session");
 }
 
 /*
@@ -86,28 +79,72 @@ bool proxy_configure(struct proxy *proxy, const struct proxy_neighbour *neighbou
                      struct proxy_limits limits, struct error *error)
 {
     struct listeners *fresh = listeners_new(&proxy->sessions, neighbours, count);
-    struct session *next;
+    struct proxy_session *next;
 
     if (!fresh)
         return fail_memory(error);
     if (!replace_listeners(proxy, fresh, error))
         return false;
     proxy->sessions.limits = limits;
-    for (struct session *session = TAILQ_FIRST(&proxy->sessions.all); session; session = next) {
+    for (struct proxy_session *session = TAILQ_FIRST(&proxy->sessions.all); session;
+         session = next) {
         next = TAILQ_NEXT(session, entry);
         review_session(session, proxy->listeners);
     }
     return true;
 }
 
+void proxy_keep_sessions(struct proxy *proxy, struct kept_folder *folder,
+                         const struct proxy_holder *holder)
+{
+    proxy->sessions.folder = folder;
+    proxy->sessions.holder = *holder;
+}
+
+void proxy_resume(struct proxy *proxy, struct kept_folder *folder,
+                  const struct proxy_holder *holder, const struct held_socket *sockets,
+                  size_t count)
+{
+    proxy->inheritance =
+        resume_sessions(&proxy->sessions, proxy->listeners, folder, holder, sockets, count);
+}
+
+void proxy_hold_again(struct proxy *proxy)
+{
+    struct proxy_session *session;
+
+    TAILQ_FOREACH(session, &proxy->sessions.all, entry)
+        if (session->view.kept)
+            proxy_session_hold(session);
+}
+
+size_t proxy_leave_sessions(struct proxy *proxy)
+{
+    size_t before = proxy->sessions.count;
+    struct proxy_session *next;
+
+    for (struct proxy_session *session = TAILQ_FIRST(&proxy->sessions.all); session;
+         session = next) {
+        next = TAILQ_NEXT(session, entry);
+        if (session->view.kept)
+            proxy_session_leave(session);
+    }
+    return before - proxy->sessions.count;
+}
+
+struct proxy_inheritance proxy_inheritance(const struct proxy *proxy)
+{
+    return proxy->inheritance;
+}
+
 void proxy_set_table(struct proxy *proxy, const struct rov_table *table, bool expired)
 {
-    struct session *session;
+    struct proxy_session *session;
 
     proxy->sessions.table = table;
     proxy->sessions.table_expired = expired;
     TAILQ_FOREACH(session, &proxy->sessions.all, entry)
-        session_follow_table(session);
+        proxy_session_follow_table(session);
 }
 
 size_t proxy_session_count(const struct proxy *proxy)
@@ -117,7 +154,7 @@ size_t proxy_session_count(const struct proxy *proxy)
 
 void proxy_visit_sessions(const struct proxy *proxy, proxy_session_visitor *visit, void *context)
 {
-    const struct session *session;
+    const struct proxy_session *session;
 
     TAILQ_FOREACH(session, &proxy->sessions.all, entry)
         visit(context, &session->view);

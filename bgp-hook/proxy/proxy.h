@@ -1,6 +1,6 @@
 /*
- * The BGP proxy: for each connection from a neighbour or from the router, it calls the other one,
- * and passes both streams through a tagger. It never speaks BGP itself.
+ * The BGP proxy: when a neighbour or the router connects, it opens a connection to the other, and
+ * passes both streams through a tagger. It has no BGP state machine of its own.
  *
  * All of it runs on one event loop.
  */
@@ -8,6 +8,7 @@
 
 #include "bgp-hook/proxy/link.h"
 #include "bgp-hook/tagger/tagger.h"
+#include "dataplane/kept/folder.h"
 
 struct event_base;
 struct proxy;
@@ -20,7 +21,7 @@ enum {
 
 struct proxy_limits {
     uint32_t max_sessions;
-    /* Seconds for an end to answer a call, and to close once the other end has gone. */
+    /* Seconds for an end to accept a connection, and to close once the other end has gone. */
     uint32_t timeout;
 };
 
@@ -46,8 +47,11 @@ extern const char *const proxy_refusal_names[];
 struct proxy_session_view {
     union endpoint ends[2]; /* by enum tagger_side */
     char name[PROXY_NAME_MAX];
+    uint64_t number; /* a later session has a higher one */
     int64_t since;
+    bool kept; /* for a successor */
     const struct tagger_status *status;
+    struct tagger *tagger; /* for tagger_list(); NULL until both ends are connected */
 };
 
 typedef void proxy_session_visitor(void *context, const struct proxy_session_view *session);
@@ -59,7 +63,7 @@ struct proxy_hooks {
     void (*check_table)(void *context);
     bool (*wants_invalid_route)(void *context);
     void (*invalid_route)(void *context, const struct proxy_session_view *session,
-                          const struct tagger_invalid_route *route);
+                          const struct tagger_route *route);
     proxy_session_visitor *closed;
 };
 
@@ -71,11 +75,50 @@ void proxy_free(struct proxy *proxy);
 
 /*
  * Listens for these neighbours from now on; they are copied. The sessions of a neighbour that is no
- * longer among them are closed, and all others go on as they began. After an error, the last
+ * longer among them are closed, and all others take their new policy. After an error, the last
  * neighbours stay.
  */
 bool proxy_configure(struct proxy *proxy, const struct proxy_neighbour *neighbours, size_t count,
                      struct proxy_limits limits, struct error *error);
+
+/* The holder keeps a copy of each session's sockets, so that they outlive this process. */
+struct proxy_holder {
+    void *context;
+    /* A session is named by the number of its kept state. Both sockets are borrowed. */
+    void (*hold)(void *context, uint64_t session, const int sockets[2]);
+    void (*release)(void *context, uint64_t session);
+};
+
+struct held_socket {
+    uint64_t session;
+    int fd;
+};
+
+/* Keeps every session that starts from now on. Borrows the folder, and copies `holder`. */
+void proxy_keep_sessions(struct proxy *proxy, struct kept_folder *folder,
+                         const struct proxy_holder *holder);
+
+/*
+ * Carries on the sessions that a predecessor left in the folder, and takes over the sockets that
+ * were held for it. What cannot be carried on is logged, reset and released; that is all of them
+ * without proxy_keep_sessions(), and then `folder` may be NULL. Call it after proxy_configure().
+ */
+void proxy_resume(struct proxy *proxy, struct kept_folder *folder,
+                  const struct proxy_holder *holder, const struct held_socket *sockets,
+                  size_t count);
+
+/* Hands all kept sessions to the holder again, after it was replaced. */
+void proxy_hold_again(struct proxy *proxy);
+
+/* Lets go of the kept sessions without ending them, and gives their number. */
+size_t proxy_leave_sessions(struct proxy *proxy);
+
+/* How many of a predecessor's sessions were carried on, and how many were reset. */
+struct proxy_inheritance {
+    uint64_t resumed, reset;
+};
+
+struct proxy_inheritance proxy_inheritance(const struct proxy *proxy);
 
 /* As tagger_set_table(), for all sessions, present and future. */
 void proxy_set_table(struct proxy *proxy, const struct rov_table *table, bool expired);
@@ -90,4 +133,4 @@ uint64_t proxy_refusals(const struct proxy *proxy, enum proxy_refusal reason);
 /* The leg toward one end, and the addresses that this end may connect from. */
 const struct proxy_leg *proxy_leg_of(const struct proxy_neighbour *neighbour,
                                      enum tagger_side side);
-struct prefix proxy_callers_of(const struct proxy_neighbour *neighbour, enum tagger_side side);
+struct prefix proxy_peers_of(const struct proxy_neighbour *neighbour, enum tagger_side side);

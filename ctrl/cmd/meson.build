@@ -27,6 +27,8 @@ ctrl_sources += files(
   'open_table.c',
   'payload_source.c',
   'proxy/command.c',
+  'proxy/holder.c',
+  'proxy/holder_process.c',
   'proxy/settings.c',
   'report.c',
   'route_set.c',

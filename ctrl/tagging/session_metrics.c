@@ -8,6 +8,7 @@
 struct pair {
     struct {
         struct prefix neighbour, router;
+        char link[NEIGHBOUR_NAME_MAX]; /* a link-local address is told from another by its name */
     } key;
     struct prefix_text neighbour, router;
     char name[NEIGHBOUR_NAME_MAX];
@@ -98,6 +99,8 @@ static struct pair pair_of(const struct session_report *session)
     pair.neighbour = address_format(pair.key.neighbour.family, pair.key.neighbour.address);
     pair.router = address_format(pair.key.router.family, pair.key.router.address);
     snprintf(pair.name, sizeof(pair.name), "%s", session->name ? session->name : "");
+    if (endpoint_is_link_local(&session->neighbour))
+        memcpy(pair.key.link, pair.name, sizeof(pair.name));
     return pair;
 }
 

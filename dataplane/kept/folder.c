@@ -211,6 +211,11 @@ const uint64_t *kept_folder_inherited(const struct kept_folder *folder, size_t *
     return folder->inherited;
 }
 
+void kept_folder_delete(struct kept_folder *folder, uint64_t number)
+{
+    unlinkat(folder->fd, kept_file_name(number).text, 0);
+}
+
 static void note_crash(int signal, siginfo_t *info, void *context)
 {
     struct kept_owner *owner = noted_owner;

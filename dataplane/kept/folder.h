@@ -41,6 +41,9 @@ void kept_folder_touch(struct kept_folder *folder, int64_t now);
 /* The numbers of the sessions that the last owner left, oldest first. They last with the folder. */
 const uint64_t *kept_folder_inherited(const struct kept_folder *folder, size_t *count);
 
+/* Deletes a session that is not open, without reading it. */
+void kept_folder_delete(struct kept_folder *folder, uint64_t number);
+
 /*
  * Makes SIGSEGV, SIGBUS, SIGILL, SIGFPE and SIGABRT leave a note in the folder before they take
  * their course, so that a successor can tell a crash from a kill. For one folder in a process.

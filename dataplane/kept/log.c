@@ -94,11 +94,12 @@ bool kept_log_add_block(struct kept_log *log, size_t room)
 
     while (block.size < min_size(wanted, BLOCK_MAX))
         block.size *= 2;
-    if (!ARRAY_RESERVE(log->blocks, log->block_capacity, log->block_count + 1))
+    if (ARRAY_RESERVE(log->blocks, log->block_capacity, log->block_count + 1))
+        block.offset = kept_memory_allocate(log->memory, block.size);
+    if (!block.offset) {
+        log->memory->failed = true;
         return false;
-    block.offset = kept_memory_allocate(log->memory, block.size);
-    if (!block.offset)
-        return false;
+    }
     *header_of(log, &block) = (struct kept_block_header){.size = block.size};
     if (log->block_count) {
         struct kept_block_header *closed = header_of(log, last_block(log));
@@ -115,11 +116,8 @@ bool kept_log_add_block(struct kept_log *log, size_t room)
 void kept_log_append(struct kept_log *log, struct bytes bytes)
 {
     while (bytes.size) {
-        if (log->tail == log->limit &&
-            !kept_log_add_block(log, min_size(bytes.size, APPEND_ROOM))) {
-            log->memory->failed = true;
+        if (log->tail == log->limit && !kept_log_add_block(log, min_size(bytes.size, APPEND_ROOM)))
             return;
-        }
 
         size_t size = min_size(bytes.size, (size_t)(log->limit - log->tail));
 

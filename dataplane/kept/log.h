@@ -53,7 +53,7 @@ void kept_log_read(const struct kept_log *log, struct buffer *out);
 bool kept_log_add_block(struct kept_log *log, size_t room);
 
 /*
- * Room at the tail for `size` bytes side by side. NULL when memory is short, which fails no commit.
+ * Room at the tail for `size` bytes side by side. NULL when memory is short.
  * Nothing is appended until kept_log_extend() says where the bytes that were written there end.
  */
 static inline uint8_t *kept_log_reserve(struct kept_log *log, size_t size)

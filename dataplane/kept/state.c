@@ -271,7 +271,7 @@ bool kept_state_delete_step(struct kept_state *state)
     if (!state)
         return true;
     if (state->folder)
-        unlinkat(state->folder->fd, kept_file_name(state->number).text, 0);
+        kept_folder_delete(state->folder, state->number);
     state->folder = NULL;
     if (!pages_shrink_step(&state->memory.pages))
         return false;

@@ -2,8 +2,8 @@
 
 # DESCRIPTION
 
-For each BGP connection from a neighbour, the proxy calls the router, and tags
-the routes on their way there. Tags that the neighbour sent are removed. When
+For each BGP connection from a neighbour, the proxy connects to the router, and
+tags the routes on their way there. Tags that the neighbour sent are removed. When
 the table changes, it sends again the routes whose state changed, with no route
 refresh. Until there is a table, sessions come up and their routes wait.
 
@@ -15,8 +15,12 @@ keep it, or use *--mode large-community* or *--invalid withdraw*, and never let
 tags reach another administration.
 
 SIGHUP reads the config file and the keys again. Sessions of removed neighbours
-are closed, and the others get new settings when they next connect. SIGTERM
-closes all sessions.
+are closed, and the others take their new policy at once.
+
+SIGINT closes all sessions, and so does SIGTERM without *--keep-sessions*. With
+it, sessions outlive SIGTERM, SIGKILL and a crash, and a successor with the same
+*--run-dir* carries them on. Their sockets wait in systemd's descriptor store,
+or else with a process named _rovplane-holder_.
 
 @OPTIONS@
 
@@ -31,10 +35,13 @@ _@CONFIG_DIR@/proxy.conf_
 _@CONFIG_DIR@/bgp-keys_
 	The place for key files, which the validator's service cannot see.
 
+_/run/rovplane/proxy.sessions_
+	The state of kept sessions.
+
 # EXIT STATUS
 
-0 after SIGTERM or a good *--check*, 1 if it cannot start, and 2 for a wrong
-command line.
+0 after SIGTERM, SIGINT or a good *--check*, 1 if it cannot start, and 2 for a
+wrong command line.
 
 # SEE ALSO
 

@@ -22,7 +22,7 @@ class Metrics:
                     for label, value in LABEL.findall(labels)}, float(number))
             for name, labels, number in SAMPLE.findall(text)]
 
-    def sum(self, name: str, **labels: str) -> float:
+    def sum(self, name: str, /, **labels: str) -> float:
         """Adds up a family's samples that have these labels. The family must exist."""
         assert f"# TYPE {name} " in self.text, f"there is no metric {name}"
         return sum(value for family, own, value in self.samples

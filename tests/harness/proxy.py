@@ -1,5 +1,7 @@
 """Starts `rovplane proxy`, and opens sessions through it."""
 
+import os
+import signal
 from pathlib import Path
 from typing import Any
 
@@ -42,9 +44,9 @@ class LoopbackProxy:
         if config is not None:
             self.config_path.write_text(config)
             flags = ("--config", self.config_path, *flags)
-        self.process = start_proxy(
-            self.host, "--table", table, "--listen", endpoint(address, self.port),
-            "--upstream", endpoint(*self.router.getsockname()[:2]), *flags, **options)
+        self.flags = ("--table", table, "--listen", endpoint(address, self.port),
+                      "--upstream", endpoint(*self.router.getsockname()[:2]), *flags)
+        self.process = start_proxy(self.host, *self.flags, **options)
 
     def call(self, source: str | None = None) -> Speaker:
         return Speaker.connect(self.host, self.address, self.port, source=source)
@@ -61,6 +63,30 @@ class LoopbackProxy:
 
     def status(self) -> dict[str, Any]:
         return status_of(self.process.pid)
+
+
+def kept_folder(lab: Lab) -> Path:
+    """Where proxies keep their sessions. A holder that is left there ends with the lab."""
+    folder = Path(os.environ["ROVPLANE_RUN_DIR"], "proxy.sessions")
+    lab.callback((folder / "holder").unlink, missing_ok=True)
+    return folder
+
+
+class KeptProxy(LoopbackProxy):
+    """The same with keep-sessions, and its successors."""
+
+    def __init__(self, lab: Lab, table: Path, *flags: object, **options: Any) -> None:
+        self.folder = kept_folder(lab)
+        super().__init__(lab, table, "--keep-sessions", "2m", *flags, **options)
+
+    def succeed(self, *flags: object, **options: Any) -> None:
+        """Starts a successor, with more flags, and waits until it has taken over."""
+        self.process = start_proxy(self.host, *self.flags, *flags, **options)
+        self.status()
+
+    def restart(self, number: int = signal.SIGKILL, *flags: object) -> None:
+        self.process.stop(number)
+        self.succeed(*flags)
 
 
 def deliver(sender: Speaker, receiver: Speaker, *messages: bytes) -> list[bytes]:

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from stress.trial import Trial
 
-NAMES = ("kill", "disk", "soak", "scale", "worker", "limits")
+NAMES = ("kill", "disk", "soak", "scale", "proxy", "worker", "limits")
 NEED_ROOT = {"disk", "soak", "worker", "limits"}
 
 

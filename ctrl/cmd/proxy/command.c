@@ -1,8 +1,16 @@
 /* rovplane proxy: gives the proxy its settings, its table and its reports. */
 #include "common/clock.h"
+#include "common/log.h"
+#include "ctrl/cmd/proxy/holder.h"
+#include "ctrl/cmd/proxy/holder_process.h"
 #include "ctrl/cmd/proxy/settings.h"
 #include "ctrl/service/service.h"
+#include "ctrl/tagging/keep_sessions.h"
+#include "ctrl/tagging/route_listing.h"
 #include "ctrl/tagging/sessions.h"
+
+#include <errno.h>
+#include <signal.h>
 
 struct proxy_process {
     const struct proxy_settings *first; /* what a reload cannot change comes from here */
@@ -10,6 +18,7 @@ struct proxy_process {
     struct proxy *proxy;
     struct invalid_log *invalid_log;
     struct session_history history;
+    struct holder holder;
 };
 
 struct reports {
@@ -37,6 +46,10 @@ static void tick(void *context)
     struct proxy_process *process = context;
 
     invalid_log_flush(process->invalid_log, clock_wall(), clock_monotonic_ms());
+    if (process->holder.folder)
+        kept_folder_touch(process->holder.folder, (int64_t)clock_monotonic_ms());
+    if (holder_revive(&process->holder))
+        proxy_hold_again(process->proxy);
 }
 
 static bool wants_invalid_route(void *context)
@@ -45,7 +58,7 @@ static bool wants_invalid_route(void *context)
 }
 
 static void on_invalid_route(void *context, const struct proxy_session_view *session,
-                             const struct tagger_invalid_route *route)
+                             const struct tagger_route *route)
 {
     const struct proxy_process *process = context;
     struct prefix neighbour = endpoint_address(&session->ends[TAGGER_NEIGHBOUR]);
@@ -106,6 +119,7 @@ static void write_metrics(void *context, struct metrics *metrics)
 {
     const struct proxy_process *process = context;
     struct reports reports = collect_reports(process->proxy);
+    struct proxy_inheritance inheritance = proxy_inheritance(process->proxy);
 
     metrics_gauge(metrics, "proxy_reload_failed", "The opposite of rovplane_reload_ok.",
                   service_reload_failed(process->service));
@@ -114,9 +128,40 @@ static void write_metrics(void *context, struct metrics *metrics)
     for (enum proxy_refusal reason = 0; reason < PROXY_REFUSALS; reason++)
         metrics_sample(metrics, (double)proxy_refusals(process->proxy, reason), "reason",
                        proxy_refusal_names[reason], NULL);
+    metrics_family(metrics, "proxy_inherited_sessions_total", METRIC_COUNTER,
+                   "Sessions that a predecessor left, by what became of them.");
+    metrics_sample(metrics, (double)inheritance.resumed, "outcome", "resumed", NULL);
+    metrics_sample(metrics, (double)inheritance.reset, "outcome", "reset", NULL);
     sessions_write_metrics(metrics, &process->history, reports.items, reports.count);
     invalid_log_write_metrics(process->invalid_log, metrics);
     free(reports.items);
+}
+
+static void offer_session(void *listing, const struct proxy_session_view *session)
+{
+    if (session->tagger)
+        route_listing_offer(listing, &(struct listed_session){
+                                         .number = session->number,
+                                         .neighbour = session->ends[TAGGER_NEIGHBOUR],
+                                         .router = session->ends[TAGGER_ROUTER],
+                                         .name = session->name,
+                                         .tagger = session->tagger,
+                                     });
+}
+
+static bool list_routes(void *context, unsigned set, struct route_listing *listing)
+{
+    if (set != 0)
+        return false;
+    proxy_visit_sessions(((struct proxy_process *)context)->proxy, offer_session, listing);
+    route_listing_step(listing);
+    return true;
+}
+
+static enum http_status open_stream(void *context, const struct request *request,
+                                    struct page_stream *stream)
+{
+    return route_listing_open(request, list_routes, context, stream);
 }
 
 static bool configure(struct proxy_process *process, const struct proxy_settings *settings,
@@ -142,6 +187,24 @@ static bool reload(void *context, struct error *error)
     return reloaded;
 }
 
+/* Carries a predecessor's sessions on; without keep-sessions, it resets them. */
+static void take_over(struct proxy_process *process)
+{
+    struct holder *holder = &process->holder;
+    struct proxy_holder calls = holder_calls(holder);
+    struct held_sockets inherited = holder_inherit(holder);
+
+    if (holder->keep_seconds)
+        proxy_keep_sessions(process->proxy, holder->folder, &calls);
+    proxy_resume(process->proxy, holder->folder, &calls, inherited.items, inherited.count);
+    free(inherited.items);
+    if (!holder->keep_seconds) {
+        holder_leave(holder);
+        kept_folder_close(holder->folder);
+        holder->folder = NULL;
+    }
+}
+
 static bool start(struct proxy_process *process, struct error *error)
 {
     const struct inline_config *config = &process->first->config;
@@ -155,26 +218,52 @@ static bool start(struct proxy_process *process, struct error *error)
         .tick = tick,
         .write_status = write_status,
         .write_metrics = write_metrics,
+        .open_stream = open_stream,
     };
 
     process->proxy = proxy_new(service_base(process->service), &proxy_hooks);
     if (!process->proxy)
         return fail_memory(error);
+    /* This waits for a predecessor to end, which also frees its ports. */
+    if (!kept_folder_of(config, "proxy", &process->holder.folder, error))
+        return false;
     process->invalid_log = invalid_log_open(&config->invalid_log, error);
     if (!process->invalid_log ||
         !service_start(process->service, &hooks, &config->status, config->table, error))
         return false;
     service_poll_table(process->service);
-    return configure(process, process->first, error);
+    if (!configure(process, process->first, error))
+        return false;
+    take_over(process);
+    return true;
+}
+
+/* Only SIGINT ends sessions that are kept. */
+static void stop(struct proxy_process *process)
+{
+    size_t left = process->proxy && service_stop_signal(process->service) != SIGINT
+                      ? proxy_leave_sessions(process->proxy)
+                      : 0;
+
+    if (left)
+        log_info("leaving %zu session%s for a successor, for %u s", left, left == 1 ? "" : "s",
+                 process->holder.keep_seconds);
+    proxy_free(process->proxy);
+    holder_leave(&process->holder);
+    kept_folder_close(process->holder.folder);
 }
 
 static int serve(const struct proxy_settings *settings)
 {
     struct error error;
-    struct proxy_process process = {.first = settings, .service = service_create(&error)};
+    struct proxy_process process = {
+        .first = settings,
+        .service = service_create(&error),
+        .holder = {.keep_seconds = settings->config.keep_sessions, .connection = -1},
+    };
     bool good = process.service && start(&process, &error) && service_run(process.service, &error);
 
-    proxy_free(process.proxy);
+    stop(&process);
     service_free(process.service);
     invalid_log_close(process.invalid_log);
     session_history_free(&process.history);
@@ -187,6 +276,8 @@ static int run(int argc, char **argv)
     struct error error;
     int status;
 
+    if (strcmp(program_invocation_name, HOLDER_NAME) == 0)
+        return holder_process_main();
     proxy_settings_init(&settings);
     if (inline_config_begin(&settings.config, &command_proxy, argc, argv, &status)) {
         if (!proxy_settings_resolve(&settings, &error))

@@ -7,15 +7,18 @@
 #define FIELD(name) offsetof(struct neighbour, name)
 #define WHOLE_NEIGHBOUR 0
 
-static bool option_bgp_endpoint(void *field, const char *text, struct error *error)
+static bool parse_endpoint(union endpoint *endpoint, char zone[IF_NAMESIZE], const char *text,
+                           struct error *error)
 {
-    union endpoint *endpoint = field;
+    struct endpoint_text bare;
 
+    if (!split_zone(text, &bare, zone, error))
+        return false;
     if (strcmp(text, "none") == 0) {
         *endpoint = (union endpoint){0};
         return true;
     }
-    if (!endpoint_parse(text, BGP_PORT, endpoint, error))
+    if (!endpoint_parse(bare.text, BGP_PORT, endpoint, error))
         return false;
 
     struct prefix unmapped = endpoint_address(endpoint);
@@ -24,13 +27,40 @@ static bool option_bgp_endpoint(void *field, const char *text, struct error *err
     return true;
 }
 
-static bool option_address(void *field, const char *text, struct error *error)
+static bool parse_address(union endpoint *endpoint, char zone[IF_NAMESIZE], const char *text,
+                          struct error *error)
 {
+    struct endpoint_text bare;
     struct prefix address;
 
-    if (strchr(text, '/') || !prefix_parse_loose(text, &address, error))
+    if (!split_zone(text, &bare, zone, error))
+        return false;
+    if (strchr(text, '/') || !prefix_parse_loose(bare.text, &address, error))
         return fail(error, "\"%s\" is not an address", text);
-    *(union endpoint *)field = endpoint_make(&address, 0);
+    *endpoint = endpoint_make(&address, 0);
+    return true;
+}
+
+/* Each of these sets an address and its zone, in a whole `struct neighbour`. */
+#define ZONED_OPTION(name, parse, leg, member) \
+    static bool name(void *field, const char *text, struct error *error) \
+    { \
+        struct neighbour *written = field; \
+\
+        return parse(&written->link.leg.member, written->leg##_zones.member, text, error); \
+    }
+
+ZONED_OPTION(option_listen, parse_endpoint, neighbour, listen)
+ZONED_OPTION(option_source, parse_address, neighbour, source)
+ZONED_OPTION(option_upstream, parse_endpoint, router, target)
+ZONED_OPTION(option_upstream_listen, parse_endpoint, router, listen)
+ZONED_OPTION(option_upstream_source, parse_address, router, source)
+
+static bool option_device(void *field, const char *text, struct error *error)
+{
+    if (strlen(text) >= IF_NAMESIZE || text[strcspn(text, "/: \t")])
+        return fail(error, "\"%s\" is not none, or the name of an interface or a VRF", text);
+    snprintf(field, IF_NAMESIZE, "%s", strcmp(text, "none") == 0 ? "" : text);
     return true;
 }
 
@@ -61,16 +91,19 @@ static bool option_upstream_hops(void *field, const char *text, struct error *er
 }
 
 static const struct option_spec link_options[] = {
-    {"listen", "ADDR:PORT", option_bgp_endpoint, FIELD(link.neighbour.listen),
-     "where neighbours connect", NULL},
-    {"upstream", "ADDR:PORT", option_bgp_endpoint, FIELD(link.router.target), "the router", NULL},
-    {"upstream-source", "ADDRESS", option_address, FIELD(link.router.source),
-     "call the router from here (default: upstream-listen's address)", NULL},
-    {"upstream-listen", "ADDR:PORT", option_bgp_endpoint, FIELD(link.router.listen),
+    {"listen", "ADDR:PORT", option_listen, WHOLE_NEIGHBOUR, "where neighbours connect", NULL},
+    {"upstream", "ADDR:PORT", option_upstream, WHOLE_NEIGHBOUR, "the router", NULL},
+    {"upstream-source", "ADDRESS", option_upstream_source, WHOLE_NEIGHBOUR,
+     "connect to the router from here (default: upstream-listen's address)", NULL},
+    {"upstream-listen", "ADDR:PORT", option_upstream_listen, WHOLE_NEIGHBOUR,
      "where the router connects to reach the neighbour", NULL},
-    {"source", "ADDRESS", option_address, FIELD(link.neighbour.source),
-     "call the neighbour from here (default: listen's address)", NULL},
+    {"source", "ADDRESS", option_source, WHOLE_NEIGHBOUR,
+     "connect to the neighbour from here (default: listen's address)", NULL},
     {"port", "PORT", option_port, FIELD(port), "the neighbour's port", "179"},
+    {"device", "NAME", option_device, FIELD(link.neighbour.device),
+     "the interface or VRF toward the neighbour, or none", NULL},
+    {"upstream-device", "NAME", option_device, FIELD(link.router.device),
+     "the interface or VRF toward the router, or none", NULL},
     {"transparent", NULL, option_switch, FIELD(link.transparent),
      "take each end's own address toward the other", NULL},
     {"upstream-md5-key-file", "FILE", option_upstream_md5, WHOLE_NEIGHBOUR,
@@ -84,14 +117,15 @@ static const struct option_spec limit_options[] = {
     {"max-sessions", "COUNT", option_u32, offsetof(struct proxy_limits, max_sessions),
      "refuse connections beyond this many", "4096"},
     {"timeout", "DURATION", option_timeout, offsetof(struct proxy_limits, timeout),
-     "for an end to answer a call, or to close after the other", "30s"},
+     "for an end to accept a connection, or to close after the other", "30s"},
     {0},
 };
 
 void proxy_settings_init(struct proxy_settings *settings)
 {
-    *settings = (struct proxy_settings){
-        .config = {.own = {limit_options, &settings->limits}, .neighbour_options = link_options}};
+    *settings = (struct proxy_settings){.config = {.own = {limit_options, &settings->limits},
+                                                   .neighbour_options = link_options,
+                                                   .takes_zones = true}};
 }
 
 void proxy_settings_free(struct proxy_settings *settings)
@@ -159,6 +193,39 @@ static struct proxy_link link_of(const struct neighbour *written)
     return link;
 }
 
+/* A zone names the device of its whole leg, and overrides the key that does. */
+static bool settle_device(struct proxy_leg *leg, const char *const zones[3], bool is_called,
+                          const char *key, struct error *error)
+{
+    const char *named = "";
+
+    for (size_t i = 0; i < 3; i++) {
+        if (*named && *zones[i] && strcmp(named, zones[i]) != 0)
+            return fail(error, "one connection cannot be on both %s and %s", named, zones[i]);
+        named = *zones[i] ? zones[i] : named;
+    }
+    if (*named)
+        snprintf(leg->device, sizeof(leg->device), "%s", named);
+    return *leg->device ||
+           !(endpoint_is_link_local(&leg->listen) ||
+             (is_called &&
+              (endpoint_is_link_local(&leg->target) || endpoint_is_link_local(&leg->source)))) ||
+           fail(error, "a link-local address needs its device: write fe80::1%%eth0, or set %s",
+                key);
+}
+
+static bool settle_devices(struct proxy_link *link, const struct neighbour *written,
+                           struct error *error)
+{
+    const struct leg_zones *near = &written->neighbour_zones, *far = &written->router_zones;
+
+    return settle_device(&link->neighbour,
+                         (const char *[]){written->zone, near->listen, near->source},
+                         endpoint_is_set(&link->router.listen), "device", error) &&
+           settle_device(&link->router, (const char *[]){far->target, far->listen, far->source},
+                         true, "upstream-device", error);
+}
+
 static bool check_family(const union endpoint *endpoint, unsigned family, const char *key,
                          const char *end, struct error *error)
 {
@@ -171,6 +238,7 @@ static bool calls_itself(const struct proxy_link *link)
     const union endpoint *listen = &link->neighbour.listen;
 
     return !link->transparent && endpoint_is_set(listen) &&
+           strcmp(link->neighbour.device, link->router.device) == 0 &&
            (endpoints_equal(listen, &link->router.target) ||
             (endpoint_is_wildcard(listen) &&
              endpoint_port(listen) == endpoint_port(&link->router.target) &&
@@ -200,20 +268,26 @@ static bool check_link(const struct proxy_neighbour *neighbour, struct error *er
             check_family(&link->router.target, near, "upstream", "neighbour", error));
 }
 
-/* What two neighbours on one socket cannot have. */
+static bool share_socket(const struct proxy_leg *a, const struct proxy_leg *b)
+{
+    return endpoint_is_set(&a->listen) && endpoints_equal(&a->listen, &b->listen) &&
+           strcmp(a->device, b->device) == 0;
+}
+
+/* Refuses what would leave the proxy or the kernel unable to tell two neighbours apart. */
 static bool check_pair(const struct proxy_neighbour *a, const struct proxy_neighbour *b,
                        struct error *error)
 {
-    struct prefix router_a = proxy_callers_of(a, TAGGER_ROUTER);
-    struct prefix router_b = proxy_callers_of(b, TAGGER_ROUTER);
+    struct prefix router_a = proxy_peers_of(a, TAGGER_ROUTER);
+    struct prefix router_b = proxy_peers_of(b, TAGGER_ROUTER);
 
-    if (endpoint_is_set(&a->link.router.listen) &&
-        endpoints_equal(&a->link.router.listen, &b->link.router.listen) &&
-        prefix_compare(&router_a, &router_b) == 0)
+    if (prefix_compare(&a->addresses, &b->addresses) == 0 &&
+        strcmp(a->link.neighbour.device, b->link.neighbour.device) == 0)
+        return fail(error, "it is given twice for the same device");
+    if (share_socket(&a->link.router, &b->link.router) && prefix_compare(&router_a, &router_b) == 0)
         return fail(error, "%s has the same upstream-listen, so the router's calls are ambiguous",
                     prefix_format(&b->addresses).text);
-    if (endpoint_is_set(&a->link.neighbour.listen) &&
-        endpoints_equal(&a->link.neighbour.listen, &b->link.neighbour.listen) &&
+    if (share_socket(&a->link.neighbour, &b->link.neighbour) &&
         prefix_covers(&b->addresses, &a->addresses) && b->link.neighbour.md5.size &&
         !a->link.neighbour.md5.size)
         return fail(error, "it has no key, and the kernel would apply that of %s",
@@ -229,7 +303,14 @@ static bool add_neighbour(struct proxy_settings *settings, const struct neighbou
     neighbour->addresses = written->addresses;
     neighbour->policy = written->policy;
     neighbour->link = link_of(written);
-    snprintf(neighbour->name, sizeof(neighbour->name), "%s", written->name);
+    if (!settle_devices(&neighbour->link, written, error))
+        return false;
+
+    union endpoint address = endpoint_make(&written->addresses, 0);
+    bool named_by_device = !*written->name && endpoint_is_link_local(&address);
+
+    snprintf(neighbour->name, sizeof(neighbour->name), "%s",
+             named_by_device ? neighbour->link.neighbour.device : written->name);
     return check_link(neighbour, error);
 }
 

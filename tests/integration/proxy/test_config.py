@@ -124,8 +124,7 @@ def test_a_reload_changes_who_gets_in_and_keeps_the_other_sessions(lab, table):
     assert [end.receive() for end in removed] == [None, None]
     assert proxy.call("127.0.1.2").receive() is None
     assert deliver(*proxy.session("127.0.1.3")) == []
-    deliver(*kept, ROUTES)
-    assert kept[1].tags() == STATES and "from its next session" in proxy.process.log()
+    assert deliver(*kept, ROUTES) == [ROUTES]
     assert deliver(*proxy.session("127.0.1.1"), ROUTES) == [ROUTES]
 
 

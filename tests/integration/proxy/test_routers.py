@@ -150,15 +150,68 @@ def test_the_documented_configurations_work(root, lab, tmp_path, table, kind, na
     assert router.established() == 1
 
 
+@pytest.mark.parametrize("name,accepted", [("on the wire", True), ("beside the wire", False)])
+def test_a_strict_route_server_takes_the_routers_next_hop_only_on_the_wire(
+        root, lab, tmp_path, table, name, accepted):
+    layout = Layout(lab, tmp_path, table, name)
+    session = 'password "change-me"; ttl security on; connect delay time 1; error wait time 1, 2;'
+    server = Bird(layout.neighbour, f"""
+        router id 192.0.2.1; protocol device {{}}
+        protocol bgp {{ local 192.0.2.1 as {NEIGHBOUR_AS}; neighbor {layout.far_end} as {ROUTER_AS};
+            rs client; passive; {session}
+            ipv4 {{ import where bgp_next_hop = from; import keep filtered; export none; }}; }}""")
+    Bird(layout.router, f"""
+        router id 192.0.2.2; protocol device {{}}
+        protocol static {{ ipv4; route 203.0.113.0/24 blackhole; }}
+        protocol bgp {{ local 192.0.2.2 as {ROUTER_AS}; {session} connect retry time 1;
+            neighbor {"192.0.2.1" if layout.transparent else "192.0.2.3"} as {NEIGHBOUR_AS};
+            ipv4 {{ import none; export all; }}; }}""")
+    wait_for(lambda: "203.0.113.0/24" in server.ask("show route" + " filtered" * (not accepted)),
+             "the route")
+    assert server.count() == accepted
+
+
+def bridge_for_ipv6(host, start):
+    """The page's commands for the proxy's host, with addresses that start like this."""
+    script = block("on the proxy's host").replace("192.0.2.", start).replace("/24", "/64")
+    script = script.replace("dev lo", "dev br0") if start == "fe80::" else script
+    host.run("sh", "-ec", re.sub(r"ip (rule|route)", r"ip -6 \1",
+                                 re.sub(r"ip (.addr)\b", r"ip6 \1", script)))
+
+
+def test_transparent_mode_joins_two_unnumbered_routers(root, lab, tmp_path):
+    neighbour, host, inside = (lab.namespace() for _ in range(3))
+    connect(neighbour, "eth0", host, "eth0")
+    connect(inside, "eth0", host, "eth1")
+    neighbour.add_addresses("eth0", "fe80::1/64")
+    inside.add_addresses("eth0", "fe80::2/64")
+    bridge_for_ipv6(host, "fe80::")
+    start_proxy(host, "--table", compile_table(tmp_path / "table", *OWN_VRPS), "--transparent",
+                "--neighbour", "fe80::1%br0", "--upstream", "[fe80::2%br0]")
+
+    def bird(namespace, own, other, routes):
+        ends = {1: NEIGHBOUR_AS, 2: ROUTER_AS}
+        return Bird(namespace, f"""
+            router id 192.0.2.{own}; protocol device {{}} protocol static {{ ipv4; {routes} }}
+            protocol bgp {{ local fe80::{own} as {ends[own]};
+                neighbor fe80::{other} as {ends[other]};
+                interface "eth0"; connect delay time 1; connect retry time 2; error wait time 1, 2;
+                ipv4 {{ extended next hop; import all; export where source = RTS_STATIC; }}; }}""")
+
+    expected = {prefix: state for prefix, state in STATES.items() if "." in prefix}
+    bird(neighbour, 1, 2, "".join(f"route {prefix} blackhole;" for prefix in expected))
+    router = bird(inside, 2, 1, "")
+    router.wait_for_tags(expected)
+    assert re.search(r"via fe80:\S+ on eth0", router.ask("show route"))
+
+
 def test_transparent_mode_joins_two_routers_over_ipv6_with_md5(root, lab, tmp_path):
     neighbour, host, inside = (lab.namespace() for _ in range(3))
     connect(neighbour, "eth0", host, "eth0")
     connect(inside, "eth0", host, "eth1")
     neighbour.add_addresses("eth0", "2001:db8::1/64")
     inside.add_addresses("eth0", "2001:db8::2/64")
-    script = block("on the proxy's host").replace("192.0.2.", "2001:db8::").replace("/24", "/64")
-    host.run("sh", "-ec", re.sub(r"ip (rule|route)", r"ip -6 \1",
-                                 re.sub(r"ip (.addr)\b", r"ip6 \1", script)))
+    bridge_for_ipv6(host, "2001:db8::")
     (tmp_path / "key").write_text("secret")
     start_proxy(host, "--table", compile_table(tmp_path / "table", *OWN_VRPS), "--transparent",
                 "--neighbour", "2001:db8::1", "--upstream", "2001:db8::2",

@@ -31,3 +31,7 @@ def test_ten_times_the_load_gives_right_answers_in_ten_times_the_memory():
 
 def test_bird_and_frr_see_nothing_of_a_workers_stops_and_kills(root):
     stress("worker")
+
+
+def test_bird_and_frr_get_exactly_the_right_routes_through_stops_and_kills_of_the_proxy():
+    stress("proxy")
