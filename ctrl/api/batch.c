@@ -2,7 +2,7 @@
 
 #include "common/array.h"
 #include "ctrl/files/json_input.h"
-#include "ctrl/payloads/route_list.h"
+#include "ctrl/route_lists/route_list.h"
 
 #include <stdlib.h>
 
@@ -96,7 +96,7 @@ static bool on_close(void *context)
 
 bool batch_parse(struct bytes body, struct route_batch *batch, struct error *error)
 {
-    static const struct json_handler handler = {on_name, on_scalar, on_open, on_close, false};
+    static const struct json_handler handler = {on_name, on_scalar, on_open, on_close};
     struct route_batch_reader reader = {batch, .error = error};
     struct error syntax_error;
 

@@ -3,7 +3,7 @@
 #include "common/json.h"
 #include "ctrl/api/batch.h"
 #include "ctrl/api/routes.h"
-#include "ctrl/payloads/route_list.h"
+#include "ctrl/route_lists/route_list.h"
 
 #include <stdlib.h>
 

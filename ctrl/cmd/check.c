@@ -5,12 +5,15 @@
 #include "ctrl/cli/command.h"
 #include "ctrl/cmd/open_table.h"
 #include "ctrl/payloads/import.h"
-#include "ctrl/payloads/route_list.h"
+#include "ctrl/route_lists/route_list.h"
 #include "dataplane/trie/compile.h"
+
+#include <unistd.h>
 
 struct check_settings {
     char *table;
     char *vrps;
+    struct route_list_settings routes;
 };
 
 static const struct option_spec options[] = {
@@ -25,13 +28,15 @@ static int run(int argc, char **argv);
 
 const struct command command_check = {
     .name = "rovplane check",
-    .usage = "[--table PATH | --vrps FILE] [PREFIX ASN]",
-    .summary = "Give the state of a route, or of each one on standard input",
+    .usage = "[--table PATH | --vrps FILE] [PREFIX ASN | ROUTES]",
+    .summary = "Give the state of a route, or of each one in a list or a router's output",
     .examples = "# Look one route up in the daemon's table\n"
                 "rovplane check 192.0.2.0/24 AS64500\n"
                 "# Check a list of routes against an export\n"
-                "rovplane check --vrps vrps.csv < routes.txt\n",
-    .operands = {0, 2, "a route is a prefix and an AS number"},
+                "rovplane check --vrps vrps.csv < routes.txt\n"
+                "# Find the invalid routes in BIRD\n"
+                "birdc show route all | rovplane check | grep invalid\n",
+    .operands = {0, 2, "a route is a prefix and an AS number; or name a file of routes"},
     .run = run,
 };
 
@@ -67,42 +72,42 @@ static void answer(const struct rov_table *table, const struct route_line *line)
     }
 }
 
-struct answering {
+struct list_check {
     const struct rov_table *table;
+    const char *path;
     int status;
 };
 
 static bool answer_line(void *context, const struct route_line *line, struct error *error)
 {
     (void)error;
-    answer(((struct answering *)context)->table, line);
+    answer(((struct list_check *)context)->table, line);
     return true;
 }
 
 /* A bad line fails the command, but the lines after it are still answered. */
-static void complain(void *context, const struct error *error)
+static void report_bad_line(void *context, const struct error *error)
 {
-    log_error("standard input: %s", error->text);
-    ((struct answering *)context)->status = EXIT_FAILURE;
+    struct list_check *check = context;
+
+    log_error("%s: %s", input_name(check->path), error->text);
+    check->status = EXIT_FAILURE;
 }
 
-static int answer_lines(const struct rov_table *table)
+static int answer_list(const struct rov_table *table, const char *path,
+                       const struct route_list_settings *settings)
 {
-    struct answering answering = {table, EXIT_SUCCESS};
+    struct list_check check = {table, path, EXIT_SUCCESS};
+    struct route_visitor visitor = {answer_line, report_bad_line, &check};
     struct error error;
-    FILE *stream = input_open_text("-", &error);
 
-    if (!stream)
-        return command_failed(&error);
-    if (!route_list_read(stream, &(struct route_visitor){answer_line, complain, &answering},
-                         &error))
-        complain(&answering, &error);
-    fclose(stream);
-    return answering.status;
+    return route_list_read(path, settings, &visitor, &error) ? check.status
+                                                             : command_failed(&error);
 }
 
 static int check(const struct check_settings *settings, const struct string_list *operands)
 {
+    const char *list = operands->count == 1 ? operands->items[0] : "-";
     struct route_line line = {0};
     struct error error;
 
@@ -112,7 +117,10 @@ static int check(const struct check_settings *settings, const struct string_list
         line = (struct route_line){.prefix = operands->items[0], .origin = operands->items[1]};
         if (!route_parse(line.prefix, line.origin, &line.route, &error))
             return command_misused(&command_check, error.text);
-    } else if (operands->count) {
+        if (!strchr(line.prefix, '/'))
+            log_warning("%s has no length, and was taken as a host route, /%u", line.prefix,
+                        line.route.length);
+    } else if (strcmp(list, "-") != 0 && access(list, F_OK) != 0) {
         return command_misused(&command_check, command_check.operands.advice);
     }
 
@@ -131,7 +139,7 @@ static int check(const struct check_settings *settings, const struct string_list
     if (line.prefix)
         answer(table, &line);
     else
-        status = answer_lines(table);
+        status = answer_list(table, list, &settings->routes);
     rov_table_close(table);
     return status;
 }
@@ -139,7 +147,8 @@ static int check(const struct check_settings *settings, const struct string_list
 static int run(int argc, char **argv)
 {
     struct check_settings settings = {0};
-    const struct option_group groups[] = {{options, &settings}, {0}};
+    const struct option_group groups[] = {
+        {options, &settings}, {route_list_options, &settings.routes}, {0}};
     struct command_line line;
 
     if (command_begin(&command_check, groups, argc, argv, &line))

@@ -5,7 +5,7 @@
 #include "ctrl/cmd/payload_source.h"
 #include "ctrl/history/last_run.h"
 #include "ctrl/history/show.h"
-#include "ctrl/payloads/route_list.h"
+#include "ctrl/route_lists/route_list.h"
 #include "dataplane/trie/compile.h"
 
 #include <unistd.h>

@@ -16,6 +16,7 @@ struct report_settings {
     char *source;
     struct string_list slurm;
     bool json;
+    struct route_list_settings routes;
     struct rtr_cache_settings rtr;
 };
 
@@ -31,16 +32,16 @@ static const struct option_spec options[] = {
     {0},
 };
 
-struct row {
+struct state_counts {
     const char *anchor;
     size_t counts[STATES];
 };
 
-struct report {
+struct route_report {
     struct route_set routes;
     struct rov_table *table, *what_if;
-    struct row total, what_if_total;
-    struct row *rows;
+    struct state_counts total, what_if_total;
+    struct state_counts *rows;
     size_t row_count, row_capacity;
     struct rov_reason *reasons;
     size_t reason_capacity;
@@ -55,9 +56,8 @@ static struct rov_route lookup_for(const struct route *route)
     return lookup;
 }
 
-/* That of the longest matching VRP, or else of the longest covering one. NULL when memory is short.
- */
-static const char *deciding_anchor(struct report *report, const struct rov_route *route)
+/* The trust anchor of the longest matching VRP, or else of the longest covering one. */
+static const char *deciding_anchor(struct route_report *report, const struct rov_route *route)
 {
     size_t count;
 
@@ -71,32 +71,33 @@ static const char *deciding_anchor(struct report *report, const struct rov_route
     return count ? report->reasons[count - 1].vrp.trust_anchor : "";
 }
 
-static struct row *row_for(struct report *report, const char *anchor)
+static struct state_counts *row_for(struct route_report *report, const char *anchor)
 {
     for (size_t i = 0; i < report->row_count; i++)
         if (strcmp(report->rows[i].anchor, anchor) == 0)
             return &report->rows[i];
     if (!ARRAY_RESERVE(report->rows, report->row_capacity, report->row_count + 1))
         return NULL;
-    report->rows[report->row_count] = (struct row){.anchor = anchor};
+    report->rows[report->row_count] = (struct state_counts){.anchor = anchor};
     return &report->rows[report->row_count++];
 }
 
 /* By name, with the routes of no trust anchor last. */
 static int compare_rows(const void *left, const void *right)
 {
-    const char *a = ((const struct row *)left)->anchor, *b = ((const struct row *)right)->anchor;
+    const char *a = ((const struct state_counts *)left)->anchor,
+               *b = ((const struct state_counts *)right)->anchor;
 
     return *a && *b ? strcmp(a, b) : COMPARE(!*a, !*b);
 }
 
-static bool count_routes(struct report *report, struct error *error)
+static bool count_routes(struct route_report *report, struct error *error)
 {
     for (size_t i = 0; i < report->routes.count; i++) {
         struct rov_route route = lookup_for(&report->routes.routes[i]);
         enum rov_state state = rov_validate(report->table, &route);
         const char *anchor = deciding_anchor(report, &route);
-        struct row *row = anchor ? row_for(report, anchor) : NULL;
+        struct state_counts *row = anchor ? row_for(report, anchor) : NULL;
 
         if (!row)
             return fail_memory(error);
@@ -110,7 +111,76 @@ static bool count_routes(struct report *report, struct error *error)
     return true;
 }
 
-static void list_changed(const struct report *report, struct document *document)
+static void describe_invalid(struct document *document, const struct route *route,
+                             const char *reason, const struct rov_reason *covering, size_t count)
+{
+    document_begin_record(document, NULL);
+    document_string(document, "prefix", prefix_format(&route->prefix).text);
+    document_asn(document, "origin", route->origin);
+    document_string(document, "reason", reason);
+    document_begin_list(document, "vrps");
+    for (size_t i = 0; i < count; i++) {
+        const struct rov_vrp *vrp = &covering[i].vrp;
+        struct prefix prefix = prefix_make(vrp->family, vrp->address, vrp->length);
+
+        document_begin_record(document, NULL);
+        document_asn(document, "asn", vrp->asn);
+        document_string(document, "prefix", prefix_format(&prefix).text);
+        document_integer(document, "max_length", vrp->max_length);
+        document_string(document, "trust_anchor", vrp->trust_anchor);
+        document_end_record(document);
+    }
+    document_end_list(document);
+    document_end_record(document);
+}
+
+static void print_invalid(const struct route *route, bool is_too_long,
+                          const struct rov_reason *covering, size_t count)
+{
+    fputs(prefix_format(&route->prefix).text, stdout);
+    if (route->origin == 0)
+        puts(" is invalid: it has no origin AS, as when its path ends in an AS_SET");
+    else if (is_too_long)
+        printf(" AS%u is invalid: the prefix is longer than this origin's maxLength\n",
+               route->origin);
+    else
+        printf(" AS%u is invalid: no covering VRP has this origin\n", route->origin);
+    for (size_t i = 0; i < count; i++) {
+        const struct rov_vrp *vrp = &covering[i].vrp;
+        struct prefix prefix = prefix_make(vrp->family, vrp->address, vrp->length);
+        char anchor[128];
+
+        text_escape(anchor, sizeof(anchor), bytes_of_string(vrp->trust_anchor));
+        printf("    VRP AS%u %s maxLength %u%s%s\n", vrp->asn, prefix_format(&prefix).text,
+               vrp->max_length, *anchor ? " " : "", anchor);
+    }
+}
+
+/* Counting the routes has made room for the covering VRPs of any of them. */
+static void list_invalid(const struct route_report *report, struct document *document)
+{
+    for (size_t i = 0; i < report->routes.count; i++) {
+        const struct route *route = &report->routes.routes[i];
+        struct rov_route lookup = lookup_for(route);
+        bool is_too_long = false;
+
+        if (rov_validate(report->table, &lookup) != ROV_INVALID)
+            continue;
+
+        size_t count =
+            rov_explain(report->table, &lookup, report->reasons, report->reason_capacity);
+
+        for (size_t j = 0; j < count; j++)
+            is_too_long |= report->reasons[j].match == ROV_TOO_LONG;
+        if (document->is_json)
+            describe_invalid(document, route, is_too_long ? "length" : "as", report->reasons,
+                             count);
+        else
+            print_invalid(route, is_too_long, report->reasons, count);
+    }
+}
+
+static void list_changed(const struct route_report *report, struct document *document)
 {
     for (size_t i = 0; i < report->routes.count; i++) {
         const struct route *route = &report->routes.routes[i];
@@ -132,7 +202,8 @@ static void list_changed(const struct report *report, struct document *document)
     }
 }
 
-static void describe_row(struct document *document, const char *name, const struct row *row)
+static void describe_row(struct document *document, const char *name,
+                         const struct state_counts *row)
 {
     document_begin_record(document, name);
     if (row->anchor)
@@ -143,12 +214,15 @@ static void describe_row(struct document *document, const char *name, const stru
     document_end_record(document);
 }
 
-static void write_json(const struct report *report, struct document *document)
+static void write_json(const struct route_report *report, struct document *document)
 {
     describe_row(document, "total", &report->total);
     document_begin_list(document, "trust_anchors");
     for (size_t i = 0; i < report->row_count; i++)
         describe_row(document, NULL, &report->rows[i]);
+    document_end_list(document);
+    document_begin_list(document, "invalid_routes");
+    list_invalid(report, document);
     document_end_list(document);
     if (!report->what_if)
         return;
@@ -158,7 +232,7 @@ static void write_json(const struct report *report, struct document *document)
     document_end_list(document);
 }
 
-static void print_row(const char *name, const struct row *row)
+static void print_row(const char *name, const struct state_counts *row)
 {
     char escaped[128];
 
@@ -167,20 +241,25 @@ static void print_row(const char *name, const struct row *row)
            row->counts[ROV_NOT_FOUND]);
 }
 
-static void write_text(const struct report *report, struct document *document)
+static void write_text(const struct route_report *report, struct document *document)
 {
     printf("%-20s %10s %10s %10s\n", "trust anchor", "valid", "invalid", "not-found");
     for (size_t i = 0; i < report->row_count; i++)
         print_row(report->rows[i].anchor, &report->rows[i]);
     print_row("total", &report->total);
-    if (!report->what_if)
-        return;
-    print_row("total with SLURM", &report->what_if_total);
-    putchar('\n');
-    list_changed(report, document);
+    if (report->what_if)
+        print_row("total with SLURM", &report->what_if_total);
+    if (report->total.counts[ROV_INVALID]) {
+        putchar('\n');
+        list_invalid(report, document);
+    }
+    if (report->what_if) {
+        putchar('\n');
+        list_changed(report, document);
+    }
 }
 
-static bool compile_tables(struct report *report, const struct report_settings *settings,
+static bool compile_tables(struct route_report *report, const struct report_settings *settings,
                            struct error *error)
 {
     const struct table_validity validity = {0, TIME_NEVER};
@@ -198,12 +277,12 @@ static bool compile_tables(struct report *report, const struct report_settings *
 
 static int make_report(const struct report_settings *settings, const struct string_list *paths)
 {
-    struct report report = {0};
+    struct route_report report = {0};
     struct error error;
     bool done = compile_tables(&report, settings, &error);
 
     for (size_t i = 0; done && i < paths->count; i++)
-        done = route_set_read(&report.routes, paths->items[i], &error);
+        done = route_set_read(&report.routes, paths->items[i], &settings->routes, &error);
     done = done && count_routes(&report, &error);
     if (done) {
         struct document document = document_begin(stdout, settings->json);
@@ -224,21 +303,25 @@ static int run(int argc, char **argv);
 const struct command command_report = {
     .name = "rovplane report",
     .usage = "[--table PATH | --vrps SOURCE] [--slurm FILE] [OPTION...] ROUTES...",
-    .summary = "Count the states of a route list or an MRT dump, and try out SLURM",
-    .examples = "# How many of a router's routes are invalid\n"
+    .summary = "List the invalid routes in a router's output or a dump, and try out SLURM",
+    .examples = "# Which of FRR's routes are invalid, and why\n"
+                "vtysh -c 'show bgp all' | rovplane report -\n"
+                "# The same for an MRT dump\n"
                 "rovplane report rib.mrt.gz\n"
                 "# Which routes a SLURM file would change\n"
                 "rovplane report --slurm local.json routes.txt\n",
     .operands = {1, SIZE_MAX,
-                 "name a file of PREFIX ASN lines or an MRT dump, or - for standard input"},
+                 "name a route list, a router's output or an MRT dump, or - for standard input"},
     .run = run,
 };
 
 static int run(int argc, char **argv)
 {
     struct report_settings settings = {0};
-    const struct option_group groups[] = {
-        {options, &settings}, {rtr_cache_options, &settings.rtr}, {0}};
+    const struct option_group groups[] = {{options, &settings},
+                                          {route_list_options, &settings.routes},
+                                          {rtr_cache_options, &settings.rtr},
+                                          {0}};
     struct command_line line;
 
     if (command_begin(&command_report, groups, argc, argv, &line))

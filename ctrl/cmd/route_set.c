@@ -1,9 +1,6 @@
 #include "ctrl/cmd/route_set.h"
 
 #include "common/array.h"
-#include "common/log.h"
-#include "ctrl/mrt/routes.h"
-#include "ctrl/payloads/route_list.h"
 
 #include <stdlib.h>
 
@@ -27,11 +24,11 @@ static void make_unique(struct route_set *set)
     set->count = kept;
 }
 
-/* A dump has a route once for each peer, mostly side by side; so memory follows the distinct ones.
- */
-static bool add_route(void *context, const struct rov_route *found, struct error *error)
+/* A dump has each route once for every peer. Repeats are removed before the array has to grow. */
+static bool add_route(void *context, const struct route_line *line, struct error *error)
 {
     struct route_set *set = context;
+    const struct rov_route *found = &line->route;
     struct route route = {prefix_make(found->family, found->address, found->length), found->origin};
 
     if (set->count > 0 && compare_routes(&set->routes[set->count - 1], &route) == 0)
@@ -45,36 +42,14 @@ static bool add_route(void *context, const struct rov_route *found, struct error
     return true;
 }
 
-static bool add_line(void *set, const struct route_line *line, struct error *error)
+bool route_set_read(struct route_set *set, const char *path,
+                    const struct route_list_settings *settings, struct error *error)
 {
-    return add_route(set, &line->route, error);
-}
-
-static bool read_dump(struct route_set *set, FILE *stream, const char *path, struct error *error)
-{
-    size_t skipped = 0;
-    bool read = mrt_read_routes(stream, add_route, set, &skipped, error);
-
-    if (skipped > 0)
-        log_warning("%s: %zu records could not be decoded, and are left out", path, skipped);
-    return read;
-}
-
-bool route_set_read(struct route_set *set, const char *path, struct error *error)
-{
-    bool is_mrt;
-    FILE *stream = input_open_either(path, mrt_detect, &is_mrt, error);
-
-    if (!stream)
-        return false;
-
-    struct route_visitor visitor = {add_line, .context = set};
     bool read =
-        is_mrt ? read_dump(set, stream, path, error) : route_list_read(stream, &visitor, error);
+        route_list_read(path, settings, &(struct route_visitor){add_route, .context = set}, error);
 
-    fclose(stream);
     make_unique(set);
-    return read || fail_within(error, "%s", input_name(path));
+    return read;
 }
 
 void route_set_free(struct route_set *set)

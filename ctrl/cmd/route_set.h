@@ -1,7 +1,7 @@
 /* The distinct routes of a route list or an MRT file. A zeroed set is empty. */
 #pragma once
 
-#include "common/prefix.h"
+#include "ctrl/route_lists/route_list.h"
 
 struct route {
     struct prefix prefix;
@@ -14,5 +14,6 @@ struct route_set {
 };
 
 /* Adds a file's routes. It may be compressed, and "-" is standard input. */
-bool route_set_read(struct route_set *set, const char *path, struct error *error);
+bool route_set_read(struct route_set *set, const char *path,
+                    const struct route_list_settings *settings, struct error *error);
 void route_set_free(struct route_set *set);

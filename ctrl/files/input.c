@@ -201,8 +201,11 @@ FILE *input_open_either(const char *path, bool (*detect)(const uint8_t *start, s
     bool has_begun = input ? begin_unpacking(input, path, error) : fail_memory(error);
 
     if (has_begun && detect) {
-        struct bytes start = peek(input, &input->unpacked, INPUT_START_SIZE);
+        struct bytes start = peek(input, &input->unpacked, INPUT_ZERO_WITHIN);
 
+        /* Text in a pipe may be a short line that awaits its answer, so more is not waited for. */
+        if (start.size && memchr(start.data, '\0', start.size))
+            start = peek(input, &input->unpacked, INPUT_START_SIZE);
         *is_binary = detect(start.data, start.size);
     }
 

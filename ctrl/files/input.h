@@ -18,7 +18,10 @@ FILE *input_open(const char *path, struct error *error);
 /* The same for text, which is decoded as in common/encoding.h. */
 FILE *input_open_text(const char *path, struct error *error);
 
-/* The one or the other, as `detect` says of the first INPUT_START_SIZE bytes once unpacked. */
+/*
+ * The one or the other, as `detect` says of the first INPUT_START_SIZE bytes once unpacked. It may
+ * get fewer if none of the first INPUT_ZERO_WITHIN is zero.
+ */
 FILE *input_open_either(const char *path, bool (*detect)(const uint8_t *start, size_t size),
                         bool *is_binary, struct error *error);
 
@@ -29,6 +32,7 @@ const char *input_name(const char *path);
 bool input_check(FILE *stream, struct error *error);
 
 enum {
+    INPUT_ZERO_WITHIN = 5,
     INPUT_START_SIZE = 12,
     INPUT_LINE_MAX = 16384
 };

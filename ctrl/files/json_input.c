@@ -14,6 +14,9 @@ enum {
 struct json_receiver {
     const struct json_handler *handler;
     void *context;
+    bool stops_after_value;
+    size_t depth;
+    bool has_long_token;
 };
 
 static int on_scalar(const struct json_receiver *receiver, enum json_kind kind, struct bytes text)
@@ -50,22 +53,25 @@ static int on_name(void *context, const unsigned char *text, size_t size)
 
 static int on_object(void *context)
 {
-    const struct json_receiver *receiver = context;
+    struct json_receiver *receiver = context;
 
+    receiver->depth++;
     return receiver->handler->open(receiver->context, JSON_OBJECT);
 }
 
 static int on_array(void *context)
 {
-    const struct json_receiver *receiver = context;
+    struct json_receiver *receiver = context;
 
+    receiver->depth++;
     return receiver->handler->open(receiver->context, JSON_ARRAY);
 }
 
 static int on_close(void *context)
 {
-    const struct json_receiver *receiver = context;
+    struct json_receiver *receiver = context;
 
+    receiver->depth--;
     return receiver->handler->close(receiver->context);
 }
 
@@ -115,7 +121,7 @@ static bool check_status(yajl_handle parser, yajl_status status, struct error *e
 }
 
 static bool parse(yajl_handle parser, FILE *stream, size_t size_limit, size_t *line,
-                  const bool *has_long_token, struct error *error)
+                  const struct json_receiver *receiver, struct error *error)
 {
     char chunk[CHUNK_SIZE];
     bool starts_line = false;
@@ -130,42 +136,58 @@ static bool parse(yajl_handle parser, FILE *stream, size_t size_limit, size_t *l
             return fail(error, "larger than the limit of %zu bytes", size_limit);
         if (!check_status(parser, yajl_parse(parser, (uint8_t *)chunk, size), error))
             return false;
-        if (*has_long_token)
+        if (receiver->has_long_token)
             return fail(error, "a string or a number reaches the limit of %d bytes",
                         TOKEN_SIZE_MAX);
+        if (receiver->stops_after_value && receiver->depth == 0 && starts_line)
+            break;
     }
     if (!input_check(stream, error)) {
         *line += starts_line;
         return false;
     }
-    return yajl_complete_parse(parser) == yajl_status_ok ||
+    return (yajl_complete_parse(parser) == yajl_status_ok && receiver->depth == 0) ||
            fail(error, "not valid JSON: it is empty or cut short");
 }
 
-bool json_read(FILE *stream, size_t size_limit, const struct json_handler *handler, void *context,
-               size_t *line, struct error *error)
+static bool read_stream(FILE *stream, size_t size_limit, struct json_receiver *receiver,
+                        size_t *line, struct error *error)
 {
-    struct json_receiver receiver = {handler, context};
-    bool has_long_token = false;
-    yajl_alloc_funcs memory = {allocate, watch_growth, release, &has_long_token};
-    yajl_handle parser = yajl_alloc(&callbacks, &memory, &receiver);
+    yajl_alloc_funcs memory = {allocate, watch_growth, release, &receiver->has_long_token};
+    yajl_handle parser = yajl_alloc(&callbacks, &memory, receiver);
 
     if (!parser)
         return fail_memory(error);
     /* A comment or a name may be in a legacy code page. */
     yajl_config(parser, yajl_dont_validate_strings, 1);
-    yajl_config(parser, yajl_allow_multiple_values, handler->allows_several_values);
+    yajl_config(parser, yajl_allow_multiple_values, receiver->stops_after_value);
 
-    bool parsed = parse(parser, stream, size_limit, line, &has_long_token, error);
+    bool parsed = parse(parser, stream, size_limit, line, receiver, error);
 
     yajl_free(parser);
     return parsed;
 }
 
+bool json_read(FILE *stream, size_t size_limit, const struct json_handler *handler, void *context,
+               size_t *line, struct error *error)
+{
+    struct json_receiver receiver = {.handler = handler, .context = context};
+
+    return read_stream(stream, size_limit, &receiver, line, error);
+}
+
+bool json_read_value(FILE *stream, const struct json_handler *handler, void *context, size_t *line,
+                     struct error *error)
+{
+    struct json_receiver receiver = {handler, context, .stops_after_value = true};
+
+    return read_stream(stream, SIZE_MAX, &receiver, line, error);
+}
+
 bool json_parse(struct bytes text, const struct json_handler *handler, void *context,
                 struct error *error)
 {
-    struct json_receiver receiver = {handler, context};
+    struct json_receiver receiver = {.handler = handler, .context = context};
     yajl_handle parser = yajl_alloc(handler ? &callbacks : NULL, NULL, &receiver);
 
     if (!parser)

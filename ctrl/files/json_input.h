@@ -26,7 +26,6 @@ struct json_handler {
     bool (*scalar)(void *context, enum json_kind kind, struct bytes text);
     bool (*open)(void *context, enum json_kind kind);
     bool (*close)(void *context);
-    bool allows_several_values; /* one after the other, as in JSON Lines */
 };
 
 /*
@@ -35,6 +34,13 @@ struct json_handler {
  */
 bool json_read(FILE *stream, size_t size_limit, const struct json_handler *handler, void *context,
                size_t *line, struct error *error);
+
+/*
+ * The same for JSON among other text, or in JSON Lines: it stops at the end of the line on which
+ * the outermost object or array ends.
+ */
+bool json_read_value(FILE *stream, const struct json_handler *handler, void *context, size_t *line,
+                     struct error *error);
 
 /* Parses text in memory, which must be UTF-8. With a NULL handler, it only checks the syntax. */
 bool json_parse(struct bytes text, const struct json_handler *handler, void *context,

@@ -68,7 +68,7 @@ static bool on_close(void *builder)
 
 struct json_value *json_tree_read(FILE *stream, size_t size_limit, struct error *error)
 {
-    static const struct json_handler handler = {on_name, on_scalar, on_open, on_close, false};
+    static const struct json_handler handler = {on_name, on_scalar, on_open, on_close};
     struct json_value *root = NULL;
     struct json_tree_builder builder = {.places = {&root}, .line = 1, .error = error};
     bool read = json_read(stream, size_limit, &handler, &builder, &builder.line, error);

@@ -259,7 +259,7 @@ static bool on_close(void *context)
 
 bool import_json(struct importer *importer, struct error *error)
 {
-    static const struct json_handler handler = {on_name, on_scalar, on_open, on_close, false};
+    static const struct json_handler handler = {on_name, on_scalar, on_open, on_close};
     struct json_importer reader = {.entry = &importer->entry, .error = error};
     size_t before = reader.entry->set->vrp_count;
     bool parsed = json_read(importer->stream, SIZE_MAX, &handler, &reader, &importer->line, error);

@@ -8,7 +8,6 @@ ctrl_sources += files(
   'import_json.c',
   'payload_json.c',
   'replacement.c',
-  'route_list.c',
   'slurm.c',
   'slurm_file.c',
   'snapshot.c',

@@ -13,7 +13,13 @@ Prints _PREFIX ASN STATE_ for each route, where the state is that of RFC 6811:
 *not-found*
 	No VRP covers the prefix.
 
-The origin *none* stands for a path that ends in an AS_SET.
+The origin *none* stands for a path that ends in an AS_SET. An address without a
+length is taken as a host route, with a warning.
+
+Without a route, it reads the file _ROUTES_ or standard input, and prints a line
+for each path. That may be a list of prefixes and AS numbers, CSV, JSON, MRT, the
+output of *bgpdump -m*, a route collector's list, or the routes as BIRD, FRR, IOS,
+IOS XR or Junos shows them.
 
 @OPTIONS@
 

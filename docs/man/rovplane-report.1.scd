@@ -3,8 +3,11 @@
 # DESCRIPTION
 
 Shows what origin validation would do to a network's routes before it is turned
-on. The routes are _PREFIX ASN_ lines, or an MRT table dump or update file,
-plain or compressed. Each pair of prefix and origin counts once.
+on. It counts the routes in each state, and lists each invalid one with the
+reason and the VRPs that cover it. Each pair of prefix and origin counts once.
+
+The routes may be in any form that *rovplane-check*(1) reads, such as a router's
+pasted output or an MRT file, plain or compressed.
 
 With *--slurm*, it also gives the totals under those exceptions, and lists each
 route whose state they would change.

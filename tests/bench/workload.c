@@ -2,7 +2,7 @@
 
 #include "common/array.h"
 #include "ctrl/payloads/import.h"
-#include "ctrl/payloads/route_list.h"
+#include "ctrl/route_lists/route_list.h"
 #include "tests/unit/random.h"
 
 #include <err.h>

@@ -1,8 +1,9 @@
 /* A byte that picks the kind of file, then a config file, a route list, keys or constraints. */
 #include "bgp-hook/tagger/policy.h"
 #include "common/endpoint.h"
+#include "common/text.h"
 #include "ctrl/cli/config.h"
-#include "ctrl/payloads/route_list.h"
+#include "ctrl/route_lists/route_list.h"
 #include "ctrl/tagging/key_files.h"
 #include "ctrl/tagging/policy_options.h"
 #include "dataplane/tcp-auth/keys.h"
@@ -67,15 +68,20 @@ static bool check_route(void *context, const struct route_line *line, struct err
     return true;
 }
 
+static void check_bad_line(void *context, const struct error *error)
+{
+    *(bool *)context = false;
+    require(text_starts_with(error->text, "line "));
+}
+
+/* As in `rovplane check`, the reading goes on after a bad line. */
 static bool read_routes(const char *path, struct error *error)
 {
-    FILE *stream = input_open_text(path, error);
-    bool read =
-        stream && route_list_read(stream, &(struct route_visitor){.route = check_route}, error);
+    bool is_clean = true;
+    struct route_visitor visitor = {check_route, check_bad_line, &is_clean};
 
-    if (stream)
-        fclose(stream);
-    return read;
+    return route_list_read(path, &(struct route_list_settings){0}, &visitor, error) &&
+           (is_clean || fail(error, "a line is bad"));
 }
 
 static bool read_keys(const char *path, struct error *error)

@@ -12,6 +12,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from harness.project import ROOT, compile_table, rovplane
+from harness.route_samples import LISTS, ROUTERS
 from testca import Authority, Rpki
 from testca.keys import new_router_key
 
@@ -139,6 +140,8 @@ def text() -> Seeds:
     ):
         for saved in as_people_save(content):
             yield bytes([kind]) + saved
+    for content, _ in (ROUTERS | LISTS).values():
+        yield bytes([routes]) + content.encode()
 
 
 def transfer() -> Seeds:

@@ -56,8 +56,10 @@ TARGETS = {target.name: target for target in (
     Target("http", seeds_wire.http, 2048,
            (*within("ctrl/api", "batch connection exports response routes validity"),
             "ctrl/service/http_request")),
-    Target("text", seeds_files.text, 1024,
-           ("cli/config", "payloads/route_list", "tagging/key_files", "object/constraints")),
+    Target("text", seeds_files.text, 4096,
+           (*within("ctrl/route_lists", "as_path bgp_detail bird header json junos list reader "
+                    "route_list table terminal words"),
+            "cli/config", "tagging/key_files", "object/constraints")),
     Target("transfer", seeds_files.transfer, 1024, ("validator/transfer", "daemon/report")),
     Target("tcp-auth", seeds_wire.tcp_auth, 1024, within("dataplane/tcp-auth", "auth signature")),
 )}

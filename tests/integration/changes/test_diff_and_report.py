@@ -66,7 +66,10 @@ def test_report_counts_distinct_routes_by_trust_anchor(vrps, save):
     wanted = {"total": {"valid": 2, "invalid": 1, "not_found": 1}, "trust_anchors": [
         {"trust_anchor": "north", "valid": 1, "invalid": 0, "not_found": 0},
         {"trust_anchor": "south", "valid": 1, "invalid": 1, "not_found": 0},
-        {"trust_anchor": None, "valid": 0, "invalid": 0, "not_found": 1}]}
+        {"trust_anchor": None, "valid": 0, "invalid": 0, "not_found": 1}], "invalid_routes": [
+        {"prefix": "10.1.0.0/17", "origin": "AS2", "reason": "length", "vrps": [
+            {"asn": "AS1", "prefix": "10.0.0.0/8", "max_length": 24, "trust_anchor": "north"},
+            {"asn": "AS2", "prefix": "10.1.0.0/16", "max_length": 16, "trust_anchor": "south"}]}]}
     assert report("--vrps", vrps, "-", input=ROUTES) == wanted
     from_windows = save("a.txt", ROUTES.replace("\n", "\r\n").encode("utf-16"))
     assert report("--vrps", vrps, from_windows) == wanted

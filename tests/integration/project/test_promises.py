@@ -18,7 +18,7 @@ USES = {
 }
 # Each layer of ctrl/ may use only those after it.
 CTRL_LAYERS = ["cmd", "daemon", "api", "validator", "guard", "history", "dpdk", "tagging", "rtr",
-               "mrt", "payloads", "service", "cli", "files"]
+               "route_lists", "mrt", "payloads", "service", "cli", "files"]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
