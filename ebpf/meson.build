@@ -11,7 +11,7 @@ multiarch = run_command(cc.cmd_array(), '-print-multiarch', check: false).stdout
 bpf_compile = [
   clang, '-target', host_machine.endian() == 'big' ? 'bpfeb' : 'bpfel', '-mcpu=v3',
   '-std=gnu11', '-ffreestanding', '-O2', '-g',
-  '-Wall', '-Wextra', '-Wshadow', '-Werror',
+  '-Wall', '-Wextra', '-Wshadow', get_option('werror') ? '-Werror' : [],
   '-Wno-unused-parameter', '-Wno-missing-field-initializers', '-Wno-bitwise-instead-of-logical',
   '-fdebug-compilation-dir=.', '-I', meson.project_source_root(),
   '-idirafter', libbpf.get_variable(pkgconfig: 'includedir'),

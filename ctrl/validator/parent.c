@@ -47,7 +47,7 @@ static int start_by_fork(pid_t *pid, const int ends[2], struct child_task task)
         return *pid < 0 ? errno : 0;
     close(ends[0]);
     task.parent = ends[1];
-    exit(child_main(&task));
+    exit((int)child_main(&task));
 }
 
 /* Forks if there is a task. A spawned process is sent its task over the socket. */

@@ -22,7 +22,11 @@
 #include <bpf/bpf_helpers.h>
 
 #define INLINE static __always_inline
-#define GLOBAL __noinline
+/*
+ * The verifier knows nothing of what a global function returns. Unless it is weak, clang 19 does,
+ * and drops the caller's checks of that value.
+ */
+#define GLOBAL __weak __noinline
 
 /* What a bpf_loop() callback returns. */
 enum {

@@ -44,7 +44,8 @@ static long validate_route(uint32_t index, struct validate_loop *loop)
 {
     struct rewriter *rewriter = loop->rewriter;
     struct parsed_update *update = &rewriter->update;
-    struct hook_route route = {0};
+    /* It is written in words, which the verifier wants aligned on the stack. */
+    _Alignas(uint64_t) struct hook_route route = {0};
 
     update_next_route(update, update_seek_route(update, index), &route);
     state_set(rewriter, index, route.state);
