@@ -13,6 +13,7 @@ from pathlib import Path
 
 from bench import report
 from bench.inputs import Inputs
+from harness.fort import offline_fort
 from harness.project import DATA, ROVPLANE, run as run_program
 from testca.large import large_tree
 
@@ -89,8 +90,9 @@ def ours(tree: Tree, scratch: Path, *flags: str, cold: bool) -> Cost:
 
 def fort(tree: Tree, scratch: Path) -> Cost:
     output = scratch / "fort.csv"
-    return measure([*tree.clock, "fort", "--mode=standalone", "--work-offline", "--tal", tree.tals,
-                    "--local-repository", tree.repo, "--output.roa", output], output, tree)
+    with tempfile.TemporaryDirectory(prefix="rovplane-peer-") as cache:
+        command = offline_fort(tree.tals, tree.repo, Path(cache), tree.clock)
+        return measure([*command, "--output.roa", output], output, tree)
 
 
 def rpki_client(tree: Tree) -> Cost:

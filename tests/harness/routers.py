@@ -14,6 +14,7 @@ import tempfile
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -136,7 +137,7 @@ class Bird(Router):
             protocol device {{}}
             {static("ipv4")}
             {static("ipv6")}
-            protocol bgp peer {{
+            protocol bgp session {{
                 local {peering.local_address} port {peering.local_port} as {peering.local_as};
                 neighbor {peering.peer_address} port {peering.peer_port} as {peering.peer_as};
                 multihop; strict bind; passive {"on" if peering.passive else "off"}; {password}
@@ -160,12 +161,12 @@ class Bird(Router):
         route = bgp.Route()
         for line in self.ask("show route where source = RTS_BGP all").splitlines():
             name, _, value = line.partition(": ")
-            if name == "\tBGP.as_path":
+            if name in ("\tBGP.as_path", "\tbgp_path"):  # in BIRD 2 and 3
                 route.path = [int(asn) for asn in re.findall(r"\d+", value)]
-            elif name == "\tBGP.ext_community":
+            elif name in ("\tBGP.ext_community", "\tbgp_ext_community"):
                 route.tags = [bgp.STATES[int(state)]
                               for state in re.findall(r"generic, 0x43000000, 0x(\d)", value)]
-            elif name == "\tBGP.large_community":
+            elif name in ("\tBGP.large_community", "\tbgp_large_community"):
                 route.large_communities = _large_communities(value)
             elif not line.startswith("\t"):
                 route = bgp.Route()
@@ -194,7 +195,14 @@ class Frr(Router):
     def _command(self) -> list[object]:
         return ["/usr/lib/frr/bgpd", "--no_zebra", "--skip_runas", "--vty_port", 0,
                 "--log", "stdout", "--vty_socket", self.folder, "-f", self.config_path,
-                "-i", self.folder / "pid", "--limit-fds", 1024]
+                "-i", self.folder / "pid", "--limit-fds", 1024,
+                # With no zebra to name an IPv6 address, FRR 10 would refuse IPv6 routes over IPv4.
+                *["--v6-with-v4-nexthops"] * (self.version() >= 10)]
+
+    @staticmethod
+    @cache
+    def version() -> int:
+        return int(re.search(r"version (\d+)", run("/usr/lib/frr/bgpd", "--version").stdout)[1])
 
     @staticmethod
     def config(peering: Peering) -> str:
@@ -227,7 +235,7 @@ class Frr(Router):
         for family in ("ipv4", "ipv6"):
             table = json.loads(self.ask(f"show bgp {family} unicast json detail") or "{}")
             for prefix, entries in table.get("routes", {}).items():
-                for entry in entries:
+                for entry in entries["paths"] if "paths" in entries else entries:  # FRR 10, or 8
                     if "aspath" in entry and not entry.get("sourced"):
                         routes[prefix] = self._route(entry)
         return routes

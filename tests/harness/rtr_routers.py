@@ -22,7 +22,8 @@ def bird(namespace: Namespace, host: str, port: int) -> Listing:
 
 
 def frr(namespace: Namespace, host: str, port: int) -> Listing:
-    router = Frr(namespace, f"rpki\nrpki cache {host} {port} preference 1\nexit\n",
+    transport = "tcp" if Frr.version() >= 10 else ""
+    router = Frr(namespace, f"rpki\nrpki cache {transport} {host} {port} preference 1\nexit\n",
                  "-M", "rpki", "-p", 0)
     return lambda: {f"AS{asn},{address}/{length},{max_length}"
                     for address, length, max_length, asn in re.findall(

@@ -178,6 +178,7 @@ def test_the_shared_captures_pass_the_parser_and_cross_unchanged(data, lab, tabl
         *(data / "pcap" / row[0] for row in rows if row[2] == "eth"))
     flags = run("tshark", "-r", merged, "-Y", "tcp.port == 179", "-T", "fields",
                 "-e", "frame.number", "-e", "tcp.flags.syn", "-e", "tcp.len").stdout
+    flags = flags.replace("False", "0").replace("True", "1")  # as tshark 4.0 writes them
     segments = [[int(field) for field in line.split()] for line in flags.splitlines()]
     refused = {number for number, syn, size in segments if syn and size}
 

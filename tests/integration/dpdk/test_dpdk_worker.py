@@ -142,11 +142,12 @@ def test_routes_wait_for_the_first_table_and_old_tables_are_let_go(lab, tmp_path
         publish(tmp_path / "table", changed=turn % 2 == 1)
         wait_for_tags(pair, CHANGED_TAGS if turn % 2 else TAGS)
 
-    def tables_mapped():
-        with open(f"/proc/{worker.process.pid}/maps") as maps:
-            return {line.split()[4] for line in maps if str(tmp_path / "table") in line}
+    def tables_open():
+        """The worker's copy of a table holds its file open."""
+        files = run("ls", "-l", f"/proc/{worker.process.pid}/fd", status=None).stdout
+        return files.count(str(tmp_path / "table"))
 
-    wait_for(lambda: len(tables_mapped()) == 1, "the old tables to be closed")
+    wait_for(lambda: tables_open() == 1, "the old tables to be closed")
 
 
 def test_a_neighbours_policy_applies_and_a_reload_reaches_new_sessions(lab, table, tmp_path):

@@ -92,7 +92,8 @@ def edit_delta(site, old, new):
 
 BAD_DELTAS = {
     "HTTP status 404": lambda site, faults: faults.update({"delta.xml": reply(404)}),
-    "bytes remaining": lambda site, faults: faults.update({"delta.xml": cut_short}),
+    # curl 7.88 reports the missing bytes, and curl 8.14 the missing end of TLS.
+    "bytes remaining|unexpected eof": lambda site, faults: faults.update({"delta.xml": cut_short}),
     "its hash is not": lambda site, faults: faults.update(
         {"delta.xml": altered(lambda content: content + b"\n")}),
     "bad XML": lambda site, _: edit_delta(site, "</delta>", ""),
@@ -113,7 +114,7 @@ def test_bad_delta_leads_to_the_snapshot(site, https, reason):
     BAD_DELTAS[reason](site, https.faults)
     assert site.origins() == {1, 2, 3}
     assert site.fetched() == ["notification", "delta", "snapshot"]
-    assert reason in site.party.log
+    assert any(wording in site.party.log for wording in reason.split("|"))
 
 
 @pytest.mark.parametrize("later", [(), (4,)])

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+from harness.fort import offline_fort
 from harness.project import rovplane, run
 from testca import Rpki
 from testca.large import large_tree
@@ -28,9 +29,8 @@ def test_peers_accept_a_healthy_tree(root):
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         rpki.write(folder)
-        fort = run("fort", "--mode=standalone", "--work-offline", "--tal=tals/test.tal",
-                   "--local-repository=repo", "--output.roa=fort.csv",
-                   "--validation-log.enabled=true", cwd=folder)
+        fort = run(*offline_fort(folder / "tals", folder / "repo", folder),
+                   "--output.roa=fort.csv", "--validation-log.enabled=true", cwd=folder)
         assert vrps_of((folder / "fort.csv").read_text()) == expected and "ERR" not in fort.stderr
 
         (folder / "repo/ta/test").mkdir(parents=True)
