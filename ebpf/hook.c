@@ -51,19 +51,15 @@ int image_upload(const struct rov_table *table, struct error *error)
     return -1;
 }
 
-struct loaded_hook hook_make(const char *name, const struct hook_options *options)
+struct loaded_hook hook_make(const char *name)
 {
-    const struct tagger_policy *policy = &options->policy;
-    struct loaded_hook hook = {.name = name};
+    return (struct loaded_hook){.name = name, .settings.layout = HOOK_LAYOUT_ID};
+}
 
-    hook.settings = (struct hook_settings){
-        .layout = HOOK_LAYOUT_ID,
-        .local_as = policy->local_as,
-        .mode = policy->mode,
-        .withdraw_invalid = policy->invalid == TAGGER_INVALID_WITHDRAW,
-    };
-    memcpy(hook.settings.large_tags, policy->origin_communities, sizeof(hook.settings.large_tags));
-    return hook;
+void hook_set_defaults(struct loaded_hook *hook, const struct tagger_policy *policy)
+{
+    hook->settings.local_as = policy->local_as;
+    hook->settings.ignores_expiry = policy->expired == TAGGER_EXPIRED_KEEP;
 }
 
 static int take_event(void *context, void *event, size_t size)
@@ -93,11 +89,13 @@ void hook_release(struct loaded_hook *hook)
 {
     ring_buffer__free(hook->events);
     hook->events = NULL;
+    other_layout_close(&hook->other_layout);
 }
 
 bool hook_set_image(struct loaded_hook *hook, int image, struct error *error)
 {
-    return bpf_map_update_elem(hook->table_map, &only_key, &image, BPF_ANY) == 0 ||
+    return (bpf_map_update_elem(hook->table_map, &only_key, &image, BPF_ANY) == 0 &&
+            other_layout_set_image(&hook->other_layout, image)) ||
            fail_bpf(error, errno, "cannot give the %s hook its table", hook->name);
 }
 
@@ -110,6 +108,8 @@ bool hook_set_lifetime(struct loaded_hook *hook, uint64_t seconds, struct error 
         seconds > UINT32_MAX
             ? UINT64_MAX
             : ((uint64_t)now.tv_sec + seconds) * NS_PER_SECOND + (uint64_t)now.tv_nsec;
+    other_layout_set_expiry(&hook->other_layout,
+                            hook->settings.ignores_expiry ? UINT64_MAX : hook->settings.expires_ns);
     return bpf_map_update_elem(hook->settings_map, &only_key, &hook->settings, BPF_ANY) == 0 ||
            fail_bpf(error, errno, "cannot give the %s hook its settings", hook->name);
 }

@@ -4,6 +4,7 @@
 #include "common/error.h"
 #include "dataplane/trie/format.h"
 #include "ebpf/shared.h"
+#include "ebpf/takeover.h"
 
 #include <stddef.h>
 
@@ -21,7 +22,6 @@ struct hook_ports {
 struct hook_options {
     struct hook_ports ports;
     uint32_t max_sessions;
-    struct tagger_policy policy; /* its mode, invalid, origin_communities and local_as */
 };
 
 typedef void hook_event_handler(void *context, const void *event, size_t size);
@@ -31,6 +31,7 @@ struct loaded_hook {
     const char *name; /* "socket" or "xdp" */
     struct hook_settings settings;
     int settings_map, table_map, neighbours_map;
+    struct other_layout other_layout; /* its sessions get each table too */
     struct ring_buffer *events;
     hook_event_handler *handler;
     void *context;
@@ -50,7 +51,10 @@ struct neighbour_list {
 /* Copies a table into the kernel. Returns a descriptor to close once the hooks have it, or -1. */
 int image_upload(const struct rov_table *table, struct error *error);
 
-struct loaded_hook hook_make(const char *name, const struct hook_options *options);
+struct loaded_hook hook_make(const char *name);
+
+/* Takes `local_as` and `expired`, for what has no policy of its own. See hook_set_lifetime(). */
+void hook_set_defaults(struct loaded_hook *hook, const struct tagger_policy *policy);
 
 /* Passes the object through the verifier. On a refusal, the error says what the kernel lacks. */
 bool hook_load(struct loaded_hook *hook, struct bpf_object *object, hook_event_handler *handler,
@@ -60,8 +64,7 @@ void hook_release(struct loaded_hook *hook);
 /* On return, no lookup in the last image is still running. */
 bool hook_set_image(struct loaded_hook *hook, int image, struct error *error);
 
-/* Makes all routes not found after that long; UINT64_MAX is never. It puts the settings in force.
- */
+/* Has the table expire after that long, and puts any changed settings in force. */
 bool hook_set_lifetime(struct loaded_hook *hook, uint64_t seconds, struct error *error);
 
 /* Gives the handler up to `limit` waiting events, at least 1. Nothing wakes the loader for them. */

@@ -22,7 +22,8 @@ bpf_compile = [
 bpf_link = [bpftool, 'gen', 'object', '@OUTPUT@', '@INPUT@']
 
 ebpf_sources = files(
-  'requirements.c', 'hook.c', 'takeover.c', 'sent_routes.c', 'socket_hook.c', 'xdp_hook.c',
+  'hook.c', 'policies.c', 'requirements.c', 'sent_routes.c', 'session_log.c', 'socket_hook.c',
+  'takeover.c', 'xdp_hook.c',
 )
 foreach name : ['socket', 'xdp']
   compiled = custom_target(input: 'bpf' / name + '.bpf.c', output: name + '.compiled.o',
@@ -32,7 +33,7 @@ foreach name : ['socket', 'xdp']
                                 command: [bpftool, 'gen', 'skeleton', '@INPUT@'])
 endforeach
 
-ebpf_uses = [dataplane, libbpf]
+ebpf_uses = [bgp_hook, libbpf]
 ebpf = declare_dependency(
   link_with: static_library('ebpf', ebpf_sources, c_args: strict, dependencies: ebpf_uses),
   dependencies: ebpf_uses,

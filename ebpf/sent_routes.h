@@ -1,13 +1,27 @@
-/* The kernel's record of the routes that the socket hook has sent, each with its state. */
+/*
+ * The kernel's record of the routes that the socket hook has sent, from which the loader learns
+ * whether the daemon must send them again. What it has learnt is kept in the kernel too, so that it
+ * outlives the loader for as long as the sessions do.
+ */
 #pragma once
 
 #include <rovplane/table.h>
 
-/*
- * Removes the routes whose state is not the one that `table` gives; a NULL table finds none. True
- * if there were any, or if the record could not be read.
- */
-bool sent_routes_remove_stale(int map, const struct rov_table *table);
+/* The descriptors belong to the socket hook's BPF object. */
+struct sent_routes {
+    int record_map;
+    int flags_map; /* by enum resend_flag */
+};
 
-/* Empties the record. */
-void sent_routes_clear(int map);
+/*
+ * Whether a receiver may hold a route otherwise than `table` would have it. Once true, it stays so
+ * until sent_routes_note_resent(). The routes that differ are dropped from the record.
+ */
+bool sent_routes_need_resending(const struct sent_routes *sent, const struct rov_table *table,
+                                bool expired);
+
+/* The daemon has been told to send its routes again, after the last call above. */
+void sent_routes_note_resent(const struct sent_routes *sent);
+
+/* Makes the next check true, whatever the table. */
+void sent_routes_invalidate(const struct sent_routes *sent);

@@ -2,9 +2,9 @@
 
 #include "common/array.h"
 #include "common/log.h"
-#include "common/prefix.h"
 #include "ebpf/requirements.h"
 #include "ebpf/sent_routes.h"
+#include "ebpf/session_log.h"
 #include "ebpf/skeletons.h"
 #include "ebpf/takeover.h"
 
@@ -14,6 +14,7 @@
 #include <sys/file.h>
 #include <sys/stat.h>
 #include <sys/vfs.h>
+#include <time.h>
 #include <unistd.h>
 
 enum {
@@ -25,31 +26,11 @@ struct socket_hook {
     struct socket_bpf *skeleton;
     const char *cgroup_path;
     int cgroup;
+    struct sent_routes sent;
+    struct policy_list installed; /* as the kernel has it */
     struct stream_key *sessions;
     size_t session_count, session_capacity;
 };
-
-static const char *const event_texts[COUNTERS] = {
-    [COUNT_UNTAGGED_EXTERNAL] = "the session is external, so it is not tagged",
-    [COUNT_UNTAGGED_MIDWAY] = "the session is older than the hook; reset it to have it tagged",
-    [COUNT_UNTAGGED_NO_OPEN] = "the session is not tagged, since an OPEN is missing or unreadable",
-    [COUNT_UNTAGGED_NO_SLOT] =
-        "not tagged here: another program has the socket, or no slot is free",
-    [COUNT_FAILED_SESSION_LIMIT] = "the session was refused; raise --max-sessions",
-    [COUNT_FAILED_MEMORY] = "the session was ended, since the kernel had no memory for a write",
-    [COUNT_FAILED_RETRY_DIFFERS] = "the session was ended: a retry differed, or two threads wrote",
-};
-
-static void log_event(void *context, const void *data, size_t size)
-{
-    const struct session_event *event = data;
-
-    (void)context;
-    if (size == sizeof(*event) && event->reason < COUNTERS && event_texts[event->reason])
-        log_message(event->reason == COUNT_UNTAGGED_EXTERNAL ? LOG_LEVEL_INFO : LOG_LEVEL_WARNING,
-                    "%s: %s", address_format(event->neighbour.family, event->neighbour.bytes).text,
-                    event_texts[event->reason]);
-}
 
 static bool claim_cgroup(struct socket_hook *hook, struct error *error)
 {
@@ -89,11 +70,15 @@ static bool load(struct socket_hook *hook, const struct hook_options *options,
     bpf_map__set_max_entries(skeleton->maps.streams, options->max_sessions);
     bpf_map__set_max_entries(skeleton->maps.sent_routes, routes_to_remember ?: 1);
 
-    bool taken_over = takeover_share_maps(skeleton->obj, hook->base.settings.cgroup);
+    bool taken_over =
+        takeover_share_maps(skeleton->obj, hook->base.settings.cgroup, &hook->base.other_layout);
     uint32_t max_sessions = bpf_map__max_entries(skeleton->maps.streams);
 
-    if (!hook_load(&hook->base, skeleton->obj, log_event, hook, error))
+    if (!hook_load(&hook->base, skeleton->obj, session_log_event, NULL, error))
         return false;
+    hook->sent = (struct sent_routes){bpf_map__fd(skeleton->maps.sent_routes),
+                                      bpf_map__fd(skeleton->maps.resend_flags)};
+    hook->installed = policy_list_download(bpf_map__fd(skeleton->maps.policies));
     socket_hook_sweep(hook);
     if (taken_over)
         log_info("%s: took over %zu tagged sessions", hook->cgroup_path, hook->session_count);
@@ -112,11 +97,10 @@ struct socket_hook *socket_hook_load(const struct hook_options *options,
         return NULL;
     }
     *hook = (struct socket_hook){
-        .base = hook_make("socket", options),
+        .base = hook_make("socket"),
         .cgroup_path = own->cgroup,
         .cgroup = -1,
     };
-    hook->base.settings.tag_external = own->tag_external;
     hook->base.settings.remember_routes = own->routes_to_remember > 0;
     if (claim_cgroup(hook, error) && requirements_check_socket_hook(error) &&
         load(hook, options, own->routes_to_remember, error))
@@ -133,6 +117,7 @@ void socket_hook_free(struct socket_hook *hook)
     socket_bpf__destroy(hook->skeleton);
     if (hook->cgroup >= 0)
         close(hook->cgroup);
+    free(hook->installed.items);
     free(hook->sessions);
     free(hook);
 }
@@ -140,6 +125,40 @@ void socket_hook_free(struct socket_hook *hook)
 struct loaded_hook *socket_hook_base(struct socket_hook *hook)
 {
     return &hook->base;
+}
+
+/* Has the routes sent again if the two lists treat any live session differently. */
+static size_t note_changed_sessions(struct socket_hook *hook, const struct policy_list *before,
+                                    const struct policy_list *after)
+{
+    size_t changed = 0;
+
+    socket_hook_sweep(hook);
+    for (size_t i = 0; i < hook->session_count; i++)
+        changed += !policy_lists_agree(before, after, &hook->sessions[i].neighbour);
+    if (changed > 0)
+        sent_routes_invalidate(&hook->sent);
+    return changed;
+}
+
+bool socket_hook_set_policies(struct socket_hook *hook, struct policy_list *policies,
+                              size_t *changed, struct error *error)
+{
+    int map = bpf_map__fd(hook->skeleton->maps.policies);
+    struct policy_list before = hook->installed;
+    struct timespec now;
+
+    /* Once in case the loader is killed after the swap, and once for sessions begun meanwhile. */
+    policy_list_sort(policies);
+    note_changed_sessions(hook, &before, policies);
+    if (!policy_list_upload(policies, map, error))
+        return false;
+    *changed = note_changed_sessions(hook, &before, policies);
+    hook->installed = *policies;
+    *policies = before;
+    clock_gettime(CLOCK_BOOTTIME, &now);
+    hook->base.settings.policy_generation = (uint64_t)now.tv_sec << 32 | (uint64_t)now.tv_nsec;
+    return true;
 }
 
 /* In this order, so that a connection that is picked up finds the other two programs there. */
@@ -174,6 +193,7 @@ void socket_hook_sweep(struct socket_hook *hook)
                                   ARRAY_RESERVE(hook->sessions, hook->session_capacity, count + 1);
          last = &key)
         hook->sessions[count++] = key;
+    other_layout_sweep(&hook->base.other_layout);
     hook->session_count = 0;
     for (size_t i = 0; i < count; i++) {
         if (socket_is_gone(hook, hook->sessions[i].cookie))
@@ -193,18 +213,13 @@ size_t socket_hook_sessions(const struct socket_hook *hook, const struct hook_ad
     return count;
 }
 
-bool socket_hook_take_stale_routes(struct socket_hook *hook, const struct rov_table *table)
+bool socket_hook_needs_resend(struct socket_hook *hook, const struct rov_table *table, bool expired)
 {
-    int routes = bpf_map__fd(hook->skeleton->maps.sent_routes);
-    int flag = bpf_map__fd(hook->skeleton->maps.record_has_gaps);
-    uint32_t key = 0, has_gaps = true;
+    /* Sessions of another layout keep a record that this loader cannot read. */
+    return sent_routes_need_resending(&hook->sent, table, expired) || hook->base.other_layout.found;
+}
 
-    bpf_map_lookup_elem(flag, &key, &has_gaps);
-    if (!has_gaps)
-        return sent_routes_remove_stale(routes, table);
-
-    /* Starting afresh also sheds the routes that have been withdrawn since. */
-    bpf_map_update_elem(flag, &key, &(uint32_t){false}, BPF_ANY);
-    sent_routes_clear(routes);
-    return true;
+void socket_hook_note_resent(struct socket_hook *hook)
+{
+    sent_routes_note_resent(&hook->sent);
 }

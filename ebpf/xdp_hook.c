@@ -60,7 +60,7 @@ struct xdp_hook *xdp_hook_load(const struct hook_options *options, xdp_invalid_r
         return NULL;
     }
     *xdp = (struct xdp_hook){
-        .base = hook_make("xdp", options),
+        .base = hook_make("xdp"),
         .report = report,
         .context = context,
     };

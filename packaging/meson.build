@@ -7,7 +7,7 @@ configs = files('config/rovplane.conf', 'config/proxy.conf')
 programs = [rovplane]
 if have_ebpf
   services += 'rovplane-ebpf'
-  configs += files('config/ebpf.env')
+  configs += files('config/ebpf.conf', 'config/ebpf.env')
 endif
 if dpdk.found()
   services += 'rovplane-dpdk'

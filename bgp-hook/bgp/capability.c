@@ -6,22 +6,6 @@ enum change_reading {
     CHANGE_HARMFUL,
 };
 
-static bool is_harmless(uint8_t code)
-{
-    switch (code) {
-    case BGP_CAPABILITY_ROUTE_REFRESH:
-    case BGP_CAPABILITY_OUTBOUND_FILTERING:
-    case BGP_CAPABILITY_GRACEFUL_RESTART:
-    case BGP_CAPABILITY_LONG_LIVED_RESTART:
-    case BGP_CAPABILITY_FQDN:
-    case BGP_CAPABILITY_SOFTWARE_VERSION:
-    case BGP_CAPABILITY_PATHS_LIMIT:
-        return true;
-    default:
-        return false;
-    }
-}
-
 /* An entry has an action, in the draft a sequence number, and then a code, a length and a value. */
 static enum change_reading read_changes(struct bytes body, bool as_drafted)
 {
@@ -35,7 +19,7 @@ static enum change_reading read_changes(struct bytes body, bool as_drafted)
             cursor_be32(&list);
         else if (action > 1)
             return CHANGE_ILLEGIBLE;
-        harmless &= is_harmless(cursor_u8(&list));
+        harmless &= bgp_capability_is_harmless(cursor_u8(&list));
         cursor_take(&list, as_drafted ? cursor_be16(&list) : cursor_u8(&list));
     } while (list.left && !list.overrun);
     if (list.overrun)

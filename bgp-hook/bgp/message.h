@@ -1,20 +1,9 @@
 /* BGP messages: their framing, and how a session encodes them. */
 #pragma once
 
-#include "bgp-hook/bgp/wire.h"
+#include "bgp-hook/bgp/open_rules.h"
 #include "common/buffer.h"
 #include "common/cursor.h"
-
-/* The address families whose routes are validated. */
-enum bgp_family {
-    BGP_IPV4_UNICAST,
-    BGP_IPV6_UNICAST,
-    BGP_OTHER_FAMILY
-};
-
-enum {
-    BGP_FAMILIES = BGP_OTHER_FAMILY
-};
 
 /* What the two OPENs settle for one direction. */
 struct bgp_format {
@@ -23,15 +12,6 @@ struct bgp_format {
     bool internal;
     bool add_path[BGP_FAMILIES];
 };
-
-static inline enum bgp_family bgp_family_of(unsigned afi, unsigned safi)
-{
-    if (safi != BGP_SAFI_UNICAST)
-        return BGP_OTHER_FAMILY;
-    if (afi == BGP_AFI_IPV4)
-        return BGP_IPV4_UNICAST;
-    return afi == BGP_AFI_IPV6 ? BGP_IPV6_UNICAST : BGP_OTHER_FAMILY;
-}
 
 static inline bool bgp_has_add_path(const struct bgp_format *format)
 {

@@ -2,11 +2,6 @@
 
 #include "common/cursor.h"
 
-enum {
-    ADD_PATH_BOTH = BGP_ADD_PATH_RECEIVE | BGP_ADD_PATH_SEND,
-    ADD_PATH_ENTRY_SIZE = 4,
-};
-
 static void read_multiprotocol(struct cursor *value, struct bgp_open *open)
 {
     uint16_t afi = cursor_be16(value);
@@ -18,29 +13,14 @@ static void read_multiprotocol(struct cursor *value, struct bgp_open *open)
         open->families[family] = true;
 }
 
-/*
- * RFC 7911 4 has a capability with any other value than 1, 2 or 3 ignored. Some routers do that,
- * some ignore that entry, and some look at its two low bits. Of two entries for one family, some
- * take the last, and some join them.
- */
 static void read_add_path(struct cursor *value, struct bgp_open *open)
 {
-    open->odd_add_path |= value->left % ADD_PATH_ENTRY_SIZE != 0;
+    open->odd_add_path |= value->left % BGP_ADD_PATH_ENTRY_SIZE != 0;
     while (value->left) {
         uint16_t afi = cursor_be16(value);
         enum bgp_family family = bgp_family_of(afi, cursor_u8(value));
-        uint8_t directions = cursor_u8(value);
-        bool known = directions && directions <= ADD_PATH_BOTH;
 
-        open->odd_add_path |= directions > ADD_PATH_BOTH;
-        open->empty_add_path |= !directions;
-        if (family == BGP_OTHER_FAMILY)
-            continue;
-        open->add_path_differs[family] |=
-            open->add_path_any[family] && open->add_path_any[family] != directions;
-        open->add_path_any[family] |= directions > ADD_PATH_BOTH ? ADD_PATH_BOTH : directions;
-        if (known)
-            open->add_path[family] = directions;
+        bgp_note_add_path(open, family, cursor_u8(value));
     }
 }
 
@@ -121,19 +101,13 @@ static bool read_parameters(struct cursor list, bool extended, struct bgp_open *
     return sound && !list.overrun;
 }
 
-/*
- * A router from before RFC 9072 takes the extended form's marker for a parameter that it does not
- * know, and may find capabilities after it. FRR sees that form only if the length is 255 too.
- */
 static bool has_second_reading(struct cursor body, size_t size)
 {
     struct bgp_open old = {0};
     struct bytes parameters = cursor_take(&body, size);
 
-    if (body.overrun || !read_parameters(cursor_over(parameters), false, &old))
-        return false;
-    return size != BGP_PARAMETER_EXTENDED_LENGTH || old.has_multiprotocol || old.four_octet_as ||
-           old.add_path_any[BGP_IPV4_UNICAST] || old.add_path_any[BGP_IPV6_UNICAST];
+    return !body.overrun && read_parameters(cursor_over(parameters), false, &old) &&
+           bgp_old_reading_counts(&old, size);
 }
 
 bool bgp_open_parse(struct bytes message, struct bgp_open *open)
@@ -158,41 +132,24 @@ bool bgp_open_parse(struct bytes message, struct bgp_open *open)
            cursor_finished(&body) && open->version == BGP_VERSION;
 }
 
-static const char *add_path_ambiguity(const struct bgp_open *open, const struct bgp_open *other,
-                                      size_t family, bool is_routers)
-{
-    uint8_t own = open->add_path_any[family], others = other->add_path_any[family];
-
-    if (!(own & BGP_ADD_PATH_SEND && others & BGP_ADD_PATH_RECEIVE) &&
-        !(own & BGP_ADD_PATH_RECEIVE && others & BGP_ADD_PATH_SEND))
-        return NULL;
-    if (open->odd_add_path || (open->empty_add_path && !is_routers))
-        return "the OPEN's ADD-PATH has a wrong length, or a value other than 1 to 3 (RFC 7911 4)";
-    if (open->add_path_differs[family])
-        return "the OPEN's ADD-PATH has different entries for one family (RFC 7911 4)";
-    /* BIRD ignores such an entry, and FRR follows it. */
-    if (!is_routers && !open->families[family] &&
-        (open->has_multiprotocol || other->has_multiprotocol))
-        return "the OPEN has ADD-PATH for a family that it does not offer (RFC 4760 8)";
-    return NULL;
-}
+const char *const bgp_ambiguity_texts[BGP_AMBIGUITIES] = {
+    [BGP_AMBIGUOUS_LONG_PARAMETERS] = "the OPEN's parameters can be read with and without RFC 9072",
+    [BGP_AMBIGUOUS_FOUR_OCTET_AS] =
+        "the OPEN's four-octet AS has a wrong length or two values (RFC 6793 3)",
+    [BGP_AMBIGUOUS_EXTENDED_MESSAGE] =
+        "the OPEN's Extended Message capability has a value (RFC 8654 3)",
+    [BGP_AMBIGUOUS_ADD_PATH_VALUE] =
+        "the OPEN's ADD-PATH has a wrong length, or a value other than 1 to 3 (RFC 7911 4)",
+    [BGP_AMBIGUOUS_ADD_PATH_REPEATED] =
+        "the OPEN's ADD-PATH has different entries for one family (RFC 7911 4)",
+    [BGP_AMBIGUOUS_ADD_PATH_FAMILY] =
+        "the OPEN has ADD-PATH for a family that it does not offer (RFC 4760 8)",
+};
 
 const char *bgp_open_ambiguity(const struct bgp_open *open, const struct bgp_open *other,
                                bool is_routers)
 {
-    /* Only a router that lacks the capability believes the two-octet field (RFC 6793 4.1). */
-    bool two_numbers = open->two_octet_asn != AS_TRANS && open->two_octet_asn != open->asn;
-
-    if (open->odd_parameters)
-        return "the OPEN's parameters can be read with and without RFC 9072";
-    if (other->four_octet_as ? open->odd_four_octet_as : two_numbers)
-        return "the OPEN's four-octet AS has a wrong length or two values (RFC 6793 3)";
-    if (open->odd_extended_messages && other->extended_messages)
-        return "the OPEN's Extended Message capability has a value (RFC 8654 3)";
-
-    const char *fault = add_path_ambiguity(open, other, BGP_IPV4_UNICAST, is_routers);
-
-    return fault ? fault : add_path_ambiguity(open, other, BGP_IPV6_UNICAST, is_routers);
+    return bgp_ambiguity_texts[bgp_find_ambiguity(open, other, is_routers)];
 }
 
 struct bgp_format bgp_negotiate(const struct bgp_open *sender, const struct bgp_open *receiver)

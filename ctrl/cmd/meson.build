@@ -47,6 +47,7 @@ if have_ebpf
     'ebpf/loader.c',
     'ebpf/on_change.c',
     'ebpf/report.c',
+    'ebpf/settings.c',
   )
 endif
 

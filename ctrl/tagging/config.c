@@ -62,6 +62,10 @@ static const struct option_spec command_line_options[] = {
 static const struct option_spec restart_options[] = {
     {"table", "PATH", option_path_to_read, offsetof(struct inline_config, table),
      "the table to validate against", DEFAULT_TABLE},
+    {0},
+};
+
+static const struct option_spec keep_options[] = {
     {"keep-sessions", "DURATION", option_duration, offsetof(struct inline_config, keep_sessions),
      "however this process ends, its sessions wait this long for a successor", "0"},
     {0},
@@ -101,12 +105,19 @@ static void add_group(struct groups *groups, const struct option_spec *specs, vo
 static void add_neighbour_groups(struct groups *groups, const struct inline_config *config,
                                  struct neighbour *neighbour)
 {
+    bool all = !config->check_hooks_key;
+
     add_group(groups, config->neighbour_options, neighbour);
-    add_group(groups, security_options, neighbour);
+    add_group(groups, all ? security_options : NULL, neighbour);
     add_group(groups, policy_options, &neighbour->policy);
-    add_group(groups, path_policy_options, &neighbour->policy);
+    add_group(groups, all ? path_policy_options : NULL, &neighbour->policy);
     add_group(groups, expiry_policy_options, &neighbour->policy);
-    add_group(groups, live_policy_options, &neighbour->policy);
+    add_group(groups, all ? live_policy_options : NULL, &neighbour->policy);
+}
+
+static const struct option_spec *invalid_log_specs(const struct inline_config *config)
+{
+    return config->invalid_log_options ? config->invalid_log_options : invalid_log_options;
 }
 
 static struct groups top_groups(struct inline_config *config, bool with_command_line)
@@ -115,11 +126,12 @@ static struct groups top_groups(struct inline_config *config, bool with_command_
 
     add_group(&groups, with_command_line ? command_line_options : NULL, config);
     add_group(&groups, restart_options, config);
+    add_group(&groups, config->check_hooks_key ? NULL : keep_options, config);
     add_group(&groups, process_options, config);
     add_group(&groups, config->own.specs, config->own.settings);
     add_group(&groups, config->fixed.specs, config->fixed.settings);
     add_neighbour_groups(&groups, config, &config->defaults);
-    add_group(&groups, invalid_log_options, &config->invalid_log);
+    add_group(&groups, invalid_log_specs(config), &config->invalid_log);
     add_group(&groups, status_options, &config->status);
     return groups;
 }
@@ -170,7 +182,12 @@ static bool set_from_file(const struct inline_config *config, const struct group
 {
     const char *slash = strrchr(config->path, '/');
     char path[PATH_MAX + CONFIG_LINE_MAX];
+    enum key_support support = config->check_hooks_key
+                                   ? config->check_hooks_key(entry->key, entry->value, error)
+                                   : KEY_SUPPORTED;
 
+    if (support != KEY_SUPPORTED)
+        return support == KEY_IGNORED;
     if (!slash || !text_ends_with(entry->key, "-key-file") || entry->value[0] == '/' ||
         strcmp(entry->value, NO_KEY_FILE) == 0)
         return options_set(groups->items, entry->key, entry->value, error);
@@ -301,7 +318,8 @@ bool inline_config_load(struct inline_config *config, int argc, char **argv, str
 bool inline_config_reload(struct inline_config *config, const struct inline_config *running,
                           struct error *error)
 {
-    const struct option_spec *const fixed[] = {restart_options, invalid_log_options, status_options,
+    const struct option_spec *const fixed[] = {restart_options, keep_options,
+                                               invalid_log_specs(config), status_options,
                                                config->fixed.specs};
 
     if (!inline_config_load(config, running->argc, running->argv, error))

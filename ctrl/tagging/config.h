@@ -1,6 +1,6 @@
 /*
- * The settings of the proxy and of the DPDK workers: flags, laid over the top of a config file,
- * whose [neighbour ADDRESS] sections each start from the result.
+ * The settings of the proxy, the DPDK workers and the eBPF loader: flags, laid over the top of a
+ * config file, whose [neighbour ADDRESS] sections each start from the result.
  *
  * A loaded config never changes, so any thread may read it.
  */
@@ -35,6 +35,14 @@ struct neighbour {
     } neighbour_zones, router_zones;
     uint16_t port;
     bool has_upstream_md5, has_upstream_hops;
+
+    bool tag_ebgp; /* the socket hook's alone */
+};
+
+enum key_support {
+    KEY_SUPPORTED,
+    KEY_IGNORED,
+    KEY_REFUSED, /* with an error */
 };
 
 /* --ao-key-file, as `neighbour_options` for a command that can sign with TCP-AO. */
@@ -47,6 +55,14 @@ struct inline_config {
     const struct option_spec *neighbour_options; /* its additions to a `struct neighbour` */
 
     bool takes_zones; /* the caller sets this too, if a neighbour may be fe80::1%eth0 */
+
+    /*
+     * Only the eBPF loader sets this. It then lacks the keys for ASPA, TCP and stored sessions, and
+     * is asked first about each line of the file, so that it can explain their absence.
+     */
+    enum key_support (*check_hooks_key)(const char *key, const char *value, struct error *error);
+
+    const struct option_spec *invalid_log_options; /* the same keys with other defaults, or NULL */
 
     int argc;
     char **argv;

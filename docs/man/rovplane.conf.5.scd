@@ -1,11 +1,11 @@
 # NAME
 
-rovplane.conf - settings of the rovplane daemon, proxy and DPDK workers
+rovplane.conf - settings of the rovplane daemon and data planes
 
 # DESCRIPTION
 
-*rovplane run*, *rovplane proxy* and *rovplane-dpdk* each read the file that
-*--config* names. The keys are the command's flags without their dashes, so its
+*rovplane run*, *rovplane proxy*, *rovplane ebpf* and *rovplane-dpdk* each read
+the file that *--config* names. The keys are the command's flags without their dashes, so its
 own page lists them all with their defaults. A flag overrides the file.
 
 Each line is _key_ *=* _value_. A *#* or *;* at the start of a line or after a
@@ -80,8 +80,8 @@ invalid = withdraw
 _@CONFIG_DIR@/rovplane.conf_
 	The daemon's. As installed, it shows and explains every default.
 
-_@CONFIG_DIR@/proxy.conf_, _@CONFIG_DIR@/dpdk.conf_
-	The proxy's and the workers'.
+_@CONFIG_DIR@/proxy.conf_, _@CONFIG_DIR@/dpdk.conf_, _@CONFIG_DIR@/ebpf.conf_
+	The proxy's, the workers' and the eBPF loader's.
 
 # SEE ALSO
 

@@ -50,7 +50,7 @@ INLINE bool holds_routes(uint32_t type)
 
 INLINE bool attribute_is_sound(const struct message_buffer *message,
                                const struct attribute_view *attribute, const struct bgp_rule *rule,
-                               const struct update_encoding *format)
+                               const struct update_encoding *encoding)
 {
     uint32_t size = span_size(attribute->value);
 
@@ -61,7 +61,7 @@ INLINE bool attribute_is_sound(const struct message_buffer *message,
         return *message_at(message, attribute->value.start) <= BGP_ORIGIN_INCOMPLETE;
     if (attribute->type == ATTR_AGGREGATOR)
         return size ==
-               (format->four_octet_as ? BGP_AGGREGATOR_SIZE_FOUR_OCTET : BGP_AGGREGATOR_SIZE);
+               (encoding->four_octet_as ? BGP_AGGREGATOR_SIZE_FOUR_OCTET : BGP_AGGREGATOR_SIZE);
     return true;
 }
 
@@ -73,7 +73,7 @@ INLINE bool is_for_internal_use(uint32_t type)
 
 /* Checks the attribute at `attributes->at`, and moves past it. */
 INLINE enum bgp_outcome attribute_check_next(const struct message_buffer *message,
-                                             const struct update_encoding *format,
+                                             const struct update_encoding *encoding,
                                              struct attribute_index *attributes)
 {
     struct attribute_view attribute = attribute_at(message, attributes->at);
@@ -90,9 +90,9 @@ INLINE enum bgp_outcome attribute_check_next(const struct message_buffer *messag
     if (attributes->seen >> type & 1)
         return holds_routes(type) ? BGP_SESSION_RESET : BGP_ATTRIBUTE_DISCARD;
     attributes->seen |= 1ULL << type;
-    if (!attribute_is_sound(message, &attribute, &bgp_rules[type], format))
-        return is_for_internal_use(type) && !format->internal ? BGP_ATTRIBUTE_DISCARD
-                                                              : bgp_rules[type].outcome;
+    if (!attribute_is_sound(message, &attribute, &bgp_rules[type], encoding))
+        return is_for_internal_use(type) && !encoding->internal ? BGP_ATTRIBUTE_DISCARD
+                                                                : bgp_rules[type].outcome;
     attributes->present |= 1ULL << type;
     attributes->values[type] = attribute.value;
     return BGP_SOUND;

@@ -107,6 +107,12 @@ INLINE void store_word(void *to, uint64_t word)
     *(uint64_t *)to = word;
 }
 
+/* A mask, in network order, of the first `bits` of 64. */
+INLINE uint64_t leading_bits(uint32_t bits)
+{
+    return bits >= 64 ? UINT64_MAX : bpf_cpu_to_be64(~(UINT64_MAX >> bits));
+}
+
 /* For a constant size, in whole words. */
 INLINE void copy_words(uint8_t *to, const uint8_t *from, const int size)
 {

@@ -12,23 +12,25 @@ INLINE uint32_t community_size(uint32_t type)
     return type == ATTR_LARGE_COMMUNITIES ? BGP_LARGE_COMMUNITY_SIZE : BGP_EXTENDED_COMMUNITY_SIZE;
 }
 
-/* Whether the bytes from `start` on, before `end`, are a tag of the kind that this attribute holds.
- */
+/* Whether a community in an attribute of this type, from `start` up to `end`, is a tag. */
 GLOBAL int is_tag(const struct rewriter *rewriter, uint32_t type, uint32_t start, uint32_t end)
 {
     if (!rewriter || end - start < community_size(type))
         return false;
 
     const uint8_t *bytes = message_at(&rewriter->update.message, start);
-    bool found = false;
 
     if (type == ATTR_EXTENDED_COMMUNITIES)
         return bytes[0] == BGP_VALIDATION_STATE_TYPE && bytes[1] == BGP_VALIDATION_STATE_SUBTYPE;
 #pragma unroll
-    for (int state = 0; state < TAGGER_STATES; state++)
-        found |= ((load_word(bytes) ^ load_word(rewriter->tags.large[state])) |
-                  (load_word(bytes + 4) ^ load_word(rewriter->tags.large[state] + 4))) == 0;
-    return found && rewriter->tags.type == ATTR_LARGE_COMMUNITIES;
+    for (int i = 0; i < 2 * TAGGER_STATES; i++) {
+        const uint8_t *tag = rewriter->tags.large[i];
+
+        if (i < rewriter->tags.large_count && load_word(bytes) == load_word(tag) &&
+            load_word(bytes + 4) == load_word(tag + 4))
+            return true;
+    }
+    return false;
 }
 
 GLOBAL int output_tag(struct rewriter *rewriter)
@@ -111,6 +113,12 @@ INLINE void output_reach_subset(struct rewriter *rewriter, const struct attribut
     output_subset(rewriter);
 }
 
+INLINE bool may_hold_tags(const struct tag_writer *tags, uint32_t type)
+{
+    return type == ATTR_EXTENDED_COMMUNITIES ||
+           (type == ATTR_LARGE_COMMUNITIES && tags->large_count);
+}
+
 /* Writes what is selected of the next attribute. */
 static long output_next_attribute(uint32_t turn, struct rewriter **state)
 {
@@ -127,8 +135,7 @@ static long output_next_attribute(uint32_t turn, struct rewriter **state)
     if (type == ATTR_MP_REACH_NLRI && part == PART_SUBSET) {
         if (rewriter->subset.list == LIST_REACH)
             output_reach_subset(rewriter, &attribute);
-    } else if ((type == ATTR_EXTENDED_COMMUNITIES || type == rewriter->tags.type) &&
-               part != PART_OTHER_FAMILY) {
+    } else if (may_hold_tags(&rewriter->tags, type) && part != PART_OTHER_FAMILY) {
         output_communities(rewriter, &attribute);
     } else if (type != ATTR_MP_UNREACH_NLRI || part == PART_ALL) {
         output_span(rewriter, attribute.start, min_u32(attribute.value.end, end));
@@ -156,7 +163,7 @@ GLOBAL int output_update(struct rewriter *rewriter, enum update_part part, uint3
     output_be16(output, 0);
     output_span(rewriter, update->attributes.list.start, update->attributes.basic_end);
     rewriter->part = part;
-    rewriter->tags.unwritten = part != PART_OTHER_FAMILY;
+    rewriter->tags.unwritten = (part != PART_OTHER_FAMILY) & (rewriter->tags.type != 0);
     rewriter->attribute = update->attributes.basic_end;
     bpf_loop(LOOP_MAX, output_next_attribute, &(struct rewriter *){rewriter}, 0);
     output_tag_before(rewriter, UINT8_MAX + 1);
@@ -194,7 +201,7 @@ GLOBAL int output_withdrawal(struct rewriter *rewriter)
     struct output_queue *output = &rewriter->output;
     uint32_t start;
 
-    if (update_list(&rewriter->update, rewriter->subset.list)->family == FAMILY_IPV4) {
+    if (update_list(&rewriter->update, rewriter->subset.list)->family == BGP_IPV4_UNICAST) {
         start = output_begin_update(output, rewriter->subset.size);
         output_subset(rewriter);
         output_be16(output, 0);
@@ -235,17 +242,8 @@ GLOBAL int output_remainder(struct rewriter *rewriter)
         output_span(rewriter, unreach.start, unreach.end);
         output_end_update(output, start);
     }
-    if (update->lists[LIST_REACH].family == FAMILY_OTHER &&
+    if (update->lists[LIST_REACH].family == BGP_OTHER_FAMILY &&
         span_size(update->lists[LIST_REACH].span))
         output_update(rewriter, PART_OTHER_FAMILY, update->message.size);
     return 0;
-}
-
-/* An UPDATE that holds nothing, and that every router must answer with Malformed Attribute List. */
-INLINE void output_malformed_update(struct output_queue *output)
-{
-    uint32_t start = output_begin_update(output, 0);
-
-    output_be16(output, UINT16_MAX);
-    output_end_update(output, start);
 }

@@ -1,20 +1,28 @@
 /* The two programs on the cgroup, which are needed only until a session has its OPENs. */
 #pragma once
 
+#include "ebpf/bpf/policy.h"
 #include "ebpf/bpf/segment.h"
 #include "ebpf/bpf/session.h"
 
 enum {
     AF_INET = 2,
+    EBUSY = 16,
+    PACKET_DROPPED = 0,
     PACKET_PASSES = 1,
 };
 
 /* Data in the segment that completes a handshake, which comes before there is a socket for it. */
+struct early_segment {
+    uint8_t bytes[BGP_MESSAGE_MAX];
+    uint32_t sequence, size;
+};
+
 struct {
     __uint(type, BPF_MAP_TYPE_PERCPU_ARRAY);
     __uint(max_entries, 1);
     __type(key, uint32_t);
-    __type(value, struct open_capture);
+    __type(value, struct early_segment);
 } early_data SEC(".maps");
 
 /* `words` is an IPv6 address, which a socket of that family also uses for IPv4. */
@@ -38,6 +46,26 @@ INLINE struct hook_address neighbour_of(const volatile struct bpf_sock *sk)
     return address_of(sk->family, sk->dst_ip4, words);
 }
 
+/* Whether the neighbour's policy forbids passing what the hook has not read. */
+GLOBAL int session_must_be_read(const struct socket_session *session)
+{
+    const struct hook_policy *policy = session ? policy_of(&session->key.neighbour) : NULL;
+
+    return !policy || !tagger_observes(&policy->rules);
+}
+
+/* A socket outside the map cannot be tagged. Unless another program has it, it is blocked. */
+INLINE void session_lacks_slot(struct socket_session *session, long result)
+{
+    if (result == -EBUSY || !session_must_be_read(session)) {
+        session->phase = PHASE_PASSING;
+        report(&session->key.neighbour, COUNT_UNTAGGED_NO_SLOT, NULL);
+    } else {
+        session->phase = PHASE_BLOCKED;
+        report(&session->key.neighbour, COUNT_FAILED_SOCKET_LIMIT, NULL);
+    }
+}
+
 SEC("sockops")
 int rov_add_socket(struct bpf_sock_ops *ops)
 {
@@ -53,47 +81,71 @@ int rov_add_socket(struct bpf_sock_ops *ops)
     struct socket_session *session =
         bpf_sk_storage_get(&sessions, sk, NULL, BPF_SK_STORAGE_GET_F_CREATE);
     const struct tcp_sock *tcp = bpf_skc_to_tcp_sock(sk);
-    const struct open_capture *early = only_entry(&early_data);
+    struct early_segment *early = only_entry(&early_data);
 
     if (!session || !tcp || !early) {
-        report(&key.neighbour, COUNT_UNTAGGED_NO_SLOT);
+        report(&key.neighbour, COUNT_UNTAGGED_NO_SLOT, NULL);
         return 1;
     }
-    if (early->first_sequence == tcp->rcv_nxt)
-        copy(&session->neighbours.open, &early->open, sizeof(early->open));
+    if (early->sequence == tcp->rcv_nxt && early->size > 0) {
+        copy(&session->neighbours.open, early->bytes, from_one_to(early->size, BGP_MESSAGE_MAX));
+        session->neighbours.early_size = early->size;
+        early->size = 0;
+    }
     session->key = key;
     session->neighbours.first_sequence = tcp->rcv_nxt;
     session->own.first_sequence = ops->snd_una;
     session->phase = PHASE_OPENING;
-    if (bpf_sock_hash_update(ops, &sockets, &key.cookie, BPF_NOEXIST) != 0) {
-        session->phase = PHASE_PASSING;
-        report(&key.neighbour, COUNT_UNTAGGED_NO_SLOT);
-    }
+
+    long result = bpf_sock_hash_update(ops, &sockets, &key.cookie, BPF_NOEXIST);
+
+    if (result != 0)
+        session_lacks_slot(session, result);
     return 1;
+}
+
+INLINE void keep_early_segment(struct __sk_buff *skb, uint32_t sequence, uint32_t payload_offset)
+{
+    struct early_segment *early = only_entry(&early_data);
+    uint32_t size = min_u32(skb->len - payload_offset, BGP_MESSAGE_MAX);
+
+    if (!early)
+        return;
+    bpf_skb_load_bytes(skb, payload_offset, early->bytes, from_one_to(size, BGP_MESSAGE_MAX));
+    early->sequence = sequence;
+    early->size = size;
+}
+
+struct capture_loop {
+    struct __sk_buff *skb;
+    struct open_capture *capture;
+    uint32_t payload_offset; /* in the packet */
+    uint32_t at;             /* of the payload, in the stream */
+};
+
+static long capture_next(uint32_t index, struct capture_loop *loop)
+{
+    uint8_t byte = 0;
+
+    if (bpf_skb_load_bytes(loop->skb, loop->payload_offset + index, &byte, sizeof(byte)) != 0)
+        return LOOP_DONE;
+    capture_byte(loop->capture, loop->at + index, byte);
+    return LOOP_NEXT;
 }
 
 INLINE void capture_segment(struct open_capture *capture, struct __sk_buff *skb, uint32_t sequence,
                             uint32_t payload_offset)
 {
     uint32_t at = sequence - capture->first_sequence;
-    uint64_t size = min_u32(skb->len - payload_offset, BGP_MESSAGE_MAX - at);
 
-    if (at < BGP_MESSAGE_MAX && size > 0)
-        bpf_skb_load_bytes(skb, payload_offset, capture->open.bytes + within(at, BGP_MESSAGE_MAX),
-                           from_one_to(size, BGP_MESSAGE_MAX));
+    if (at < BGP_MESSAGE_MAX)
+        bpf_loop(min_u32(skb->len - payload_offset, BGP_MESSAGE_MAX - at), capture_next,
+                 &(struct capture_loop){skb, capture, payload_offset, at}, 0);
 }
 
-/* Where a segment's data is to be kept, if it may be part of the neighbour's OPEN. */
-INLINE struct open_capture *capture_for(struct bpf_sock *sk, uint32_t sequence)
+/* The session of a socket that receives data. One that is older than the hook is reported once. */
+INLINE struct socket_session *session_of(struct bpf_sock *sk)
 {
-    if (sk->state == BPF_TCP_LISTEN) {
-        struct open_capture *early = only_entry(&early_data);
-
-        if (early)
-            early->first_sequence = sequence;
-        return early;
-    }
-
     struct socket_session *session =
         bpf_sk_storage_get(&sessions, sk, NULL, BPF_SK_STORAGE_GET_F_CREATE);
     const struct bpf_tcp_sock *tcp = bpf_tcp_sock(sk);
@@ -107,12 +159,12 @@ INLINE struct open_capture *capture_for(struct bpf_sock *sk, uint32_t sequence)
         struct hook_address neighbour = neighbour_of(sk);
 
         session->phase = PHASE_PASSING;
-        report(&neighbour, COUNT_UNTAGGED_MIDWAY);
+        report(&neighbour, COUNT_UNTAGGED_MIDWAY, NULL);
     }
-    return session->phase <= PHASE_AWAITING_NEIGHBOUR ? &session->neighbours : NULL;
+    return session;
 }
 
-/* Runs after the kernel has checked TCP-MD5. It leaves the packet and the daemon's reads alone. */
+/* Runs after the kernel has checked TCP-MD5. It changes no packet. */
 SEC("cgroup_skb/ingress")
 int rov_copy_open(struct __sk_buff *skb)
 {
@@ -130,10 +182,18 @@ int rov_copy_open(struct __sk_buff *skb)
 
     if (payload_offset >= skb->len || !sk || !(sk = bpf_sk_fullsock(sk)))
         return PACKET_PASSES;
+    if (sk->state == BPF_TCP_LISTEN) {
+        keep_early_segment(skb, sequence, payload_offset);
+        return PACKET_PASSES;
+    }
 
-    struct open_capture *capture = capture_for(sk, sequence);
+    struct socket_session *session = session_of(sk);
 
-    if (capture)
-        capture_segment(capture, skb, sequence, payload_offset);
+    if (!session)
+        return PACKET_PASSES;
+    if (session->phase == PHASE_BLOCKED)
+        return PACKET_DROPPED;
+    if (session->phase <= PHASE_AWAITING_NEIGHBOUR)
+        capture_segment(&session->neighbours, skb, sequence, payload_offset);
     return PACKET_PASSES;
 }

@@ -35,13 +35,17 @@ INLINE const uint8_t *message_at(const struct message_buffer *message, uint32_t 
     return message->bytes + within(offset, MESSAGE_ROOM);
 }
 
+INLINE bool has_marker(const uint8_t *header)
+{
+    return (load_word(header) & load_word(header + 8)) == UINT64_MAX;
+}
+
 /* The size of the message that a header starts, or 0 if its marker or length is bad. */
 INLINE uint32_t message_size(const uint8_t *header, uint32_t limit)
 {
     uint32_t size = load_be16(header + BGP_LENGTH_OFFSET);
-    bool marked = (load_word(header) & load_word(header + 8)) == UINT64_MAX;
 
-    return marked && size >= BGP_HEADER_SIZE && size <= limit ? size : 0;
+    return has_marker(header) && size >= BGP_HEADER_SIZE && size <= limit ? size : 0;
 }
 
 /* How many more bytes complete the header, or then the message. */

@@ -21,7 +21,7 @@ INLINE bool report_invalid(struct flow_reader *reader, uint32_t path_id)
     const struct as_path_walk *path = &reader->update.path;
     uint64_t length = within(min_u32(path->hop_count, HOOK_PATH_MAX), 2 * HOOK_PATH_MAX);
 
-    event->neighbour_as = reader->sender.asn;
+    event->neighbour_as = reader->sender.open.asn;
     event->path_id = path_id;
     event->path_length = length;
     copy(event->path, path->hops, length * sizeof(uint32_t));
@@ -64,10 +64,12 @@ GLOBAL int observe_message(struct flow_reader *reader, struct neighbour_counters
     count(counters, COUNT_MESSAGES, 1);
     if (type == BGP_OPEN) {
         open_read((const struct open_message *)update->message.bytes, &reader->sender);
-        counters->asn = reader->sender.asn;
+        counters->asn = reader->sender.open.asn;
     } else if (type == BGP_UPDATE) {
         /* A router's own port shows only one OPEN, and a session older than the hook none. */
-        update->format = encoding_between(&reader->sender, &reader->receiver, config->local_as);
+        encoding_between(&reader->sender, &reader->receiver, &update->encoding);
+        encoding_set_local_as(&update->encoding, config->local_as);
+        update->ignores_expiry = config->ignores_expiry;
         update_read_inferring(update);
         update_count(update, counters);
         if (update_is_usable(update))

@@ -1,34 +1,25 @@
-/* The capabilities in an OPEN, and the encoding of UPDATEs that two OPENs negotiate. */
+/* Reads an OPEN as bgp-hook/bgp/open.c does, and finds the encoding that two OPENs negotiate. */
 #pragma once
 
+#include "bgp-hook/bgp/open_rules.h"
 #include "ebpf/bpf/message.h"
 
-/* The families whose routes are validated. */
-enum nlri_family {
-    FAMILY_IPV4,
-    FAMILY_IPV6,
-    FAMILY_OTHER
-};
-
 struct open_capabilities {
-    uint32_t asn;
-    bool known; /* the OPEN was seen, and could be read */
-    bool four_octet_as;
-    bool extended_messages;
-    uint8_t sends_path_ids; /* a bit for each enum nlri_family */
-    uint8_t receives_path_ids;
+    struct bgp_open open;
+    bool known; /* the OPEN was seen, and is well formed */
+    bool dynamic_capability;
 };
 
 /* How one direction's UPDATEs are to be read. */
 struct update_encoding {
     uint32_t sender_as;
     uint32_t local_as;
-    uint32_t accepted_size; /* RFC 8654 4 lets the sender go by the receiver's offer alone, */
-    uint32_t size_limit;    /* but BIRD and FRR accept a large message only if both made it */
+    uint32_t accepted_size; /* RFC 8654 4 lets the sender go by the receiver's capability alone, */
+    uint32_t size_limit;    /* but BIRD and FRR accept a large message only if both have it */
     bool four_octet_as;
     bool internal;
     bool uncertain;   /* an OPEN was not seen, so this is the most that it may have offered */
-    uint8_t path_ids; /* a bit for each enum nlri_family */
+    uint8_t path_ids; /* a bit for each enum bgp_family */
 };
 
 /* Laid out as the start of a struct message_buffer, so that either can be read as an OPEN. */
@@ -37,158 +28,200 @@ struct open_message {
 };
 
 enum {
+    OPEN_VERSION_OFFSET = BGP_HEADER_SIZE,
     OPEN_AS_OFFSET = BGP_HEADER_SIZE + 1,
     OPEN_PARAMETERS_OFFSET = BGP_OPEN_MIN,
-    ADD_PATH_TUPLE_SIZE = 4,
-    BOTH_FAMILIES = 1 << FAMILY_IPV4 | 1 << FAMILY_IPV6,
+    EXTENDED_LENGTH_SIZE = 3, /* RFC 9072's marker and length, before the parameters */
+    MULTIPROTOCOL_SIZE = 4,
+    BOTH_FAMILIES = 1 << BGP_IPV4_UNICAST | 1 << BGP_IPV6_UNICAST,
 };
 
-/* Parameters hold capabilities, and the add-path capability holds tuples: one walk does all. */
+/* Parameters hold capabilities, and ADD-PATH holds entries. One walk steps through all three. */
 struct open_walk {
-    struct open_capabilities offer;
+    struct open_capabilities found;
     uint32_t at;
-    uint32_t tuples_end, capabilities_end, parameters_end;
+    uint32_t entries_end, capabilities_end, parameters_end;
     bool wide_lengths;
 };
 
-INLINE enum nlri_family family_of(uint32_t afi, uint32_t safi)
+INLINE void take_add_path_entry(struct open_walk *walk, const uint8_t *entry)
 {
-    if (safi != BGP_SAFI_UNICAST)
-        return FAMILY_OTHER;
-    if (afi == BGP_AFI_IPV4)
-        return FAMILY_IPV4;
-    return afi == BGP_AFI_IPV6 ? FAMILY_IPV6 : FAMILY_OTHER;
+    if (walk->at + BGP_ADD_PATH_ENTRY_SIZE <= walk->entries_end)
+        bgp_note_add_path(&walk->found.open, bgp_family_of(load_be16(entry), entry[2]), entry[3]);
+    walk->at = min_u32(walk->at + BGP_ADD_PATH_ENTRY_SIZE, walk->entries_end);
 }
 
-/* RFC 7911 4. The last tuple that is understood counts for its family. */
-INLINE bool take_add_path_tuple(struct open_walk *walk, const uint8_t *tuple)
+INLINE void take_multiprotocol(struct bgp_open *open, const uint8_t *value, uint32_t size)
 {
-    uint8_t family_bit = 1 << family_of(load_be16(tuple), tuple[2]);
+    enum bgp_family family = bgp_family_of(load_be16(value), value[3]);
+    bool sound = size == MULTIPROTOCOL_SIZE && value[2] == 0;
 
-    if (tuple[3] == 0 || tuple[3] > (BGP_ADD_PATH_SEND | BGP_ADD_PATH_RECEIVE))
-        family_bit = 0;
-    walk->offer.sends_path_ids &= ~family_bit;
-    walk->offer.receives_path_ids &= ~family_bit;
-    if (tuple[3] & BGP_ADD_PATH_SEND)
-        walk->offer.sends_path_ids |= family_bit;
-    if (tuple[3] & BGP_ADD_PATH_RECEIVE)
-        walk->offer.receives_path_ids |= family_bit;
-    walk->at += ADD_PATH_TUPLE_SIZE;
-    return true;
+    open->has_multiprotocol = true;
+    open->families[BGP_IPV4_UNICAST] |= sound && family == BGP_IPV4_UNICAST;
+    open->families[BGP_IPV6_UNICAST] |= sound && family == BGP_IPV6_UNICAST;
 }
 
-INLINE bool take_capability(struct open_walk *walk, const uint8_t *capability)
+INLINE void take_four_octet_as(struct bgp_open *open, uint32_t asn, uint32_t size)
 {
-    uint32_t code = capability[0], size = capability[1];
-    uint32_t end = walk->at + 2 + size;
-
-    if (code == BGP_CAPABILITY_FOUR_OCTET_AS && size == sizeof(uint32_t)) {
-        walk->offer.four_octet_as = true;
-        walk->offer.asn = load_be32(capability + 2);
-    } else if (code == BGP_CAPABILITY_EXTENDED_MESSAGE) {
-        walk->offer.extended_messages = true;
-    } else if (code == BGP_CAPABILITY_ADD_PATH && size % ADD_PATH_TUPLE_SIZE == 0) {
-        walk->tuples_end = end;
+    open->odd_four_octet_as |= size != sizeof(asn) || (open->four_octet_as && asn != open->asn);
+    if (size == sizeof(asn)) {
+        open->four_octet_as = true;
+        open->asn = asn;
     }
-    walk->at = walk->tuples_end == end ? walk->at + 2 : end;
-    return end <= walk->capabilities_end;
 }
 
-INLINE bool take_parameter(struct open_walk *walk, const uint8_t *parameter)
+INLINE void take_capability(struct open_walk *walk, const uint8_t *capability)
+{
+    struct bgp_open *open = &walk->found.open;
+    uint32_t size = capability[1], start = walk->at + 2;
+
+    walk->at = start + size;
+    walk->found.known = walk->at <= walk->capabilities_end;
+    switch (capability[0]) {
+    case BGP_CAPABILITY_MULTIPROTOCOL:
+        take_multiprotocol(open, capability + 2, size);
+        break;
+    case BGP_CAPABILITY_FOUR_OCTET_AS:
+        take_four_octet_as(open, load_be32(capability + 2), size);
+        break;
+    case BGP_CAPABILITY_EXTENDED_MESSAGE:
+        open->extended_messages = true;
+        open->odd_extended_messages |= size != 0;
+        break;
+    case BGP_CAPABILITY_ADD_PATH:
+        open->odd_add_path |= size % BGP_ADD_PATH_ENTRY_SIZE != 0;
+        walk->entries_end = walk->at;
+        walk->at = start;
+        break;
+    case BGP_CAPABILITY_DYNAMIC_OLD:
+    case BGP_CAPABILITY_DYNAMIC:
+        walk->found.dynamic_capability = true;
+        break;
+    }
+}
+
+INLINE void take_parameter(struct open_walk *walk, const uint8_t *parameter)
 {
     uint32_t start = walk->at + (walk->wide_lengths ? 3 : 2);
     uint32_t end = start + (walk->wide_lengths ? load_be16(parameter + 1) : parameter[1]);
 
     walk->capabilities_end = end;
     walk->at = parameter[0] == BGP_PARAMETER_CAPABILITIES ? start : end;
-    return end <= walk->parameters_end;
+    walk->found.known = end <= walk->parameters_end;
 }
 
-GLOBAL int open_step(const struct open_message *open, struct open_walk *walk)
+GLOBAL int open_step(const struct open_message *message, struct open_walk *walk)
 {
-    if (!open || !walk || walk->at >= walk->parameters_end)
+    if (!message || !walk || !walk->found.known || walk->at >= walk->parameters_end)
         return LOOP_DONE;
 
-    const uint8_t *bytes = open->bytes + within(walk->at, BGP_MESSAGE_MAX);
+    const uint8_t *bytes = message->bytes + within(walk->at, BGP_MESSAGE_MAX);
 
-    if (walk->at < walk->tuples_end)
-        walk->offer.known = take_add_path_tuple(walk, bytes);
+    if (walk->at < walk->entries_end)
+        take_add_path_entry(walk, bytes);
     else if (walk->at < walk->capabilities_end)
-        walk->offer.known = take_capability(walk, bytes);
+        take_capability(walk, bytes);
     else
-        walk->offer.known = take_parameter(walk, bytes);
-    return walk->offer.known ? LOOP_NEXT : LOOP_DONE;
+        take_parameter(walk, bytes);
+    return LOOP_NEXT;
 }
 
 struct open_loop {
-    const struct open_message *open;
+    const struct open_message *message;
     struct open_walk *walk;
 };
 
 static long open_turn(uint32_t turn, struct open_loop *loop)
 {
-    return open_step(loop->open, loop->walk) ? LOOP_DONE : LOOP_NEXT;
+    return open_step(loop->message, loop->walk) ? LOOP_DONE : LOOP_NEXT;
 }
 
 /* The size of the OPEN whose header has arrived, or 0 if it is not one. */
-INLINE uint32_t open_size(const struct open_message *open)
+INLINE uint32_t open_size(const struct open_message *message)
 {
-    uint32_t size = message_size(open->bytes, BGP_MESSAGE_MAX);
+    uint32_t size = message_size(message->bytes, BGP_MESSAGE_MAX);
 
-    return open->bytes[BGP_TYPE_OFFSET] == BGP_OPEN && size >= BGP_OPEN_MIN ? size : 0;
+    return message->bytes[BGP_TYPE_OFFSET] == BGP_OPEN && size >= BGP_OPEN_MIN ? size : 0;
 }
 
-/* Reads a whole OPEN. The offer is not `known` if it is malformed. */
-GLOBAL int open_read(const struct open_message *open, struct open_capabilities *offer)
+/* Reads the parameters in the form of RFC 4271, or in that of RFC 9072. Returns where they end. */
+INLINE uint32_t walk_parameters(const struct open_message *message, bool wide_lengths,
+                                struct open_walk *walk)
 {
-    if (!open || !offer)
+    const uint8_t *parameters = message->bytes + OPEN_PARAMETERS_OFFSET;
+    uint32_t start = OPEN_PARAMETERS_OFFSET + (wide_lengths ? EXTENDED_LENGTH_SIZE : 0);
+    uint32_t end = start + (wide_lengths ? load_be16(parameters + 1) : parameters[-1]);
+
+    __builtin_memset(walk, 0, sizeof(*walk));
+    walk->at = start;
+    walk->parameters_end = end;
+    walk->wide_lengths = wide_lengths;
+    walk->found.known = end <= open_size(message);
+    walk->found.open.asn = walk->found.open.two_octet_asn =
+        load_be16(message->bytes + OPEN_AS_OFFSET);
+    bpf_loop(BGP_MESSAGE_MAX, open_turn, &(struct open_loop){message, walk}, 0);
+    return end;
+}
+
+/* Reads a whole OPEN. The result is not `known` if it is malformed. */
+GLOBAL int open_read(const struct open_message *message, struct open_capabilities *found)
+{
+    if (!message || !found)
         return 0;
 
-    const uint8_t *parameters = open->bytes + OPEN_PARAMETERS_OFFSET;
-    struct open_walk walk = {.at = OPEN_PARAMETERS_OFFSET};
-    uint32_t size = parameters[-1];
+    const uint8_t *parameters = message->bytes + OPEN_PARAMETERS_OFFSET;
+    struct open_walk walk;
+    uint32_t end = walk_parameters(message, false, &walk);
 
-    /* RFC 9072 2. */
-    if (size != 0 && parameters[0] == BGP_PARAMETER_EXTENDED_LENGTH) {
-        walk.wide_lengths = true;
-        walk.at += 3;
-        size = load_be16(parameters + 1);
+    if (parameters[-1] != 0 && parameters[0] == BGP_PARAMETER_EXTENDED_LENGTH) {
+        bool odd = walk.found.known && bgp_old_reading_counts(&walk.found.open, parameters[-1]);
+
+        end = walk_parameters(message, true, &walk);
+        walk.found.open.odd_parameters = odd;
     }
-    walk.parameters_end = walk.at + size;
-    walk.offer.asn = load_be16(open->bytes + OPEN_AS_OFFSET);
-    walk.offer.known = walk.parameters_end <= open_size(open);
-    if (walk.offer.known)
-        bpf_loop(BGP_MESSAGE_MAX, open_turn, &(struct open_loop){open, &walk}, 0);
-    *offer = walk.offer;
+    walk.found.known &=
+        end == open_size(message) && message->bytes[OPEN_VERSION_OFFSET] == BGP_VERSION;
+    *found = walk.found;
     return 0;
 }
 
-INLINE struct open_capabilities capabilities_or_all(const struct open_capabilities *offer)
+/* A bit for each family in which the speaker offers that ADD-PATH direction, or may have. */
+INLINE uint8_t add_path_families(const struct open_capabilities *speaker, uint8_t direction)
 {
-    if (offer->known)
-        return *offer;
-    return (struct open_capabilities){
-        .four_octet_as = true, .sends_path_ids = BOTH_FAMILIES, .receives_path_ids = BOTH_FAMILIES};
+    const uint8_t *offers = speaker->open.add_path;
+
+    if (!speaker->known)
+        return BOTH_FAMILIES;
+    return !!(offers[BGP_IPV4_UNICAST] & direction) << BGP_IPV4_UNICAST |
+           !!(offers[BGP_IPV6_UNICAST] & direction) << BGP_IPV6_UNICAST;
+}
+
+/* An OPEN that is not known counts as offering four-octet AS numbers and ADD-PATH. */
+GLOBAL int encoding_between(const struct open_capabilities *sender,
+                            const struct open_capabilities *receiver,
+                            struct update_encoding *encoding)
+{
+    if (!sender || !receiver || !encoding)
+        return 0;
+
+    bool certain = sender->known & receiver->known;
+    bool accepts_extended = receiver->open.extended_messages | !receiver->known;
+    bool extended = certain & sender->open.extended_messages & receiver->open.extended_messages;
+
+    encoding->sender_as = encoding->local_as = sender->known ? sender->open.asn : 0;
+    encoding->accepted_size = accepts_extended ? BGP_EXTENDED_MESSAGE_MAX : BGP_MESSAGE_MAX;
+    encoding->size_limit = extended ? BGP_EXTENDED_MESSAGE_MAX : BGP_MESSAGE_MAX;
+    encoding->four_octet_as = (sender->open.four_octet_as | !sender->known) &
+                              (receiver->open.four_octet_as | !receiver->known);
+    encoding->internal = certain & (sender->open.asn == receiver->open.asn);
+    encoding->uncertain = !certain;
+    encoding->path_ids = add_path_families(sender, BGP_ADD_PATH_SEND) &
+                         add_path_families(receiver, BGP_ADD_PATH_RECEIVE);
+    return 0;
 }
 
 /* A `local_as` of 0 stands for the sender's. */
-INLINE struct update_encoding encoding_between(const struct open_capabilities *from,
-                                               const struct open_capabilities *to,
-                                               uint32_t local_as)
+INLINE void encoding_set_local_as(struct update_encoding *encoding, uint32_t local_as)
 {
-    struct open_capabilities sender = capabilities_or_all(from), receiver = capabilities_or_all(to);
-    bool certain = sender.known & receiver.known;
-    bool accepts_extended = receiver.extended_messages | !receiver.known;
-    bool extended = sender.extended_messages & receiver.extended_messages;
-
-    return (struct update_encoding){
-        .sender_as = sender.asn,
-        .local_as = local_as ? local_as : sender.asn,
-        .accepted_size = accepts_extended ? BGP_EXTENDED_MESSAGE_MAX : BGP_MESSAGE_MAX,
-        .size_limit = extended ? BGP_EXTENDED_MESSAGE_MAX : BGP_MESSAGE_MAX,
-        .four_octet_as = sender.four_octet_as & receiver.four_octet_as,
-        .internal = certain & (sender.asn == receiver.asn),
-        .uncertain = !certain,
-        .path_ids = sender.sends_path_ids & receiver.receives_path_ids,
-    };
+    encoding->local_as = local_as ? local_as : encoding->sender_as;
 }

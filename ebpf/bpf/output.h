@@ -33,10 +33,11 @@ enum update_part {
 };
 
 struct tag_writer {
-    uint8_t large[TAGGER_STATES + 1][BGP_LARGE_COMMUNITY_SIZE]; /* ours, if they are in use */
-    uint8_t type;                                               /* the attribute that holds ours */
-    bool unwritten;
-    bool removed;
+    uint8_t large[2 * TAGGER_STATES][BGP_LARGE_COMMUNITY_SIZE]; /* for origins, then for paths */
+    uint8_t large_count; /* how many of those are removed from what the daemon sends */
+    uint8_t type;        /* the attribute that gets our tag, or 0 if none is written */
+    bool unwritten;      /* the message that is being written still needs its tag */
+    bool removed;        /* the UPDATE came with a tag */
 };
 
 /* A walk over an attribute of communities. */
@@ -53,6 +54,8 @@ struct rewriter {
 
     uint8_t states[MESSAGE_ROOM / STATES_PER_BYTE];
     uint32_t state_counts[TAGGER_STATES + 1];
+    uint8_t route_flags; /* the enum route_flag bits that all its routes have */
+    bool records_routes;
     uint32_t too_large;
     struct tag_writer tags;
     enum update_part part;

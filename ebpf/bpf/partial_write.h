@@ -58,14 +58,15 @@ struct write_state {
     uint32_t written; /* bytes of the slice that have been copied into the chunk */
 };
 
-/* The output comes first, so that the verifier sees room after it for the largest copy. */
+/* In this order, so that the verifier sees room for the largest copy after each buffer. */
 struct session_stream {
     struct rewriter rewriter;
     uint8_t history[HISTORY_SIZE];
     struct write_state write;
-    /* Never used. It lets the verifier allow any copy to the history. */
-    uint8_t verifier_padding[HOOK_STREAM_SIZE - sizeof(struct rewriter) - HISTORY_SIZE -
-                             sizeof(struct write_state)];
+    uint64_t policy_generation;
+    struct tagger_policy rules; /* a copy, so that one UPDATE never meets two policies */
+    uint8_t spare[HOOK_STREAM_SIZE - sizeof(struct rewriter) - HISTORY_SIZE -
+                  sizeof(struct write_state) - sizeof(uint64_t) - sizeof(struct tagger_policy)];
 };
 
 /* The chunk's first piece, as much as is looked at in one go. */

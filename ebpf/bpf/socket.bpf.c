@@ -1,11 +1,14 @@
 /*
  * The socket hook: tags the UPDATEs that a cgroup's processes send.
  *
- *   rov_add_socket    sockops: puts each new BGP connection into the socket map
- *   rov_copy_open  cgroup ingress: copies the neighbour's OPEN as it arrives
- *   rov_tag        sk_msg: reads the daemon's OPEN, then rewrites what follows
+ *   rov_add_socket  sockops: puts each new BGP connection into the socket map
+ *   rov_copy_open   cgroup ingress: copies the neighbour's OPEN as it arrives
+ *   rov_tag         sk_msg: reads the daemon's OPEN, then rewrites what follows
  */
+#include "ebpf/bpf/capability.h"
 #include "ebpf/bpf/handshake.h"
+#include "ebpf/bpf/infer_capabilities.h"
+#include "ebpf/bpf/negotiate.h"
 #include "ebpf/bpf/partial_write.h"
 
 char LICENSE[] SEC("license") = "Dual MIT/GPL";
@@ -30,23 +33,56 @@ INLINE int session_send(struct sk_msg_md *chunk, struct socket_session *session)
     return bpf_msg_redirect_hash(chunk, &sockets, &session->key.cookie, 0);
 }
 
+/*
+ * The daemon began with neither an OPEN nor a NOTIFICATION. With no marker either, it speaks
+ * another protocol, from which no receiver would take a route.
+ */
+INLINE int refuse_first_message(struct socket_session *session)
+{
+    const uint8_t *header = session->own.open.bytes;
+    bool is_bgp = has_marker(header) || header[BGP_TYPE_OFFSET] == BGP_OPEN;
+
+    if (is_bgp && session_must_be_read(session)) {
+        note_daemons_fault(session, message_size(header, BGP_MESSAGE_MAX) ? FAULT_NO_OPEN_YET
+                                                                          : FAULT_BAD_HEADER);
+        session_end(session, PHASE_FAILED);
+        return SK_DROP;
+    }
+    report(&session->key.neighbour, COUNT_UNTAGGED_NO_OPEN, NULL);
+    session->phase = PHASE_PASSING;
+    return SK_PASS;
+}
+
 /* The OPEN goes out unchanged, so write_seq alone says which of its bytes these are. */
 INLINE int send_own_open(struct sk_msg_md *chunk, struct socket_session *session,
                          uint32_t write_seq)
 {
     uint32_t at = write_seq - session->own.first_sequence;
-    uint64_t size = min_u32(window_size(chunk), BGP_MESSAGE_MAX - at);
+    uint32_t size = min_u32(window_size(chunk), BGP_MESSAGE_MAX - at);
 
-    barrier_var(size);
-    if (size <= BGP_MESSAGE_MAX)
-        copy(session->own.open.bytes + within(at, BGP_MESSAGE_MAX), chunk->data, size);
+    /* The kernel does not show a program pages that came from sendfile(). */
+    if (size == 0)
+        return session_fail(session, COUNT_FAILED_MEMORY);
+    copy(session->own.open.bytes + within(at, BGP_MESSAGE_MAX), chunk->data,
+         from_one_to(size, BGP_MESSAGE_MAX));
+    if (at + size >= BGP_HEADER_SIZE) {
+        uint32_t whole = first_message_size(&session->own);
 
-    uint32_t whole = at + size >= BGP_HEADER_SIZE ? open_size(&session->own.open) : 0;
-
-    if (whole)
+        if (whole == 0)
+            return refuse_first_message(session);
         size = min_u32(size, whole - at);
+    }
     bpf_msg_apply_bytes(chunk, size);
     return session_send(chunk, session);
+}
+
+/* Why the policy leaves the session alone, as an enum counter, or COUNTERS if it does not. */
+INLINE enum counter untagged_reason(const struct socket_session *session,
+                                    const struct hook_policy *policy)
+{
+    if (policy->rules.mode == TAGGER_MODE_BYPASS)
+        return COUNT_UNTAGGED_BYPASS;
+    return session->external && !policy->tag_external ? COUNT_UNTAGGED_EXTERNAL : COUNTERS;
 }
 
 /* Moves on from the daemon's OPEN. Only a session that may be tagged gets a stream. */
@@ -55,10 +91,17 @@ GLOBAL int session_begin(struct socket_session *session, uint32_t rcv_nxt)
     if (!session)
         return 0;
 
-    struct update_encoding format = {0};
+    const struct hook_policy *policy = policy_of(&session->key.neighbour);
+    struct update_encoding encoding = {0};
 
-    session->phase = session_negotiate(session, rcv_nxt, &format);
-    if (session->phase == PHASE_COPYING) {
+    if (!policy)
+        return session_fail(session, COUNT_FAILED_MEMORY);
+    session_negotiate(session, rcv_nxt, &encoding);
+
+    enum counter reason = untagged_reason(session, policy);
+
+    if (reason != COUNTERS) {
+        report(&session->key.neighbour, reason, NULL);
         session->phase = PHASE_PASSING;
         return 0;
     }
@@ -68,27 +111,112 @@ GLOBAL int session_begin(struct socket_session *session, uint32_t rcv_nxt)
 
     if (!stream)
         return session_fail(session, COUNT_FAILED_SESSION_LIMIT);
-    stream->rewriter.update.format = format;
+    stream->rewriter.update.encoding = encoding;
     stream->write.chunk_may_be_cut = true; /* the OPEN may be part of this write */
     return 0;
 }
 
-/* Appends the output for the message that the stream has just gathered. */
-GLOBAL int forward_message(struct socket_session *session, struct rewriter *rewriter,
-                           struct neighbour_counters *counters)
+/* Gives the stream its neighbour's current policy. A session to be left alone is now observed. */
+GLOBAL int stream_take_policy(struct socket_session *session, struct session_stream *stream)
 {
-    const struct hook_settings *config = only_entry(&settings);
+    const struct hook_policy *policy = session ? policy_of(&session->key.neighbour) : NULL;
 
-    if (!session || !rewriter || !counters || !config)
+    if (!policy || !stream)
+        return 0;
+    copy(&stream->rules, &policy->rules, sizeof(stream->rules));
+    rewriter_configure(&stream->rewriter, &stream->rules);
+
+    enum counter reason = untagged_reason(session, policy);
+
+    if (reason != COUNTERS && !session->left_alone)
+        report(&session->key.neighbour, reason, NULL);
+    session->left_alone = reason != COUNTERS;
+    if (session->left_alone)
+        stream->rules.mode = TAGGER_MODE_OBSERVE;
+    return 0;
+}
+
+/* Takes in the neighbour's OPEN, if it has come by now. Earlier UPDATEs must fit what it settles.
+ */
+INLINE void await_neighbour(struct socket_session *session, struct session_stream *stream,
+                            uint32_t rcv_nxt)
+{
+    struct parsed_update *update = &stream->rewriter.update;
+
+    if (!capture_is_complete(&session->neighbours, rcv_nxt))
+        return;
+    session_negotiate(session, rcv_nxt, &update->encoding);
+    if (encoding_is_excluded(update, encoding_number(&update->encoding)))
+        note_daemons_fault(session, FAULT_EARLY_UPDATE);
+    stream->policy_generation = 0;
+}
+
+INLINE void read_update(struct socket_session *session, struct parsed_update *update,
+                        struct neighbour_counters *counters)
+{
+    /* A sender that uses large messages shows that the receiver takes them. */
+    if (update->message.size > BGP_MESSAGE_MAX)
+        update->encoding.size_limit = BGP_EXTENDED_MESSAGE_MAX;
+    if (!update->encoding.uncertain)
+        update_read(update);
+    else if (!update_read_unambiguous(update))
+        note_daemons_fault(session, FAULT_EARLY_UPDATE);
+    if (update->outcome == BGP_SESSION_RESET)
+        note_daemons_fault(session, FAULT_MALFORMED_UPDATE);
+    update_count(update, counters);
+}
+
+/* Appends the output for the message that has just been gathered. Other types hold no routes. */
+GLOBAL int forward_message(struct socket_session *session, struct rewriter *rewriter,
+                           const struct tagger_policy *rules, struct neighbour_counters *counters)
+{
+    if (!session || !rewriter || !rules || !counters)
         return 0;
 
     struct message_buffer *message = &rewriter->update.message;
+    uint32_t type = message->bytes[BGP_TYPE_OFFSET];
 
-    if (message->bytes[BGP_TYPE_OFFSET] == BGP_UPDATE && session->phase != PHASE_COPYING)
-        rewrite_update(rewriter, config, counters);
+    if (type == BGP_UPDATE)
+        read_update(session, &rewriter->update, counters);
+    else if (type == BGP_OPEN)
+        note_daemons_fault(session, FAULT_SECOND_OPEN);
+    else if (type == BGP_CAPABILITY && !capability_change_is_harmless(message))
+        note_daemons_fault(session, FAULT_CAPABILITY_CHANGE);
+
+    /* The daemon's own NOTIFICATION ends the session too, and says more than ours would. */
+    if (session->fault.kind && !tagger_observes(rules) && type != BGP_NOTIFICATION)
+        session_cease(session, &rewriter->output);
+    else if (type == BGP_UPDATE)
+        rewrite_update(rewriter, rules, counters);
     else
         output_span(rewriter, 0, message->size);
+    if (type == BGP_NOTIFICATION && !tagger_observes(rules))
+        session->phase = PHASE_ENDED;
     message_clear(message);
+    return 0;
+}
+
+/*
+ * Passes on what the message buffer holds, when the daemon's stream has lost its framing. A bad
+ * header holds no route, and lets the receiver report the error in its own NOTIFICATION.
+ */
+GLOBAL int forward_unframed(struct socket_session *session, struct rewriter *rewriter,
+                            const struct tagger_policy *rules, struct neighbour_counters *counters)
+{
+    if (!session || !rewriter || !rules || !counters)
+        return 0;
+
+    bool is_header = session->phase != PHASE_UNFRAMED;
+
+    count(counters, COUNT_MALFORMED, is_header);
+    note_daemons_fault(session, FAULT_BAD_HEADER);
+    if (is_header || tagger_observes(rules))
+        output_span(rewriter, 0, rewriter->update.message.held);
+    message_clear(&rewriter->update.message);
+    if (tagger_observes(rules))
+        session->phase = PHASE_UNFRAMED;
+    else
+        session_end(session, PHASE_ENDED);
     return 0;
 }
 
@@ -106,7 +234,7 @@ INLINE uint32_t input_wanted(const struct input_loop *loop, const uint8_t *input
 
     if (update->message.held || input + BGP_HEADER_SIZE > (const uint8_t *)loop->chunk->data_end)
         return message_wants(&update->message);
-    return message_size(input, update->format.accepted_size) ?: BGP_HEADER_SIZE;
+    return message_size(input, update->encoding.accepted_size) ?: BGP_HEADER_SIZE;
 }
 
 INLINE void gather_input(const struct input_loop *loop, uint32_t available)
@@ -116,24 +244,19 @@ INLINE void gather_input(const struct input_loop *loop, uint32_t available)
     struct message_buffer *message = &rewriter->update.message;
     uint32_t size = min_u32(available, input_wanted(loop, input));
 
-    if (loop->session->phase == PHASE_BROKEN) {
+    if (loop->session->phase == PHASE_ENDED) {
         write_take_input(&loop->stream->write, available);
         return;
     }
     copy(message_tail(message), input, within(size, 2 * SLICE_MAX));
     write_take_input(&loop->stream->write, size);
-    switch (message_grow(message, size, rewriter->update.format.accepted_size)) {
-    case GATHERED_PART:
-        break;
-    case GATHERED_MESSAGE:
-        forward_message(loop->session, rewriter, loop->counters);
-        break;
-    case GATHERED_BAD_HEADER:
-        output_span(rewriter, 0, BGP_HEADER_SIZE);
-        count(loop->counters, COUNT_MALFORMED, 1);
-        loop->session->phase = PHASE_BROKEN;
-        break;
-    }
+
+    enum gathered gathered = message_grow(message, size, rewriter->update.encoding.accepted_size);
+
+    if (gathered == GATHERED_BAD_HEADER || loop->session->phase == PHASE_UNFRAMED)
+        forward_unframed(loop->session, rewriter, &loop->stream->rules, loop->counters);
+    else if (gathered == GATHERED_MESSAGE)
+        forward_message(loop->session, rewriter, &loop->stream->rules, loop->counters);
 }
 
 /* Uses the chunk's input until there is a slice's worth of output, or no more input. */
@@ -164,13 +287,18 @@ INLINE int send_slice(struct sk_msg_md *chunk, struct socket_session *session,
 {
     struct session_stream *stream = bpf_map_lookup_elem(&streams, &session->key);
     struct neighbour_counters *counters = counters_of(session->key.neighbour);
+    const struct hook_settings *config = only_entry(&settings);
 
-    if (!stream || !counters)
+    if (!stream || !counters || !config)
         return session_fail(session, COUNT_FAILED_MEMORY);
     if (!write_check_thread(chunk, &stream->write, tcp->write_seq))
         return session_fail(session, COUNT_FAILED_RETRY_DIFFERS);
     if (session->phase == PHASE_AWAITING_NEIGHBOUR)
-        session->phase = session_negotiate(session, tcp->rcv_nxt, &stream->rewriter.update.format);
+        await_neighbour(session, stream, tcp->rcv_nxt);
+    if (stream->policy_generation != config->policy_generation) {
+        stream->policy_generation = config->policy_generation;
+        stream_take_policy(session, stream);
+    }
 
     count(counters, COUNT_SHORT_WRITES, write_account_for_slice(chunk, stream, tcp->write_seq));
     if (stream->write.placeholder) {
@@ -198,7 +326,7 @@ int rov_tag(struct sk_msg_md *chunk)
     if (!session || !tcp || sk->state == BPF_TCP_CLOSE)
         return SK_PASS;
     if (session->phase == PHASE_OPENING) {
-        if (!open_has_arrived(&session->own, tcp->write_seq))
+        if (!capture_is_complete(&session->own, tcp->write_seq))
             return send_own_open(chunk, session, tcp->write_seq);
         session_begin(session, tcp->rcv_nxt);
     }

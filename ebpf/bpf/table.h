@@ -38,6 +38,7 @@ struct chain_search {
     trie_words image;
     uint64_t leaf;
     uint32_t origin, length;
+    enum trie_max_length max_length;
     bool allowed;
 };
 
@@ -47,7 +48,7 @@ static long search_link(uint32_t turn, struct chain_search *chain)
     uint64_t leaf = chain->leaf;
 
     chain->allowed =
-        trie_leaf_allows(chain->image, leaf, chain->origin, chain->length, TRIE_CHECK_MAX_LENGTH);
+        trie_leaf_allows(chain->image, leaf, chain->origin, chain->length, chain->max_length);
     if (chain->allowed || trie_kind(leaf) != TRIE_CHAIN)
         return LOOP_DONE;
     chain->leaf = trie_linked_leaf(chain->image, leaf);
@@ -55,7 +56,7 @@ static long search_link(uint32_t turn, struct chain_search *chain)
 }
 
 /* The route's enum rov_state. */
-GLOBAL int table_validate(const struct hook_route *route)
+GLOBAL int table_validate(const struct hook_route *route, enum trie_max_length max_length)
 {
     trie_words image = bpf_map_lookup_elem(&table, &(uint32_t){0});
 
@@ -66,11 +67,11 @@ GLOBAL int table_validate(const struct hook_route *route)
     struct trie_key key = {bpf_be64_to_cpu(load_word(route->address)),
                            bpf_be64_to_cpu(load_word(route->address + 8))};
     uint64_t leaf = trie_find_leaf(image, (struct trie_root){(uint32_t)root, root >> 32}, key);
-    struct chain_search chain = {image, leaf, route->origin, route->length};
+    struct chain_search chain = {image, leaf, route->origin, route->length, max_length};
 
     if (route->length < trie_shortest(leaf))
         return TRIE_NOT_FOUND;
-    if (trie_kind(leaf) == TRIE_GRANT)
+    if (trie_kind(leaf) == TRIE_GRANT && max_length == TRIE_CHECK_MAX_LENGTH)
         return trie_grant_allows(leaf, route->origin, route->length) ? TRIE_VALID : TRIE_INVALID;
     bpf_loop(TRIE_MAX_CHAIN + 1, search_link, &chain, 0);
     return chain.allowed ? TRIE_VALID : TRIE_INVALID;

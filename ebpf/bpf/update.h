@@ -21,13 +21,13 @@ enum nlri_field {
 struct nlri_list {
     struct message_span span;
     uint32_t count;  /* 0 for another family */
-    uint8_t family;  /* an enum nlri_family */
+    uint8_t family;  /* an enum bgp_family */
     uint8_t id_size; /* of the path identifier before each prefix (RFC 7911 3) */
 };
 
 struct parsed_update {
     struct message_buffer message;
-    struct update_encoding format;
+    struct update_encoding encoding;
 
     enum bgp_outcome outcome; /* of its most serious fault */
     struct nlri_list lists[LISTS];
@@ -35,6 +35,8 @@ struct parsed_update {
     struct as_path_walk path;
     uint32_t origin;
     bool table_expired;
+    bool ignores_expiry;        /* the caller's choice */
+    uint8_t excluded_encodings; /* see update_read_unambiguous() */
 
     uint32_t at; /* for a walk over a list */
 };
@@ -72,12 +74,6 @@ INLINE uint32_t entry_size(const struct parsed_update *update, const struct nlri
     return routes->id_size + 1 + (entry_length(update, routes, at) + 7) / 8;
 }
 
-/* A mask, in network order, of the first `bits` of 64. */
-INLINE uint64_t leading_bits(uint32_t bits)
-{
-    return bits >= 64 ? UINT64_MAX : bpf_cpu_to_be64(~(UINT64_MAX >> bits));
-}
-
 /* For a walk over the announced routes in order: the list of that one, which is then at `at`. */
 INLINE const struct nlri_list *update_seek_route(struct parsed_update *update, uint32_t index)
 {
@@ -101,9 +97,10 @@ INLINE void update_next_route(struct parsed_update *update, const struct nlri_li
     store_word(route->address + 8,
                length > 64 ? load_word(prefix + 9) & leading_bits(length - 64) : 0);
     route->origin = update->origin;
-    route->family = routes->family == FAMILY_IPV4 ? 4 : 6;
+    route->family = routes->family == BGP_IPV4_UNICAST ? 4 : 6;
     route->length = length;
-    route->state = update->table_expired ? TRIE_NOT_FOUND : table_validate(route);
+    route->state =
+        update->table_expired ? TRIE_NOT_FOUND : table_validate(route, TRIE_CHECK_MAX_LENGTH);
     update->at += entry_size(update, routes, update->at);
 }
 
@@ -121,7 +118,7 @@ INLINE long check_entry(void *state)
     uint32_t length = entry_length(update, routes, update->at);
 
     update->at += entry_size(update, routes, update->at);
-    if (update->at > routes->span.end || length > (routes->family == FAMILY_IPV4 ? 32 : 128)) {
+    if (update->at > routes->span.end || length > (routes->family == BGP_IPV4_UNICAST ? 32 : 128)) {
         update_fault(update, BGP_SESSION_RESET);
         return LOOP_DONE;
     }
@@ -142,9 +139,9 @@ INLINE void update_read_list(struct parsed_update *update, uint32_t list, uint32
     routes->span = (struct message_span){start, end};
     routes->count = 0;
     routes->family = family;
-    routes->id_size = (update->format.path_ids >> family & 1) * BGP_PATH_ID_SIZE;
+    routes->id_size = (update->encoding.path_ids >> family & 1) * BGP_PATH_ID_SIZE;
     update->at = start;
-    if (start < end && family != FAMILY_OTHER)
+    if (start < end && family != BGP_OTHER_FAMILY)
         bpf_loop(LOOP_MAX, check_entries, &(struct list_loop){update, routes}, 0);
 }
 
@@ -157,7 +154,7 @@ INLINE void update_read_multiprotocol(struct parsed_update *update, enum nlri_fi
     uint32_t start = value.start + AFI_SAFI_SIZE;
 
     if (!has_attribute(&update->attributes, type)) {
-        update->lists[list] = (struct nlri_list){.family = FAMILY_OTHER};
+        update->lists[list] = (struct nlri_list){.family = BGP_OTHER_FAMILY};
         return;
     }
     if (type == ATTR_MP_REACH_NLRI)
@@ -165,7 +162,7 @@ INLINE void update_read_multiprotocol(struct parsed_update *update, enum nlri_fi
     if (start > value.end)
         update_fault(update, BGP_SESSION_RESET);
     update_read_list(update, list, min_u32(start, value.end), value.end,
-                     family_of(load_be16(head), head[2]));
+                     bgp_family_of(load_be16(head), head[2]));
 }
 
 INLINE long check_attribute(void *state)
@@ -175,7 +172,7 @@ INLINE long check_attribute(void *state)
     if (update->attributes.at >= update->attributes.list.end)
         return LOOP_DONE;
     update_fault(update,
-                 attribute_check_next(&update->message, &update->format, &update->attributes));
+                 attribute_check_next(&update->message, &update->encoding, &update->attributes));
     return LOOP_NEXT;
 }
 
@@ -213,14 +210,14 @@ GLOBAL int update_read_origin(struct parsed_update *update)
     if (!has_attribute(attributes, ATTR_ORIGIN) ||
         (span_size(update->lists[LIST_ANNOUNCED].span) &&
          !has_attribute(attributes, ATTR_NEXT_HOP)) ||
-        !path_read(&update->message, attributes, update->format.four_octet_as, &update->path))
+        !path_read(&update->message, attributes, update->encoding.four_octet_as, &update->path))
         update_fault(update, BGP_TREAT_AS_WITHDRAW);
-    update->origin = path_origin(&update->path, update->format.local_as);
-    update->table_expired = table_has_expired();
+    update->origin = path_origin(&update->path, update->encoding.local_as);
+    update->table_expired = !update->ignores_expiry && table_has_expired();
     return 0;
 }
 
-/* Reads the whole message in `update` by its format. There is always a result: see `outcome`. */
+/* Reads the whole message in `update` by its encoding. There is always a result: see `outcome`. */
 GLOBAL int update_read(struct parsed_update *update)
 {
     if (!update)
@@ -238,8 +235,8 @@ GLOBAL int update_read(struct parsed_update *update)
         return 0;
     }
     update_read_attributes(update, withdrawn_end + 2, announced);
-    update_read_list(update, LIST_WITHDRAWN, withdrawn, withdrawn_end, FAMILY_IPV4);
-    update_read_list(update, LIST_ANNOUNCED, announced, message->size, FAMILY_IPV4);
+    update_read_list(update, LIST_WITHDRAWN, withdrawn, withdrawn_end, BGP_IPV4_UNICAST);
+    update_read_list(update, LIST_ANNOUNCED, announced, message->size, BGP_IPV4_UNICAST);
     update_read_multiprotocol(update, LIST_UNREACH, ATTR_MP_UNREACH_NLRI);
     update_read_multiprotocol(update, LIST_REACH, ATTR_MP_REACH_NLRI);
 

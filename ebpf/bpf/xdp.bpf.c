@@ -26,7 +26,7 @@ struct xdp_flow {
     uint32_t marker_run;
     bool started;
     bool seeks_marker; /* for the next message's marker */
-    struct open_capabilities offer;
+    struct open_capabilities capabilities;
 };
 
 struct {
@@ -178,16 +178,17 @@ GLOBAL int flow_advance(struct xdp_flow *flow, struct bgp_segment *received,
     return 0;
 }
 
-GLOBAL int find_receivers_capabilities(const struct flow_key *key, struct open_capabilities *offer)
+GLOBAL int find_receivers_capabilities(const struct flow_key *key,
+                                       struct open_capabilities *capabilities)
 {
-    if (!key || !offer)
+    if (!key || !capabilities)
         return 0;
 
     struct flow_key reverse = {key->destination, key->source, key->destination_port,
                                key->source_port};
     const struct xdp_flow *flow = bpf_map_lookup_elem(&flows, &reverse);
 
-    *offer = flow ? flow->offer : (struct open_capabilities){0};
+    *capabilities = flow ? flow->capabilities : (struct open_capabilities){0};
     return 0;
 }
 
@@ -208,10 +209,10 @@ INLINE void flow_read(struct payload_loop *loop)
         message_clear(&reader->update.message);
     }
     reader->event.neighbour = key->source;
-    reader->sender = flow->offer;
+    reader->sender = flow->capabilities;
     find_receivers_capabilities(key, &reader->receiver);
     bpf_loop(LOOP_MAX, read_payload, loop, 0);
-    flow->offer = reader->sender;
+    flow->capabilities = reader->sender;
 }
 
 INLINE void follow(struct xdp_md *frame, struct bgp_segment *received)

@@ -27,13 +27,15 @@ struct {
 } lpm6 SEC(".maps");
 
 uint32_t first_route, route_count;
+uint32_t ignores_max_length;
 
 static long validate_one(uint32_t turn, void *unused)
 {
     struct hook_route *route = bpf_map_lookup_elem(&routes, &(uint32_t){first_route + turn});
 
     if (route)
-        route->state = table_validate(route);
+        route->state = table_validate(route, ignores_max_length ? TRIE_IGNORE_MAX_LENGTH
+                                                                : TRIE_CHECK_MAX_LENGTH);
     return LOOP_NEXT;
 }
 

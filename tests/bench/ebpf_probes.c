@@ -108,20 +108,21 @@ static struct hook_route *give_routes(struct ebpf_probes *probes, struct route_a
         const struct rov_route *route = &routes.items[i];
 
         shared[i] =
-            (struct hook_route){{0}, route->origin, route->family, route->length, UINT16_MAX};
+            (struct hook_route){{0}, route->origin, route->family, route->length, UINT8_MAX, 0};
         memcpy(shared[i].address, route->address, sizeof(route->address));
     }
     return shared;
 }
 
 static void print_states(const struct rov_table *table, struct route_array routes,
-                         const struct hook_route *judged)
+                         const struct hook_route *results, bool blackhole)
 {
     size_t agreed[TAGGER_STATES] = {0}, differences = 0;
 
     for (size_t i = 0; i < routes.count; i++) {
-        if (judged[i].state == rov_validate(table, &routes.items[i]))
-            agreed[judged[i].state]++;
+        if (results[i].state ==
+            (blackhole ? rov_validate_blackhole : rov_validate)(table, &routes.items[i]))
+            agreed[results[i].state]++;
         else
             differences++;
     }
@@ -130,8 +131,9 @@ static void print_states(const struct rov_table *table, struct route_array route
     printf("differences %zu\n", differences);
 }
 
-static void look_up(const char *table_path, const char *routes_path, bool timed)
+static void look_up(const char *table_path, const char *routes_path, const char *task)
 {
+    bool blackhole = strcmp(task, "blackhole") == 0;
     struct route_array routes = workload_routes(routes_path, 0);
     struct rov_table *table;
     double ours = INFINITY, theirs = INFINITY;
@@ -139,12 +141,13 @@ static void look_up(const char *table_path, const char *routes_path, bool timed)
     must(rov_table_open(table_path, &table) == 0, "open the table");
 
     struct ebpf_probes *probes = load_probes(routes.count, rov_table_vrp_count(table));
-    const struct hook_route *judged = give_routes(probes, routes);
+    const struct hook_route *results = give_routes(probes, routes);
 
     give_table(probes, table);
+    probes->bss->ignores_max_length = blackhole;
     ns_a_route(probes, probes->progs.validate_all, routes.count);
-    print_states(table, routes, judged);
-    if (timed) {
+    print_states(table, routes, results, blackhole);
+    if (strcmp(task, "lookups") == 0) {
         give_prefixes(probes, table);
         for (int round = 0; round < ROUNDS; round++) {
             ours = fmin(ours, ns_a_route(probes, probes->progs.validate_all, routes.count));
@@ -201,8 +204,9 @@ int main(int argc, char **argv)
     if (argc == 2 && strcmp(argv[1], "transit") == 0)
         time_transit();
     else if (argc == 4)
-        look_up(argv[2], argv[3], strcmp(argv[1], "lookups") == 0);
+        look_up(argv[2], argv[3], argv[1]);
     else
-        errx(EXIT_FAILURE, "usage: ebpf-probes check|lookups TABLE ROUTES, or ebpf-probes transit");
+        errx(EXIT_FAILURE,
+             "usage: ebpf-probes check|blackhole|lookups TABLE ROUTES, or ebpf-probes transit");
     return 0;
 }

@@ -1,8 +1,10 @@
 """A cgroup of a test's own, `rovplane ebpf` on it, and BGP sessions that start inside it."""
 
+import signal
 import socket
 import sys
 import tempfile
+from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
 from typing import Any
@@ -10,12 +12,14 @@ from typing import Any
 from harness import bgp
 from harness.network import Lab, Namespace, connect, family_of
 from harness.process import Process
-from harness.project import BUILD, ROVPLANE, compile_table, run
+from harness.project import BUILD, ROVPLANE, compile_table, run, wait_for
+from harness.prometheus import status_of
 from harness.speaker import TIMEOUT, Speaker, establish, listen, set_md5
 from harness.tagger import Tagger
 
 PROBES = BUILD / "tests/unit/ebpf/ebpf-probes"
 LOCAL_AS = 64496
+MANY_SESSIONS = 64  # the --max-sessions that Bench.many_connections() needs
 DAEMON, PEER = "10.0.0.1", "10.0.0.2"
 DAEMON6, PEER6 = "fd00::1", "fd00::2"
 OPEN = bgp.open_message(LOCAL_AS)
@@ -89,6 +93,21 @@ class Bench:
         establish(daemon, own_open, peer, peer_open)
         return daemon, peer
 
+    def many_connections(self, loader: Process) -> Iterator[tuple[Speaker, Speaker]]:
+        """Accepted ones, which are cheaper to make. Each is closed when the next is asked for."""
+        listener = self.cgroup.socket(self.inside)
+        listener.bind((DAEMON, 179))
+        listener.listen()
+        while True:
+            for _ in range(MANY_SESSIONS // 3):
+                peer = Speaker.connect(self.outside, DAEMON)
+                daemon = Speaker.accept(self.inside, listener)
+                yield daemon, peer
+                daemon.socket.close()
+                peer.socket.close()
+            wait_for(lambda: status_of(loader.pid)["socket_hook"]["tagged_sessions"] < 8,
+                     "the sweep")
+
 
 def tags_after(daemon: Speaker, peer: Speaker, *updates: bytes) -> dict[str, str]:
     """The tags that the peer gets from these messages alone."""
@@ -104,6 +123,38 @@ def publish(loader: Process, table: Path, *vrps: str) -> None:
     count = loader.log().count("the hooks have generation")
     compile_table(table, *vrps)
     loader.wait_for_log("the hooks have generation", count + 1)
+
+
+def reload_with(loader: Process, config: Path, text: str, expected: str = "reloaded the") -> None:
+    count = loader.log().count(expected)
+    config.write_text(text)
+    loader.send(signal.SIGHUP)
+    loader.wait_for_log(expected, count + 1)
+
+
+def on_change_when_idle(loader: Process) -> dict[str, Any]:
+    """The status of --on-change, once no check or run is pending."""
+    def idle() -> Any:
+        found = status_of(loader.pid)["socket_hook"]["on_change"]
+        return not found["pending"] and found
+
+    return wait_for(idle, "the on-change check")
+
+
+def sort_by_outcome(table: Path, messages: list[bytes],
+                    opening: bytes = OPEN) -> tuple[list[bytes], list[bytes]]:
+    """The messages that a session survives in the user-space tagger, and those that end it."""
+    survived, fatal = [], []
+    with closing(Tagger(table)) as tagger:
+        tagger.start(opens=(opening, opening))
+        for message in messages:
+            tagger.send(message)
+            if tagger.status["end"] == "none":
+                survived.append(message)
+            else:
+                fatal.append(message)
+                tagger.start(opens=(opening, opening))
+    return survived, fatal
 
 
 def tagged_in_user_space(table: Path, stream: bytes, opening: bytes = OPEN,

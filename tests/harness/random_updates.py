@@ -50,8 +50,14 @@ class RandomUpdates:
                                     k=self.random.choice((1, 2, 3, 31, 32)))
         return b"".join(kind + bytes(5) + bytes([self.random.randint(0, 2)]) for kind in kinds)
 
+    def _communities(self) -> bytes:
+        return b"".join(struct.pack("!HH", self.random.choice((65535, 64496)),
+                                    self.random.choice((666, 667, 65535)))
+                        for _ in range(self.random.choice((1, 2, 4))))
+
     def _large_communities(self) -> bytes:
-        return b"".join(struct.pack("!III", 64496, 1000, self.random.randint(1, 4))
+        return b"".join(struct.pack("!III", 64496, self.random.choice((1000, 1000, 1009, 666)),
+                                    self.random.randint(1, 4))
                         for _ in range(self.random.choice((1, 2, 21))))
 
     def _multiprotocol(self, reach: bool) -> bytes:
@@ -71,6 +77,7 @@ class RandomUpdates:
             (0.99, 0x40, 3, lambda: bytes(4)),
             (0.5, 0x40, 5, lambda: bytes(4)),
             (0.2, 0xc0, 7, lambda: self._aggregator(self.four_octet)),
+            (0.3, 0xc0, 8, self._communities),
             (0.4, 0x80, 14, lambda: self._multiprotocol(True)),
             (0.15, 0x80, 15, lambda: self._multiprotocol(False)),
             (0.4, 0xc0, 16, self._extended_communities),

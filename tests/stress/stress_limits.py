@@ -203,8 +203,8 @@ def connections_in_a_cgroup(lab: Lab, folder: Path) -> None:
     holder = bench.inside.start(*bench.cgroup.wrapper, sys.executable, "-c", CONNECT)
     for sockets, left_out in ((16384, 0), (16386, 2)):
         holder.wait_for_log(f"{sockets} sockets", timeout=600)
-        assert metrics_of(loader.pid).sum("rovplane_ebpf_untagged_sessions_total",
-                                          reason="no-slot") == left_out
+        assert metrics_of(loader.pid).sum("rovplane_ebpf_failed_sessions_total",
+                                          reason="socket-limit") == left_out
         holder.send(signal.SIGUSR1)
 
 

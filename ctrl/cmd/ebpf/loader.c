@@ -34,17 +34,16 @@ static void log_invalid_route(void *context, const struct invalid_route_event *e
     invalid_log_add(loader->invalid_log, &neighbour, event->neighbour_as, &invalid);
 }
 
-static bool table_is_unusable(const struct loader *loader)
-{
-    return loader->expired && loader->settings->hooks.policy.expired == TAGGER_EXPIRED_NOT_FOUND;
-}
-
-static bool take_stale_routes(void *context)
+static bool needs_resend(void *context)
 {
     struct loader *loader = context;
 
-    return socket_hook_take_stale_routes(loader->socket,
-                                         table_is_unusable(loader) ? NULL : loader->table);
+    return socket_hook_needs_resend(loader->socket, loader->table, loader->expired);
+}
+
+static void note_resent(void *context)
+{
+    socket_hook_note_resent(((struct loader *)context)->socket);
 }
 
 static bool load_hooks(struct loader *loader, struct error *error)
@@ -52,7 +51,6 @@ static bool load_hooks(struct loader *loader, struct error *error)
     const struct loader_settings *settings = loader->settings;
     struct socket_hook_options own = {
         .cgroup = settings->cgroup,
-        .tag_external = settings->tag_ebgp,
         .routes_to_remember = settings->on_change ? settings->remembered_routes : 0,
     };
 
@@ -75,7 +73,7 @@ static bool load_hooks(struct loader *loader, struct error *error)
 
 static bool attach_hooks(struct loader *loader, struct error *error)
 {
-    const struct loader_settings *settings = loader->settings;
+    const struct loader_settings *settings = loader->first;
 
     for (size_t i = 0; i < settings->interfaces.count; i++)
         if (!xdp_hook_attach(loader->xdp, settings->interfaces.items[i], settings->xdp_mode, error))
@@ -113,8 +111,10 @@ static bool use_table(void *context, const struct rov_table *table, bool expired
     loader->expired = expired;
     if (expired)
         log_warning("the table has expired; %s",
-                    table_is_unusable(loader) ? "all routes are now not found" : "still using it");
-    on_change_table_changed(&loader->on_change, clock_monotonic_ms());
+                    loader->settings->config.defaults.policy.expired == TAGGER_EXPIRED_KEEP
+                        ? "still using it"
+                        : "all routes are now not found");
+    on_change_schedule_check(&loader->on_change, clock_monotonic_ms());
     return true;
 }
 
@@ -124,8 +124,6 @@ static bool renew_lifetime(struct loader *loader, struct error *error)
     int64_t expires = rov_table_expires(loader->table), now = clock_wall();
     uint64_t lifetime = expires > now ? (uint64_t)(expires - now) : 0;
 
-    if (loader->settings->hooks.policy.expired == TAGGER_EXPIRED_KEEP)
-        lifetime = UINT64_MAX;
     for (size_t i = 0; i < loader->hook_count; i++)
         if (!hook_set_lifetime(loader->hooks[i], lifetime, error))
             return false;
@@ -155,11 +153,64 @@ static void tick(void *context)
     on_change_poll(&loader->on_change, clock_monotonic_ms());
 }
 
+static bool install_policies(struct loader *loader, const struct loader_settings *settings,
+                             struct error *error)
+{
+    struct policy_list policies = {0};
+    size_t changed = 0;
+    bool installed = loader_settings_list_policies(settings, &policies, error) &&
+                     socket_hook_set_policies(loader->socket, &policies, &changed, error);
+
+    free(policies.items);
+    /* Without a table yet, the first one brings the check. */
+    if (changed > 0 && loader->table)
+        on_change_schedule_check(&loader->on_change, clock_monotonic_ms());
+    if (changed > 0 && !settings->on_change)
+        log_warning("%zu live sessions have a new policy, which applies to what is sent from now "
+                    "on; have the daemon send its routes again, or set on-change",
+                    changed);
+    return installed;
+}
+
+/* Applies all that a reload can change, or nothing. `settings` must outlive its use. */
+static bool configure(struct loader *loader, const struct loader_settings *settings,
+                      struct error *error)
+{
+    if (loader->socket && !install_policies(loader, settings, error))
+        return false;
+    for (size_t i = 0; i < loader->hook_count; i++)
+        hook_set_defaults(loader->hooks[i], &settings->config.defaults.policy);
+    loader->on_change.command = settings->on_change;
+    loader->on_change.delay_seconds = settings->on_change_delay;
+    loader->settings = settings;
+    return true;
+}
+
+/* The record of sent routes is made, or left out, when the hook is loaded. */
+static bool keeps_record(const struct loader_settings *running,
+                         const struct loader_settings *wanted, struct error *error)
+{
+    return !running->on_change == !wanted->on_change ||
+           fail(error, "adding or removing on-change needs a restart");
+}
+
 static bool reload(void *context, struct error *error)
 {
-    (void)error;
-    invalid_log_reopen(((struct loader *)context)->invalid_log);
-    return true;
+    struct loader *loader = context;
+    struct loader_settings *settings = loader_settings_new();
+
+    invalid_log_reopen(loader->invalid_log);
+    if (!settings)
+        return fail_memory(error);
+    if (!inline_config_reload(&settings->config, &loader->settings->config, error) ||
+        !loader_settings_check(settings, error) ||
+        !keeps_record(loader->settings, settings, error) || !configure(loader, settings, error)) {
+        loader_settings_free(settings);
+        return false;
+    }
+    loader_settings_free(loader->reloaded);
+    loader->reloaded = settings;
+    return !loader->table || renew_lifetime(loader, error);
 }
 
 static bool serve(struct loader *loader, struct error *error)
@@ -173,9 +224,9 @@ static bool serve(struct loader *loader, struct error *error)
         .write_status = report_status,
         .write_metrics = report_metrics,
     };
-    const struct loader_settings *settings = loader->settings;
+    const struct inline_config *config = &loader->settings->config;
 
-    if (!service_start(loader->service, &hooks, &settings->status, settings->table, error))
+    if (!service_start(loader->service, &hooks, &config->status, config->table, error))
         return false;
 
     bool served = service_run(loader->service, error);
@@ -200,21 +251,21 @@ int loader_run(const struct loader_settings *settings)
 {
     struct error error;
     struct loader loader = {
+        .first = settings,
         .settings = settings,
-        .on_change = {.command = settings->on_change,
-                      .delay_seconds = settings->on_change_delay,
-                      .take_stale_routes = take_stale_routes,
-                      .context = &loader},
+        .on_change = {.is_needed = needs_resend, .succeeded = note_resent, .context = &loader},
     };
 
     bool served = (loader.service = service_create(&error)) &&
-                  (loader.invalid_log = invalid_log_open(&settings->invalid_log, &error)) &&
-                  load_hooks(&loader, &error) && serve(&loader, &error);
+                  (loader.invalid_log = invalid_log_open(&settings->config.invalid_log, &error)) &&
+                  load_hooks(&loader, &error) && configure(&loader, settings, &error) &&
+                  serve(&loader, &error);
 
     log_remaining_sessions(&loader);
     socket_hook_free(loader.socket);
     xdp_hook_free(loader.xdp);
     invalid_log_close(loader.invalid_log);
     service_free(loader.service);
+    loader_settings_free(loader.reloaded);
     return served ? EXIT_SUCCESS : command_failed(&error);
 }

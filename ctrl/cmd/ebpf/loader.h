@@ -2,27 +2,16 @@
 #pragma once
 
 #include "ctrl/cmd/ebpf/on_change.h"
+#include "ctrl/cmd/ebpf/settings.h"
 #include "ctrl/service/service.h"
 #include "ctrl/tagging/invalid_log.h"
 #include "ebpf/socket_hook.h"
 #include "ebpf/xdp_hook.h"
 
-struct loader_settings {
-    char *table;
-    char *cgroup;
-    bool tag_ebgp;
-    char *on_change;
-    uint32_t on_change_delay;
-    uint32_t remembered_routes;
-    struct string_list interfaces;
-    enum xdp_mode xdp_mode;
-    struct hook_options hooks;
-    struct invalid_log_settings invalid_log;
-    struct status_settings status;
-};
-
 struct loader {
-    const struct loader_settings *settings;
+    const struct loader_settings *first;    /* what a reload cannot change comes from here */
+    const struct loader_settings *settings; /* the last that were accepted */
+    struct loader_settings *reloaded;       /* the same after a reload, and then the loader's own */
     struct service *service;
     const struct rov_table *table; /* the one in the kernel; NULL until there is one */
     bool expired;

@@ -15,13 +15,13 @@ enum {
 
 static void schedule(struct on_change *change, uint64_t now_ms, uint64_t seconds)
 {
-    if (change->command && !change->check_due) {
-        change->check_due = true;
-        change->due_ms = now_ms + seconds * MS_PER_SECOND;
+    if (change->command && !change->check_scheduled) {
+        change->check_scheduled = true;
+        change->check_at_ms = now_ms + seconds * MS_PER_SECOND;
     }
 }
 
-void on_change_table_changed(struct on_change *change, uint64_t now_ms)
+void on_change_schedule_check(struct on_change *change, uint64_t now_ms)
 {
     schedule(change, now_ms, change->delay_seconds);
 }
@@ -29,7 +29,6 @@ void on_change_table_changed(struct on_change *change, uint64_t now_ms)
 static void retry_later(struct on_change *change, uint64_t now_ms)
 {
     change->failures++;
-    change->owed = true;
     schedule(change, now_ms, change->delay_seconds ?: ON_CHANGE_RETRY_SECONDS);
 }
 
@@ -60,7 +59,6 @@ static void start(struct on_change *change, uint64_t now_ms)
 {
     log_info("routes that were sent have changed state; running: %s", change->command);
     change->runs++;
-    change->owed = false;
     change->started_ms = now_ms;
 
     int result = spawn_shell(change->command, &change->child);
@@ -82,8 +80,10 @@ static void collect(struct on_change *change, uint64_t now_ms)
         return;
     }
     change->child = 0;
-    if (status == 0)
+    if (status == 0) {
+        change->succeeded(change->context);
         return;
+    }
     if (WIFEXITED(status))
         log_error("the --on-change command exited with %d; it will be run again",
                   WEXITSTATUS(status));
@@ -97,9 +97,9 @@ void on_change_poll(struct on_change *change, uint64_t now_ms)
 {
     if (change->child)
         collect(change, now_ms);
-    if (change->child || !change->check_due || now_ms < change->due_ms)
+    if (change->child || !change->check_scheduled || now_ms < change->check_at_ms)
         return;
-    change->check_due = false;
-    if (change->take_stale_routes(change->context) || change->owed)
+    change->check_scheduled = false;
+    if (change->is_needed(change->context))
         start(change, now_ms);
 }

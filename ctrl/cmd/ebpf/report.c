@@ -8,7 +8,7 @@
 enum {
     SOCKET = 1,
     XDP = 2,
-    FAMILY_VALUES_MAX = 4,
+    FAMILY_VALUES_MAX = 10,
     NAME_MAX_SIZE = 64,
 };
 
@@ -32,6 +32,9 @@ static const struct counter_family families[] = {
     {"withdrawn_routes", SOCKET | XDP, COUNT_WITHDRAWN, "Routes withdrawn.", NULL, {NULL}},
     {"dropped_routes", SOCKET, COUNT_DROPPED_INVALID, "Announcements turned into withdrawals.",
      "reason", {"invalid-origin", "malformed", "too-large"}},
+    {"excused_routes", SOCKET, COUNT_BLACKHOLE,
+     "Announced routes that would have been invalid but for the policy.",
+     "reason", {"blackhole", "exempt"}},
     {"removed_tags", SOCKET, COUNT_TAGS_REMOVED, "UPDATEs that came with a tag, and lost it.",
      NULL, {NULL}},
     {"short_writes", SOCKET, COUNT_SHORT_WRITES,
@@ -42,10 +45,12 @@ static const struct counter_family families[] = {
     {"unremembered_routes", SOCKET, COUNT_UNREMEMBERED,
      "Routes sent beyond --remembered-routes.", NULL, {NULL}},
     {"untagged_sessions", SOCKET, COUNT_UNTAGGED_EXTERNAL, "Sessions that were passed untouched.",
-     "reason", {"external", "older-than-hook", "no-open", "no-slot"}},
+     "reason", {"external", "older-than-hook", "no-open", "no-slot", "bypass"}},
     {"failed_sessions", SOCKET, COUNT_FAILED_SESSION_LIMIT,
      "Sessions that the hook ended, in place of sending wrong bytes.",
-     "reason", {"session-limit", "no-memory", "retry-differs"}},
+     "reason", {"session-limit", "socket-limit", "no-memory", "retry-differs", "bad-header",
+                "malformed-open", "ambiguous-open", "unexpected-message", "capability-change",
+                "malformed-update"}},
     {"gaps", XDP, COUNT_GAPS, "Holes in the sequence numbers.", NULL, {NULL}},
     {"missed_bytes", XDP, COUNT_MISSED_BYTES,
      "Bytes in holes, and in the messages that holes cut.", NULL, {NULL}},
@@ -119,7 +124,7 @@ static void write_socket_status(struct json *json, const struct loader *loader)
     json_integer(json, "tagged_sessions", (int64_t)socket_hook_sessions(loader->socket, NULL));
     if (loader->on_change.command) {
         json_begin_object(json, "on_change");
-        json_bool(json, "pending", loader->on_change.check_due || loader->on_change.child);
+        json_bool(json, "pending", loader->on_change.check_scheduled || loader->on_change.child);
         json_integer(json, "runs", (int64_t)loader->on_change.runs);
         json_integer(json, "failures", (int64_t)loader->on_change.failures);
         json_end_object(json);
@@ -150,6 +155,7 @@ void report_status(void *context, struct json *json)
 {
     const struct loader *loader = context;
 
+    json_string(json, "config", loader->first->config.path);
     json_bool(json, "attached", loader->attached);
     if (loader->socket)
         write_socket_status(json, loader);

@@ -1,25 +1,21 @@
 """The loader's life: its errors, its table, its command, and what outlives it."""
 
+import json
 import os
 import signal
 import socket
+import sys
+
+import pytest
 
 from harness import bgp
-from harness.ebpf import KEEPALIVE, PEER, publish, tags_after
+from harness.ebpf import KEEPALIVE, PEER, on_change_when_idle, publish, tags_after
 from harness.project import ROVPLANE, compile_table, rovplane, run, wait_for
 from harness.prometheus import metrics_of, status_of
 
 PREFIX = "192.0.2.0/24"
 UPDATE = bgp.update([PREFIX], [64500])
 VALID, INVALID = f"AS64500,{PREFIX},24", f"AS64501,{PREFIX},24"
-
-
-def on_change_when_idle(loader):
-    def idle():
-        found = status_of(loader.pid)["socket_hook"]["on_change"]
-        return not found["pending"] and found
-
-    return wait_for(idle, "the on-change check")
 
 
 def test_a_session_outlives_a_stopped_or_killed_loader_and_the_next_takes_it_over(bench, table):
@@ -65,6 +61,62 @@ def test_the_command_runs_once_for_a_burst_and_only_if_a_sent_route_changed(benc
     assert runs.read_text() == "run\n" * 2
 
 
+@pytest.mark.parametrize("command, signal_number", [("false", signal.SIGTERM),
+                                                    ("kill -KILL $PPID", signal.SIGKILL)])
+@pytest.mark.parametrize("remembered", [1, 100])
+def test_a_command_that_has_not_succeeded_is_run_by_the_next_loader_and_then_no_more(
+        bench, table, command, signal_number, remembered):
+    def start(on_change):
+        return bench.start(table, "--on-change", on_change, "--on-change-delay", 0,
+                           "--remembered-routes", remembered)
+
+    loader = start(command)
+    on_change_when_idle(loader)
+    tags_after(*bench.session(), UPDATE, bgp.update(["172.16.0.0/12"], [64500]))
+    compile_table(table, INVALID)
+    if signal_number == signal.SIGKILL:
+        wait_for(lambda: not loader.running(), "the command to kill its loader")
+    else:
+        loader.wait_for_log("exited with 1")
+    loader.stop(signal_number)
+
+    for runs in (1, 0):
+        loader = start("true")
+        assert on_change_when_idle(loader) == {"pending": False, "runs": runs, "failures": 0}
+        loader.stop()
+
+
+def set_layout(cgroup, layout):
+    """Makes the maps that a cgroup's sessions hold look like those of another release."""
+    def entry(map_id):
+        return json.loads(run("bpftool", "--json", "map", "dump", "id", map_id,
+                              status=None).stdout or "[]")
+
+    inode = cgroup.stat().st_ino.to_bytes(8, sys.byteorder)
+    for found in json.loads(run("bpftool", "--json", "map", "show", status=None).stdout):
+        for setting in entry(found["id"]) if found.get("name") == "settings" else []:
+            value = bytes(int(byte, 16) for byte in setting["value"]) if "value" in setting else b""
+            if value[8:16] == inode:
+                first = int.from_bytes(value[:8], sys.byteorder) & 0xffffffff | layout << 32
+                run("bpftool", "map", "update", "id", found["id"], "key", 0, 0, 0, 0, "value",
+                    *first.to_bytes(8, sys.byteorder), *value[8:])
+
+
+def test_the_sessions_of_another_release_follow_each_new_table(bench, table):
+    loader = bench.start(table)
+    daemon, peer = bench.session()
+    loader.stop()
+    set_layout(bench.cgroup.path, 2)
+
+    loader = bench.start(table, "--on-change", "true", "--on-change-delay", 0)
+    assert "another version of rovplane get each new table" in loader.log()
+    runs = on_change_when_idle(loader)["runs"]
+    publish(loader, table, INVALID)
+    assert on_change_when_idle(loader)["runs"] == runs + 1
+    assert tags_after(daemon, peer, UPDATE) == {PREFIX: "invalid"}
+    assert tags_after(*bench.session(), UPDATE) == {PREFIX: "invalid"}
+
+
 def test_with_too_many_routes_any_table_runs_the_command_until_it_succeeds(bench, table, tmp_path):
     mark = tmp_path / "mark"
     loader = bench.start(table, "--on-change", f"test -e {mark} || ! touch {mark}",
@@ -99,7 +151,7 @@ def test_it_waits_for_a_first_table_and_keeps_the_last_good_one(bench, tmp_path)
         loader = bench.inside.start(ROVPLANE, "ebpf", "--table", table,
                                     "--cgroup", bench.cgroup.path,
                                     env={**os.environ, "NOTIFY_SOCKET": str(tmp_path / "notify")})
-        assert systemd.recv(100) == b"READY=1"
+        assert b"READY=1" in systemd.recv(100).splitlines()
     loader.wait_for_log("waiting for a table")
     assert status_of(loader.pid)["attached"] is False
     compile_table(table, VALID)

@@ -8,7 +8,8 @@ from harness.ebpf import probe
 from harness.project import compile_table, rovplane
 
 
-def test_deep_nesting_and_crowded_prefixes_get_the_librarys_states(root, tmp_path):
+@pytest.mark.parametrize("lookup", ["check", "blackhole"])
+def test_deep_nesting_and_crowded_prefixes_get_the_librarys_states(root, tmp_path, lookup):
     pick = random.Random(1)
 
     def prefix(length):
@@ -19,7 +20,7 @@ def test_deep_nesting_and_crowded_prefixes_get_the_librarys_states(root, tmp_pat
     routes = tmp_path / "routes"
     routes.write_text("".join(f"{prefix(pick.randint(1, 128))} {pick.randrange(450)}\n"
                               for _ in range(20000)))
-    counts = probe("check", compile_table(tmp_path / "table", *vrps), routes)
+    counts = probe(lookup, compile_table(tmp_path / "table", *vrps), routes)
     assert counts.pop("differences") == 0
     assert all(counts.values())
 

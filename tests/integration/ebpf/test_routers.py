@@ -1,9 +1,11 @@
 """Unmodified routers, with no RPKI configuration, send a large table under TCP-MD5."""
 
+import re
+
 import pytest
 
-from harness.ebpf import DAEMON, LOCAL_AS, PEER, publish
-from harness.project import compile_table, wait_for
+from harness.ebpf import DAEMON, LOCAL_AS, PEER, publish, reload_with
+from harness.project import ROOT, compile_table, wait_for
 from harness.prometheus import metrics_of
 from harness.routers import Bird, Frr, Peering, start_router
 
@@ -30,7 +32,9 @@ def start_sender(kind, bench):
 
 def resend_command(router):
     if isinstance(router, Bird):
-        return f"birdc -s {router.control} reload out all"
+        [documented] = re.findall(r"^\| BIRD 2 or 3 \| `(.*)` \|$",
+                                  (ROOT / "docs/ebpf.md").read_text(), re.MULTILINE)
+        return documented.replace("\\|", "|").replace("birdc", f"birdc -s {router.control}")
     return f"vtysh --vty_socket {router.folder} -d bgpd -c 'clear bgp * soft out'"
 
 
@@ -55,3 +59,27 @@ def test_the_peer_ends_up_with_every_tag_right_and_follows_a_change(bench, tmp_p
     metrics = metrics_of(loader.pid)
     assert metrics.sum("rovplane_ebpf_failed_sessions_total") == 0
     assert metrics.sum("rovplane_ebpf_on_change_runs_total") == 1
+
+
+def test_an_exemption_lets_ones_own_more_specifics_reach_a_peer_without_a_reset(bench, tmp_path):
+    aggregate, internal = "198.51.100.0/24", "198.51.100.8/29"
+    table = compile_table(tmp_path / "table", f"AS{LOCAL_AS},{aggregate},24")
+    config, resend = tmp_path / "ebpf.conf", tmp_path / "resend"
+    config.write_text("invalid = withdraw\n")
+    loader = bench.start(table, "--config", config, "--on-change", f"sh {resend}",
+                         "--on-change-delay", 0)
+    receiver = start_router(Bird, bench.outside,
+                            Peering(LOCAL_AS, PEER, LOCAL_AS, DAEMON, passive=True))
+    sender = Bird(bench.inside, Bird.config(Peering(LOCAL_AS, DAEMON, LOCAL_AS, PEER,
+                                                    announce=[aggregate, internal])),
+                  wrapper=bench.cgroup.wrapper)
+    resend.write_text(resend_command(sender))
+    receiver.wait_for_tags({aggregate: "valid"})
+
+    reload_with(loader, config, f"invalid = withdraw\nexempt = {aggregate} AS{LOCAL_AS}\n")
+    receiver.wait_for_tags({aggregate: "valid", internal: "not-found"})
+    reload_with(loader, config, "invalid = withdraw\n")
+    receiver.wait_for_tags({aggregate: "valid"})
+    metrics = metrics_of(loader.pid)
+    assert metrics.sum("rovplane_ebpf_excused_routes_total", reason="exempt") == 1
+    assert metrics.sum("rovplane_ebpf_failed_sessions_total") == 0

@@ -51,15 +51,6 @@ def test_the_encoding_is_what_both_opens_agree_on(bench, table):
                        attributes=as4_path)) == {**MIXED_STATES, "198.51.100.0/24": "valid"}
 
 
-def test_of_two_add_path_offers_for_a_family_the_last_counts(bench, table):
-    bench.start(table)
-    receive_only = bgp.capability(69, bytes([0, bgp.IPV4, bgp.UNICAST, 1]))
-    daemon, peer = bench.session(bgp.open_message(LOCAL_AS, add_path=True, more=receive_only),
-                                 bgp.open_message(LOCAL_AS, add_path=True))
-    assert tags_after(daemon, peer, bgp.update(["192.0.2.0/24"], [64500])) == {
-        "192.0.2.0/24": "valid"}
-
-
 def test_accepted_sessions_are_tagged_even_if_the_open_completes_the_handshake(bench, table):
     loader = bench.start(table)
     listener = bench.cgroup.socket(bench.inside, socket.AF_INET6)
@@ -77,7 +68,7 @@ def test_accepted_sessions_are_tagged_even_if_the_open_completes_the_handshake(b
     assert metrics_of(loader.pid).sum("rovplane_ebpf_updates_total", neighbour=PEER) == 2
 
 
-def test_updates_before_the_neighbours_open_are_tagged_unless_their_path_is_external(bench, table):
+def test_updates_before_the_neighbours_open_are_tagged_if_they_have_one_reading(bench, table):
     bench.start(table)
     for form in ({}, {"four_octet": False}, {"add_path": True}):
         opening = bgp.open_message(LOCAL_AS, add_path=True)
@@ -88,13 +79,12 @@ def test_updates_before_the_neighbours_open_are_tagged_unless_their_path_is_exte
                     for prefix, state in MIXED_STATES.items()}
         assert tags_after(daemon, peer, opening, forged) == expected
 
-        external = bgp.update(MIXED, [LOCAL_AS, 64500], **encoding)
-        daemon.send(external)
-        assert peer.expect(bgp.UPDATE) == external
+        seems_external = bgp.update(MIXED, [LOCAL_AS, 64500], **encoding)
+        assert tags_after(daemon, peer, seems_external) == expected
 
         peer.send(bgp.open_message(LOCAL_AS, **form))
         daemon.expect(bgp.OPEN)
-        assert tags_after(daemon, peer, external) == expected
+        assert tags_after(daemon, peer, seems_external) == expected
 
 
 def test_external_sessions_and_other_ports_are_left_alone_unless_asked_for(bench, table):

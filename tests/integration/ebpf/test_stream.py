@@ -12,10 +12,12 @@ from contextlib import suppress
 import pytest
 
 from harness import bgp
-from harness.ebpf import KEEPALIVE, LOCAL_AS, OPEN, publish, read_to_end, tagged_in_user_space
+from harness.ebpf import (KEEPALIVE, LOCAL_AS, MANY_SESSIONS, OPEN, publish, read_to_end,
+                          sort_by_outcome, tagged_in_user_space)
 from harness.project import rovplane
 from harness.prometheus import metrics_of
 from harness.random_updates import RandomUpdates
+from harness.speaker import establish
 
 # Three states under large attributes: its output is three times its size.
 TRIPLING = bgp.update(["192.0.2.0/24", "10.0.0.0/24", "172.16.0.0/12"], [64500],
@@ -48,33 +50,55 @@ def assert_same(received, expected):
 
 
 def test_random_and_malformed_updates_come_out_as_from_the_user_space_tagger(bench, table):
-    loader = bench.start(table)
+    loader = bench.start(table, "--max-sessions", MANY_SESSIONS)
+    connections = bench.many_connections(loader)
     forms = [{}, {"four_octet": False}, {"add_path": True}, {"extended": True}]
     for seed, form in enumerate(forms):
         opening = bgp.open_message(LOCAL_AS, **form)
         limit = 20000 if form.pop("extended", False) else 4096
-        stream = b"".join(RandomUpdates(seed, limit=limit, **form).messages(1500))
+        messages = RandomUpdates(seed, limit=limit, **form).messages(1500)
+        survived, fatal = sort_by_outcome(table, messages, opening)
+        stream = b"".join([*survived, fatal.pop(), *survived[:10]])
         cuts = random.Random(seed)
         received = deliver(*bench.session(opening, opening, buffers=16384), stream,
                            lambda: cuts.choice((1, 7, 19, 300, 4000, 70000)))
         assert_same(received, tagged_in_user_space(table, stream, opening))
+        notification = bgp.split(received)[0][-1]
+        assert notification.endswith(b"rovplane: malformed-update")
+
+        for update, (daemon, peer) in zip(fatal[:60], connections):
+            establish(daemon, opening, peer, opening)
+            daemon.send(update, KEEPALIVE)
+            assert peer.receive() == notification, update.hex()
     metrics = metrics_of(loader.pid)
+    assert metrics.sum("rovplane_ebpf_failed_sessions_total", reason="malformed-update") == 4 * 61
     for reason in ("malformed", "too-large"):
         assert metrics.sum("rovplane_ebpf_dropped_routes_total", reason=reason) > 0
 
 
-@pytest.mark.parametrize("policy", ["mode=large-community invalid=withdraw", "mode=observe"])
+EXCUSES = ("blackhole=65535:666 blackhole=64496:666:2 exempt=10.0.0.0/11 "
+           "exempt=2001:db8::/33,AS64501 exempt=192.0.2.128/25,AS64500")
+
+
+@pytest.mark.parametrize("policy", [
+    "mode=large-community invalid=withdraw", "mode=observe", "mode=no-tag local-as=64500",
+    f"mode=no-tag invalid=withdraw {EXCUSES}", EXCUSES])
 def test_each_policy_matches_the_user_space_taggers(bench, table, policy):
-    bench.start(table, *(f"--{setting}" for setting in policy.split()))
-    stream = b"".join(RandomUpdates(10).messages(800))
+    loader = bench.start(table, *(f"--{setting}" for setting in policy.split()))
+    messages = RandomUpdates(10).messages(800)
+    stream = b"".join(messages if "observe" in policy else sort_by_outcome(table, messages)[0])
     assert_same(deliver(*bench.session(), stream, lambda: 5000),
                 tagged_in_user_space(table, stream, OPEN, policy))
+    metrics = metrics_of(loader.pid)
+    for reason in ("blackhole", "exempt"):
+        excused = metrics.sum("rovplane_ebpf_excused_routes_total", reason=reason)
+        assert excused > 20 if reason in policy else excused == 0
 
 
 def test_no_way_of_writing_to_a_full_socket_corrupts_the_stream(bench, table):
     loader = bench.start(table)
     pick = random.Random(1)
-    messages = RandomUpdates(20).messages(300) + [TRIPLING] * 30
+    messages = sort_by_outcome(table, RandomUpdates(20).messages(300))[0] + [TRIPLING] * 30
     pick.shuffle(messages)
     stream = b"".join(messages)
     expected = tagged_in_user_space(table, stream)

@@ -14,8 +14,9 @@ VERSION = re.search(r"version: '(.*)'", (ROOT / "meson.build").read_text())[1]
 def test_each_command_has_examples_whose_flags_it_takes():
     for name, words in commands().items():
         text = help_of(name).split("\nExamples:\n")[1].replace("\\\n", "")
-        examples = [shlex.split(re.split("[|<>]", line)[0])
-                    for line in text.splitlines() if not line.startswith("  #")]
+        examples = [shlex.split(re.split("[<>]", part)[0])
+                    for line in text.splitlines() if not line.startswith("  #")
+                    for part in line.split(" | ") if "rovplane" in part]
         assert examples, name
         for example in examples:
             own = example[example.index(words[1]) + 1:]
