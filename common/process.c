@@ -32,3 +32,11 @@ void descriptor_limit_raise(void)
         setrlimit(RLIMIT_NOFILE, &limit);
     }
 }
+
+bool descriptor_is_reserved(int fd, unsigned reserve)
+{
+    struct rlimit limit;
+
+    return getrlimit(RLIMIT_NOFILE, &limit) == 0 && (rlim_t)fd + reserve >= limit.rlim_cur &&
+           (rlim_t)fd >= limit.rlim_cur / 2;
+}

@@ -12,3 +12,10 @@ bool thread_start(pthread_t *thread, size_t stack_size, void *(*run)(void *), vo
 
 /* For a server: each connection takes a descriptor, and the usual soft limit is 1,024. */
 void descriptor_limit_raise(void);
+
+/*
+ * Whether a new descriptor is among the last `reserve` that the process may have, or in the upper
+ * half if that is fewer. The kernel gives out the lowest free number, so a server that closes such
+ * connections keeps that many descriptors for its own files.
+ */
+bool descriptor_is_reserved(int fd, unsigned reserve);

@@ -17,6 +17,7 @@
 #define BUSY "HTTP/1.1 503 Service Unavailable\r\nConnection: close\r\nContent-Length: 0\r\n\r\n"
 
 enum {
+    RESERVED_DESCRIPTORS = 32, /* for the table, the store and the status socket */
     THREAD_STACK_SIZE = 512 << 10,
     UNSENT_MAX = 64 << 10,
     NICENESS = 5
@@ -121,7 +122,7 @@ static void on_accepted(void *server, int fd, const union endpoint *from)
 {
     (void)from;
     remove_clients(server, false);
-    if (!add_client(server, fd)) {
+    if (descriptor_is_reserved(fd, RESERVED_DESCRIPTORS) || !add_client(server, fd)) {
         send(fd, BUSY, strlen(BUSY), MSG_NOSIGNAL | MSG_DONTWAIT);
         close(fd);
     }

@@ -3,6 +3,7 @@
 #include "common/clock.h"
 #include "common/log.h"
 #include "ctrl/cli/command.h"
+#include "ctrl/daemon/locks.h"
 #include "ctrl/payloads/import.h"
 #include "ctrl/payloads/replacement.h"
 
@@ -97,8 +98,9 @@ static int compile(const struct compile_settings *settings)
                                       settings->lifetime ? now + settings->lifetime : TIME_NEVER};
     struct payloads set = {0};
     struct error error;
-    bool published =
-        gather(settings, &set, &error) && table_publish(&set, validity, settings->table, &error);
+    bool published = table_check_unlocked(settings->table, &error) &&
+                     gather(settings, &set, &error) &&
+                     table_publish(&set, validity, settings->table, &error);
 
     if (published && !settings->time && payloads_next_expiry(&set) <= now)
         log_warning("some payloads expired as early as %s, and were kept; --time leaves them out",

@@ -6,8 +6,8 @@
 #include "common/log.h"
 #include "common/permission.h"
 #include "ctrl/cli/config.h"
+#include "ctrl/daemon/locks.h"
 #include "ctrl/daemon/publisher.h"
-#include "ctrl/daemon/table_lock.h"
 #include "ctrl/daemon/validating.h"
 #include "ctrl/service/service.h"
 
@@ -17,7 +17,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-/* Left alone, malloc() raises this after the first set, and then keeps the later ones' arrays. */
+/* Unless this is fixed, malloc() raises it after the first set, and never returns later ones. */
 enum {
     OWN_MAPPING_SIZE = 1 << 20
 };
@@ -28,7 +28,7 @@ struct daemon {
     int argc;
     char **argv;
     struct daemon_config *config;
-    int table_lock;
+    int table_lock, history_lock;
     struct service *service;
     struct rtr_server *rtr;
     struct daemon_state *state;
@@ -50,7 +50,7 @@ static bool prepare_table_path(const char *path, struct error *error)
            fail(error, "%s: it is not a file", path);
 }
 
-/* Found now, this is a refusal to start, and not an error after the first validation. */
+/* An unusable path is reported at the start, and not only after the first validation. */
 static bool prepare_paths(const struct daemon_config *config, struct error *error)
 {
     if (!prepare_table_path(config->table, error))
@@ -64,6 +64,16 @@ static void set_log_level(const struct daemon_config *config)
 {
     if (config->log_level)
         log_set_level(config->log_level - 1);
+}
+
+static void follow_history_size(struct daemon *daemon, uint64_t size)
+{
+    if (size && daemon->history_lock < 0) {
+        daemon->history_lock = history_lock(daemon->config->validator.settings.store);
+    } else if (!size && daemon->history_lock >= 0) {
+        close(daemon->history_lock);
+        daemon->history_lock = -1;
+    }
 }
 
 static bool reload(void *context, struct error *error)
@@ -85,6 +95,7 @@ static bool reload(void *context, struct error *error)
     daemon_config_release(daemon->config);
     daemon->config = config;
     set_log_level(config);
+    follow_history_size(daemon, config->history.size);
     daemon_state_set_config(daemon->state, config);
     publisher_reload(daemon->publisher);
     return true;
@@ -100,7 +111,7 @@ static void write_metrics(void *daemon, struct metrics *metrics)
     daemon_state_write_metrics(((struct daemon *)daemon)->state, metrics);
 }
 
-/* A default that is taken must not keep a second daemon from starting. */
+/* If the default port is in use, as by another daemon, this one starts without HTTP. */
 static bool start_http(struct daemon *daemon, struct error *error)
 {
     const struct http_source source =
@@ -144,6 +155,7 @@ static bool start(struct daemon *daemon, struct error *error)
     daemon->state = daemon_state_create(config, daemon->rtr);
     if (!daemon->state)
         return fail_memory(error);
+    follow_history_size(daemon, config->history.size);
     if (!service_start(daemon->service, &hooks, &config->status, NULL, error) ||
         !start_http(daemon, error))
         return false;
@@ -163,12 +175,13 @@ static void stop(struct daemon *daemon)
     daemon_state_free(daemon->state);
     service_free(daemon->service);
     table_unlock(daemon->table_lock, -1);
+    follow_history_size(daemon, 0);
     daemon_config_release(daemon->config);
 }
 
 static int serve(const char *path, int argc, char **argv)
 {
-    struct daemon daemon = {.argc = argc, .argv = argv, .table_lock = -1};
+    struct daemon daemon = {.argc = argc, .argv = argv, .table_lock = -1, .history_lock = -1};
     struct error error;
     bool good = (daemon.service = service_create(&error)) &&
                 (daemon.config = daemon_config_load(path, argc, argv, &error));

@@ -3,6 +3,7 @@
 #include "common/file.h"
 #include "common/log.h"
 #include "ctrl/cli/command.h"
+#include "ctrl/daemon/locks.h"
 #include "ctrl/payloads/export.h"
 #include "ctrl/payloads/slurm.h"
 #include "ctrl/validator/fetch_options.h"
@@ -19,6 +20,7 @@ struct validate_settings {
     char *table;
     uint32_t table_lifetime;
     bool no_fetch;
+    bool require_all_tals;
 };
 
 static const struct option_spec options[] = {
@@ -35,8 +37,17 @@ static const struct option_spec options[] = {
      "how long the table counts as current; 0 is for ever", "24h"},
     {"no-fetch", NULL, option_switch, offsetof(struct validate_settings, no_fetch),
      "validate what the store already has", NULL},
+    {"require-all-tals", NULL, option_switch, offsetof(struct validate_settings, require_all_tals),
+     "fail, and write nothing, if any trust anchor fails", NULL},
     {0},
 };
+
+static bool check_no_daemon(const struct validate_settings *settings, struct error *error)
+{
+    return (!settings->table || table_check_unlocked(settings->table, error)) &&
+           (!settings->history.size ||
+            history_check_unlocked(settings->validator.settings.store, error));
+}
 
 static bool gather(struct validate_settings *settings, struct payloads *set, struct error *error)
 {
@@ -45,6 +56,7 @@ static bool gather(struct validate_settings *settings, struct payloads *set, str
         .history = &settings->history,
         .mode = settings->no_fetch ? CHILD_VALIDATE_STORE : CHILD_FETCH_ONCE,
         .time = settings->validator.time,
+        .needs_every_anchor = settings->require_all_tals,
     };
     struct slurm *slurm = slurm_load(settings->slurm.items, settings->slurm.count, error);
     struct slurm_effect effect;
@@ -64,7 +76,9 @@ static bool publish_table(const struct validate_settings *settings, const struct
     struct table_validity validity = {now, settings->table_lifetime ? now + settings->table_lifetime
                                                                     : TIME_NEVER};
 
-    return !settings->table || table_publish(set, validity, settings->table, error);
+    /* A daemon may have started during the run. */
+    return !settings->table || (table_check_unlocked(settings->table, error) &&
+                                table_publish(set, validity, settings->table, error));
 }
 
 static bool write_output(const struct validate_settings *settings, const struct payloads *set,
@@ -84,8 +98,8 @@ static int validate(struct validate_settings *settings)
 {
     struct payloads set = {0};
     struct error error;
-    bool done = gather(settings, &set, &error) && publish_table(settings, &set, &error) &&
-                write_output(settings, &set, &error);
+    bool done = check_no_daemon(settings, &error) && gather(settings, &set, &error) &&
+                publish_table(settings, &set, &error) && write_output(settings, &set, &error);
 
     payloads_free(&set);
     return done ? EXIT_SUCCESS : command_failed(&error);

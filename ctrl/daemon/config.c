@@ -203,6 +203,22 @@ bool daemon_config_agrees(const struct daemon_config *a, const struct daemon_con
     return written_settings_agree(&a->words, &b->words, start);
 }
 
+bool daemon_config_fetches_alike(const struct daemon_config *a, const struct daemon_config *b)
+{
+    static const struct option_spec *const tables[] = {fetch_options, fetch_pacing_options,
+                                                       sandbox_options};
+    static const char *const keys[] = {"tal=", "default-tal-dir=", "max-fetch-wait="};
+    bool alike = a->source == SOURCE_VALIDATOR && b->source == SOURCE_VALIDATOR &&
+                 !a->validator.settings.fetch.repo_dir;
+    struct error ignored;
+
+    for (size_t i = 0; i < ARRAY_LEN(tables); i++)
+        alike = alike && restart_keys_unchanged(tables[i], &a->words, &b->words, &ignored);
+    for (size_t i = 0; i < ARRAY_LEN(keys); i++)
+        alike = alike && daemon_config_agrees(a, b, keys[i]);
+    return alike;
+}
+
 bool daemon_config_needs_no_restart(const struct daemon_config *running,
                                     const struct daemon_config *wanted, struct error *error)
 {

@@ -79,6 +79,9 @@ void daemon_config_release(struct daemon_config *config);
 bool daemon_config_agrees(const struct daemon_config *a, const struct daemon_config *b,
                           const char *start);
 
+/* Whether both validate from the network, with the same TALs and the same fetch settings. */
+bool daemon_config_fetches_alike(const struct daemon_config *a, const struct daemon_config *b);
+
 /* Fails, naming the key, if the two differ in one that a reload cannot change. */
 bool daemon_config_needs_no_restart(const struct daemon_config *running,
                                     const struct daemon_config *wanted, struct error *error);

@@ -1,5 +1,6 @@
 ctrl_sources += files(
   'config.c',
+  'locks.c',
   'publisher.c',
   'recorder.c',
   'saved_counter.c',
@@ -13,7 +14,6 @@ ctrl_sources += files(
   'state_json.c',
   'state_metrics.c',
   'table_file.c',
-  'table_lock.c',
   'task.c',
   'validating.c',
 )

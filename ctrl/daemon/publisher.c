@@ -9,8 +9,10 @@
 #include "ctrl/daemon/source.h"
 #include "ctrl/daemon/table_file.h"
 #include "ctrl/service/systemd.h"
+#include "ctrl/validator/parent.h"
 
 #include <malloc.h>
+#include <unistd.h>
 
 enum {
     TICK_MS = 250
@@ -225,14 +227,20 @@ static bool is_due(struct publisher *publisher, int64_t wall_time)
                              data_expiry(publisher, wall_time), wall_time);
 }
 
-/* Sessions with caches are worth keeping. The others start afresh, and so reread their files. */
+/*
+ * Sessions with caches are kept across a reload. The other sources start afresh, and so read their
+ * files again; a validator whose fetch settings are the same may finish its downloads first.
+ */
 static void take_config(struct publisher *publisher)
 {
     struct daemon_config *old = publisher->config;
     struct daemon_config *config = daemon_state_config(publisher->state);
 
     if (config != old) {
-        if (config->source != SOURCE_CACHES || !daemon_config_agrees(config, old, "rtr-source"))
+        if (publisher->source && daemon_config_fetches_alike(publisher->source->config, config))
+            source_finish(publisher->source);
+        else if (config->source != SOURCE_CACHES ||
+                 !daemon_config_agrees(config, old, "rtr-source"))
             stop_source(publisher);
         if (!daemon_config_agrees(config, old, "table"))
             publisher->table = (struct table_file){0};
@@ -272,9 +280,13 @@ static void *run(void *context)
 
     do {
         take_config(publisher);
+        if (publisher->source && publisher->source->phase == SOURCE_FINISHED)
+            stop_source(publisher);
         if (!publisher->source)
             start_source(publisher);
         catch_up(publisher, clock_wall());
+        if (getpid() == 1)
+            child_reap_orphans(publisher->state->validator_pid);
     } while (task_sleep(&publisher->task, TICK_MS));
     source_stop(publisher->source);
     return NULL;

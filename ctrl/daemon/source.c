@@ -67,11 +67,19 @@ struct source *source_start(struct daemon_config *config, struct daemon_state *s
         fail_memory(error);
         return NULL;
     }
-    *source = (struct source){daemon_config_hold(config), state, mailbox, {0}};
+    *source = (struct source){daemon_config_hold(config), state, mailbox, .phase = SOURCE_RUNNING};
     if (task_start(&source->task, bodies[config->source], source, error))
         return source;
     source_stop(source);
     return NULL;
+}
+
+void source_finish(struct source *source)
+{
+    enum source_phase running = SOURCE_RUNNING;
+
+    atomic_compare_exchange_strong(&source->phase, &running, SOURCE_FINISHING);
+    task_wake(&source->task);
 }
 
 void source_stop(struct source *source)

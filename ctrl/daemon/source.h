@@ -31,16 +31,27 @@ bool mailbox_take(struct mailbox *mailbox, struct payloads *set, int64_t *set_ex
 /* The publisher calls this once it has published the new set and freed the previous one. */
 void mailbox_finish(struct mailbox *mailbox);
 
+enum source_phase {
+    SOURCE_RUNNING,
+    SOURCE_FINISHING, /* it ends by itself once its downloads have */
+    SOURCE_FINISHED
+};
+
 struct source {
     struct daemon_config *config;
     struct daemon_state *state;
     struct mailbox *mailbox;
     struct task task;
+    _Atomic enum source_phase phase;
 };
 
 /* Starts the kind of source that the config names, and holds the config. */
 struct source *source_start(struct daemon_config *config, struct daemon_state *state,
                             struct mailbox *mailbox, struct error *error);
+
+/* For a validator: asks it to end without cutting a download short. Stop it once it has finished.
+ */
+void source_finish(struct source *source);
 
 /* NULL is allowed. */
 void source_stop(struct source *source);

@@ -113,6 +113,28 @@ static bool receive(struct supervisor *supervisor, struct error *error)
     return message == CHILD_REPORT && receive_report(supervisor, error);
 }
 
+/* Receives messages until the source is to stop, or else until the process ends or hangs. */
+static bool follow_child(struct supervisor *supervisor, size_t silence_max, struct error *error)
+{
+    const struct source *source = supervisor->source;
+    int fd = supervisor->child.fd;
+    uint64_t deadline_ms = clock_monotonic_ms() + silence_max * 1000;
+
+    for (uint64_t now_ms; (now_ms = clock_monotonic_ms()) < deadline_ms;) {
+        /* The end of its input asks the process to finish. */
+        if (source->phase == SOURCE_FINISHING)
+            shutdown(fd, SHUT_WR);
+        if (!task_sleep_on(&source->task, fd, (int)(deadline_ms - now_ms)))
+            return true;
+        if (poll(&(struct pollfd){fd, POLLIN, 0}, 1, 0) == 0)
+            continue;
+        if (!receive(supervisor, error))
+            return false;
+        deadline_ms = clock_monotonic_ms() + silence_max * 1000;
+    }
+    return fail(error, "it was silent for %zu s", silence_max);
+}
+
 /* Starts a process and follows it to its end. False if it failed. */
 static bool run_child(struct supervisor *supervisor, struct error *error)
 {
@@ -129,17 +151,14 @@ static bool run_child(struct supervisor *supervisor, struct error *error)
     log_info("started the validating process, %d", supervisor->child.pid);
     supervisor->child_gave_reason = false;
     supervisor->past.has_set = source->mailbox->was_filled;
+    source->state->validator_pid = supervisor->child.pid;
 
-    bool good = validating_send_task(fd, source->config, supervisor->past, error);
-
-    while (good && task_sleep_on(&source->task, fd, (int)silence_max * 1000))
-        good = poll(&(struct pollfd){fd, POLLIN, 0}, 1, 0) != 0
-                   ? receive(supervisor, error)
-                   : fail(error, "it was silent for %zu s", silence_max);
-
+    bool good = validating_send_task(fd, source->config, supervisor->past, error) &&
+                follow_child(supervisor, silence_max, error);
     int status = child_end(&supervisor->child);
 
-    if (good)
+    source->state->validator_pid = 0;
+    if (good || (source->phase == SOURCE_FINISHING && status == 0))
         return true;
     if (WIFSIGNALED(status))
         error_set(error, "%s", strsignal(WTERMSIG(status)));
@@ -158,7 +177,7 @@ void *supervise_validator(void *context)
     saved_counter_read(source->config->validator.settings.store, VRP_COUNT_FILE,
                        &supervisor.saved_vrp_count);
     supervisor.past.last_vrp_count = supervisor.saved_vrp_count;
-    while (task_sleep(&source->task, (int)pause_ms)) {
+    while (task_sleep(&source->task, (int)pause_ms) && source->phase == SOURCE_RUNNING) {
         uint64_t start_ms = clock_monotonic_ms();
 
         if (run_child(&supervisor, &error))
@@ -169,5 +188,7 @@ void *supervise_validator(void *context)
         pause_ms = clock_monotonic_ms() - start_ms > RESTART_MAX_MS ? 0 : pause_ms;
         pause_ms = min_size(max_size(2 * pause_ms, RESTART_MIN_MS), RESTART_MAX_MS);
     }
+    source->phase = SOURCE_FINISHED;
+    task_wake(source->mailbox->publisher);
     return NULL;
 }

@@ -25,6 +25,7 @@ struct daemon_state {
     struct history *history; /* or NULL */
     struct guard *guard;
     atomic_uint_least64_t validator_restarts;
+    _Atomic pid_t validator_pid; /* of the validating process, or 0 */
 
     pthread_mutex_t lock; /* for all below */
     struct daemon_config *config;

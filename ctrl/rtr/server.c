@@ -2,12 +2,18 @@
 
 #include "common/listener.h"
 #include "common/log.h"
+#include "common/process.h"
 #include "ctrl/rtr/router.h"
 
 #include <event2/event.h>
 #include <stdlib.h>
 #include <sys/eventfd.h>
 #include <unistd.h>
+
+/* For the table, the store, the status socket and HTTP, however many routers connect. */
+enum {
+    RESERVED_DESCRIPTORS = 128
+};
 
 struct rtr_listener {
     struct rtr_listener *next;
@@ -43,6 +49,8 @@ static void on_accepted(void *context, int fd, const union endpoint *router)
         refuse(all, fd, router, "it is not in rtr-allow");
     else if (all->count >= all->settings->max_routers)
         refuse(all, fd, router, "rtr-max-routers is reached");
+    else if (descriptor_is_reserved(fd, RESERVED_DESCRIPTORS))
+        refuse(all, fd, router, "the limit on open files is nearly reached (ulimit -n)");
     else if (!routers_add(all, fd, router, listener->uses_tls))
         refuse(all, fd, router, "memory is short");
 }

@@ -65,6 +65,14 @@ static bool lacks_points_for_full_disk(const struct validation *validation)
     return disk_full && lacks_point;
 }
 
+static const struct anchor_report *first_failed_anchor(const struct validation *validation)
+{
+    for (size_t i = 0; i < validation->anchor_count; i++)
+        if (!validation->anchors[i].valid)
+            return &validation->anchors[i];
+    return NULL;
+}
+
 static enum child_exit validate_once(const struct child_task *task, struct validator *validator,
                                      struct history *history, struct error *error)
 {
@@ -78,12 +86,16 @@ static enum child_exit validate_once(const struct child_task *task, struct valid
 
     bool any_valid = summarize(validation);
     bool is_partial = any_valid && lacks_points_for_full_disk(validation);
+    const struct anchor_report *failed = first_failed_anchor(validation);
 
     if (!any_valid)
         error_set(error, "no trust anchor validated");
     else if (is_partial)
         error_set(error, "payloads would be missing, since the disk of the store %s is full",
                   task->settings->store);
+    else if (failed && task->needs_every_anchor)
+        error_set(error, "the trust anchor %s failed (--require-all-tals): %s", failed->name,
+                  failed->problem);
     else if (message_send_payloads(task->parent, validation, error))
         status = CHILD_EXIT_SUCCESS;
     if (!is_partial)

@@ -51,6 +51,7 @@ struct child_loop {
     int64_t next_expiry;       /* in the set that is still served while no trust anchor is valid */
     uint64_t history_retry_ms; /* when to record a run again that found no room; or 0 */
     uint64_t next_report_ms;
+    uint64_t finish_by_ms; /* once the daemon has asked the process to finish; or 0 */
 };
 
 static int64_t validation_time(const struct child_loop *loop)
@@ -123,6 +124,12 @@ static bool run_validator(struct child_loop *loop, enum fetch_mode mode, struct 
         validator_run(loop->validator, mode, validation_time(loop), error);
     bool was_full = loop->disk_full_since_ms != 0, is_full = false;
 
+    /* If the clock was set back meanwhile, the run may have taken good objects as expired. */
+    while (validation && validation_time(loop) < validation->time) {
+        loop->state = RESULT_INCOMPLETE;
+        validation_free(validation);
+        validation = validator_run(loop->validator, mode, validation_time(loop), error);
+    }
     if (!validation)
         return false;
     validation_free(loop->previous);
@@ -247,9 +254,35 @@ static bool start_from_store(struct child_loop *loop, struct error *error)
     return deliver(loop, error);
 }
 
-static bool daemon_is_gone(const struct child_loop *loop, int wait_ms)
+static bool is_fetching(const struct child_loop *loop)
 {
-    return poll(&(struct pollfd){loop->task->parent, POLLIN, 0}, 1, wait_ms) > 0;
+    size_t count;
+    struct repository_status *repositories = validator_repositories(loop->validator, &count);
+    bool any = false;
+
+    for (size_t i = 0; i < count; i++)
+        any |= repositories[i].fetching;
+    free(repositories);
+    return any;
+}
+
+/*
+ * Sleeps, unless the daemon has something to say. A process that is asked to finish works on until
+ * no fetch is under way, but for no longer than one fetch may take.
+ */
+static bool must_end(struct child_loop *loop, int sleep_ms)
+{
+    struct pollfd daemon = {loop->task->parent, loop->finish_by_ms ? 0 : POLLIN, 0};
+
+    if (poll(&daemon, 1, sleep_ms) > 0 && daemon.revents != POLLIN)
+        return true;
+    if (daemon.revents) {
+        loop->finish_by_ms =
+            clock_monotonic_ms() + loop->task->settings->fetch.fetch_timeout * UINT64_C(1000);
+        if (is_fetching(loop))
+            log_info("validation takes up the new settings once its downloads have finished");
+    }
+    return loop->finish_by_ms && (clock_monotonic_ms() >= loop->finish_by_ms || !is_fetching(loop));
 }
 
 /* Keeps the fetches going and sends reports until a run is due. False if the process is to end. */
@@ -257,7 +290,7 @@ static bool wait_for_change(struct child_loop *loop)
 {
     struct error error;
 
-    for (int pause_ms = 0; !daemon_is_gone(loop, pause_ms);) {
+    for (int pause_ms = 0; !must_end(loop, pause_ms);) {
         uint64_t start_ms = clock_monotonic_ms();
         int64_t now = validation_time(loop);
 
@@ -303,8 +336,8 @@ bool child_loop_run(const struct child_task *task, struct validator *validator,
      */
     mallopt(M_ARENA_MAX, get_nprocs() + 1);
 
-    bool good = daemon_is_gone(&loop, 0) ||
-                (start_from_store(&loop, error) && keep_validating(&loop, error));
+    bool good =
+        must_end(&loop, 0) || (start_from_store(&loop, error) && keep_validating(&loop, error));
 
     validation_free(loop.previous);
     validation_free(loop.latest);

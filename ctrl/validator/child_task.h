@@ -21,7 +21,8 @@ struct child_task {
     enum child_mode mode;
     const struct validator_settings *settings;
     const struct history_settings *history;
-    int64_t time; /* to validate as of; 0 for the wall clock */
+    int64_t time;            /* to validate as of; 0 for the wall clock */
+    bool needs_every_anchor; /* a single run fails if any trust anchor does */
     struct child_past past;
     int parent; /* a stream socket */
 };

@@ -10,6 +10,22 @@ static bool option_optional_duration(void *field, const char *text, struct error
     return option_duration(&duration->seconds, text, error);
 }
 
+static bool option_source_address(void *field, const char *text, struct error *error)
+{
+    struct source_addresses *sources = field;
+    struct prefix address;
+
+    if (strchr(text, '/') || !prefix_parse_loose(text, &address, error))
+        return fail(error, "\"%s\" is not an IPv4 or IPv6 address", text);
+
+    union endpoint *source = address.family == FAMILY_IPV4 ? &sources->ipv4 : &sources->ipv6;
+
+    if (endpoint_is_set(source))
+        return fail(error, "there can be only one address of each family");
+    *source = endpoint_make(&address, 0);
+    return true;
+}
+
 #define FETCH(field) offsetof(struct fetch_settings, field)
 
 const struct option_spec fetch_options[] = {
@@ -27,6 +43,8 @@ const struct option_spec fetch_options[] = {
      NULL},
     {"http-proxy", "URL", option_string, FETCH(http_proxy),
      "the proxy for HTTPS, in place of $https_proxy", NULL},
+    {"source-address", "ADDRESS", option_source_address, FETCH(sources),
+     "fetch from this local address; may be given once for IPv4 and once for IPv6", NULL},
     {"rsync-program", "PATH", option_string, FETCH(rsync_program), "the rsync client", "rsync"},
     {"connect-timeout", "DURATION", option_timeout, FETCH(connect_timeout),
      "the longest wait for a repository's connection", "10s"},

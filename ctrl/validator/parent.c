@@ -91,6 +91,18 @@ int child_end(const struct child_process *child)
     return end.si_pid ? status : 0;
 }
 
+void child_reap_orphans(pid_t validating)
+{
+    for (;;) {
+        siginfo_t ended = {0};
+
+        if (waitid(P_ALL, 0, &ended, WEXITED | WNOHANG | WNOWAIT) != 0 || ended.si_pid == 0 ||
+            ended.si_pid == validating)
+            return;
+        waitpid(ended.si_pid, NULL, WNOHANG);
+    }
+}
+
 static enum child_exit run_once(const struct child_task *task, struct payloads *set,
                                 struct error *error)
 {

@@ -32,6 +32,12 @@ bool child_spawn(struct child_process *child, struct error *error);
 int child_end(const struct child_process *child);
 
 /*
+ * A container's process 1 inherits every orphan, such as the rsync of a validating process that was
+ * killed. This reaps those that have ended, and leaves the validating process to child_end().
+ */
+void child_reap_orphans(pid_t validating);
+
+/*
  * For a parent with one thread: does a single run in a forked process, and fills an empty set. If
  * the store turns out to be damaged, it is set aside and the run is repeated once.
  */

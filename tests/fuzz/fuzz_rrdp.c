@@ -69,7 +69,7 @@ static struct reading read_in_pieces(struct bytes input, enum rrdp_kind kind,
                                      struct rrdp_version version, size_t piece_size)
 {
     struct reading reading = {.accepted = true};
-    struct rrdp_file file = {kind, version, OBJECT_SIZE_MAX, note_element, &reading};
+    struct rrdp_file file = {kind, version, OBJECT_SIZE_MAX, note_element, .context = &reading};
     struct rrdp_parser *parser = rrdp_parser_new(&file);
     struct error error;
 
@@ -155,7 +155,7 @@ static bool fetch(struct job_context *context, struct repository_status *status,
     struct repository_status before = *status;
     uint64_t generation = store_generation(context->store);
 
-    attempt_fetch(context, status, false);
+    attempt_fetch(context, status, false, false);
 
     bool fetched = !status->failures && status->serial == version.serial &&
                    strcmp(status->session, version.session) == 0;

@@ -1,7 +1,7 @@
 """A small RPKI on loopback servers, whose CAs keep changing their ROAs.
 
 The daemon polls a repository only once in two seconds. So each CA has a repository of its own, and
-the servers hold a poll back until there is news: a change then reaches the daemon at once.
+the servers hold a poll back until there is a change: a change then reaches the daemon at once.
 """
 
 import itertools

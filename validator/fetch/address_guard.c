@@ -4,6 +4,10 @@
 
 #include <netdb.h>
 
+enum {
+    IPV4_MULTICAST_START = 224
+};
+
 static const struct {
     struct prefix block;
     const char *kind;
@@ -33,14 +37,50 @@ static struct prefix final_destination(const struct prefix *address)
     return *address;
 }
 
-const char *address_local_kind(const struct prefix *address)
+static const char *kind_of_block(const struct prefix *address)
 {
-    struct prefix destination = final_destination(address);
-
     for (size_t i = 0; i < ARRAY_LEN(local_blocks); i++)
-        if (prefix_covers(&local_blocks[i].block, &destination))
+        if (prefix_covers(&local_blocks[i].block, address))
             return local_blocks[i].kind;
     return NULL;
+}
+
+/*
+ * An operator may use a /48, /56, /64 or /96 of NAT64's local prefix (RFC 8215), and each puts the
+ * IPv4 address elsewhere (RFC 6052 2.2). It is taken from the first place that only zeros follow. A
+ * translator may ignore those zeros, so the earlier places must not hold a reachable local address
+ * either.
+ */
+static const char *kind_behind_local_nat64(const uint8_t address[static 16])
+{
+    static const uint8_t places[][4] = {
+        {6, 7, 9, 10}, {7, 9, 10, 11}, {9, 10, 11, 12}, {12, 13, 14, 15}};
+    static const uint8_t zeros[16];
+
+    for (const uint8_t(*place)[4] = places;; place++) {
+        uint8_t octets[4];
+        size_t end = (*place)[3] + 1U;
+
+        for (size_t i = 0; i < sizeof(octets); i++)
+            octets[i] = address[(*place)[i]];
+
+        struct prefix ipv4 = prefix_make(FAMILY_IPV4, octets, 32);
+        const char *kind = kind_of_block(&ipv4);
+
+        if (memcmp(address + end, zeros, sizeof(zeros) - end) == 0)
+            return octets[0] ? kind : "reserved";
+        if (kind && octets[0] != 0 && octets[0] < IPV4_MULTICAST_START)
+            return kind;
+    }
+}
+
+const char *address_local_kind(const struct prefix *address)
+{
+    static const struct prefix local_nat64 = {FAMILY_IPV6, {0x00, 0x64, 0xff, 0x9b, 0, 1}, 48};
+    struct prefix destination = final_destination(address);
+
+    return prefix_covers(&local_nat64, address) ? kind_behind_local_nat64(address->address)
+                                                : kind_of_block(&destination);
 }
 
 bool guard_allows(const struct prefix *address, struct error *error)

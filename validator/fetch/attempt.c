@@ -12,7 +12,8 @@
 #include <stdlib.h>
 
 enum {
-    RACE_RETRIES_MAX = 3
+    RACE_RETRIES_MAX = 3,
+    QUICK_FAILURE_MS = 3000
 };
 
 /* The state is read anew each time: another process or the store's clean-up may have changed it. */
@@ -34,11 +35,11 @@ static bool fetch(struct job *job, enum transport transport, struct error *error
     return transport == TRANSPORT_RRDP ? rrdp_fetch(job, error) : https_fetch_anchor(job, error);
 }
 
-static void record_failure(struct job *job, const struct repository_status *known,
-                           const char *problem)
+/* Makes the job's state what the store has, with this failure added. */
+static void note_failure(struct job *job, const struct repository_status *known,
+                         const char *problem)
 {
     struct repository_status *status = &job->state.status;
-    struct error ignored;
 
     state_decode(buffer_bytes(&job->stored), known->transport, &job->state);
     status->last_attempt = clock_wall();
@@ -46,26 +47,40 @@ static void record_failure(struct job *job, const struct repository_status *know
     if (known->failures == 0)
         status->fallback_jitter = (uint16_t)arc4random();
     status->is_catching_up = job->kept_deltas;
-    job->state.deltas_too_slow = job->deltas_too_slow;
     status->disk_full = job_met_full_disk(job);
+    job->state.deltas_too_slow = job->deltas_too_slow;
     snprintf(status->problem, sizeof(status->problem), "%.*s", (int)sizeof(status->problem) - 1,
              problem);
-    if (job->context->stopping)
-        return;
-    log_warning("%s: %s", job->name, problem);
-    /* If this were stored, a later process would count it as tried and publish without it. */
-    if (status->disk_full)
-        return;
+}
 
+/*
+ * Without a fresh copy, a failure has consequences at once: a set is published without the
+ * repository, or rsync is started. So a first failure is repeated, unless it took long.
+ */
+static bool deserves_retry(const struct job *job)
+{
+    const struct repository_status *status = &job->state.status;
+
+    if (status->failures > 1 || status->disk_full || status->transport == TRANSPORT_LOCAL ||
+        job->deltas_too_slow || clock_monotonic_ms() - job->started_ms > QUICK_FAILURE_MS)
+        return false;
+    return !status->last_success || (status->transport == TRANSPORT_RRDP &&
+                                     !status_copy_is_fresh(status, job->settings, clock_wall()));
+}
+
+/* If the store cannot take it, the back-off still holds within this process. */
+static void store_failure(struct job *job)
+{
+    struct error ignored;
     struct store_update *update =
         store_update_begin(job->context->store, job->name, NULL, &ignored);
 
-    /* If the store cannot take this either, the back-off still holds within this process. */
     if (update)
         job_commit_state(job, update, &ignored);
 }
 
-void attempt_fetch(struct job_context *context, struct repository_status *status, bool is_anchor)
+bool attempt_fetch(struct job_context *context, struct repository_status *status, bool is_anchor,
+                   bool may_retry)
 {
     struct job job = {.context = context,
                       .settings = context->settings,
@@ -79,9 +94,18 @@ void attempt_fetch(struct job_context *context, struct repository_status *status
     for (int i = 0; job.outcome == STORE_OVERTAKEN && i < RACE_RETRIES_MAX; i++)
         fetched = fetch(&job, status->transport, &error);
     if (!fetched)
-        record_failure(&job, status, error.text);
+        note_failure(&job, status, error.text);
     else if (status->failures)
         log_info("%s: fetched again", job.name);
+
+    bool counts = fetched || !may_retry || !deserves_retry(&job);
+
+    if (!fetched && !context->stopping) {
+        log_warning("%s: %s", job.name, error.text);
+        /* A later process takes a stored failure as a try, and publishes without the repository. */
+        if (counts && !job.state.status.disk_full)
+            store_failure(&job);
+    }
     *status = job.state.status;
     status->uri = job.name;
     status->duration_ms = (uint32_t)(clock_monotonic_ms() - job.started_ms);
@@ -89,4 +113,5 @@ void attempt_fetch(struct job_context *context, struct repository_status *status
     log_debug("%s: %" PRIu64 " changes, %" PRIu64 " bytes, %u ms", job.name,
               fetched ? job.changes : 0, status->bytes, status->duration_ms);
     buffer_free(&job.stored);
+    return counts;
 }

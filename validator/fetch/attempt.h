@@ -3,5 +3,9 @@
 
 #include "validator/fetch/job.h"
 
-/* Fetches, logs a failure, and records the result both in the store and in `status`. */
-void attempt_fetch(struct job_context *context, struct repository_status *status, bool is_anchor);
+/*
+ * Fetches, logs a failure, and records the result both in the store and in `status`. If the caller
+ * `may_retry` shortly, the result may be false: the attempt has then failed, and does not count.
+ */
+bool attempt_fetch(struct job_context *context, struct repository_status *status, bool is_anchor,
+                   bool may_retry);

@@ -7,6 +7,7 @@
 
 #include <inttypes.h>
 #include <time.h>
+#include <unistd.h>
 
 enum {
     HTTP_OK = 200,
@@ -19,17 +20,41 @@ struct transfer {
     CURL *handle;
     struct error *error;
     bool failed;   /* a callback has set the error */
-    bool refused;  /* so has the guard, but another address may still do */
-    bool admitted; /* the guard let an address pass */
+    bool refused;  /* an address was refused and the error is set, but another may still do */
+    bool admitted; /* a socket was opened for some address */
     bool to_proxy; /* the last socket led there */
     uint64_t received, inflated;
     uint64_t progress, progress_ms; /* `received` and the time, when it last grew by a step */
 };
 
+static int open_from_source(const struct source_addresses *sources,
+                            const struct curl_sockaddr *target, struct error *error)
+{
+    const union endpoint *source = target->family == AF_INET ? &sources->ipv4 : &sources->ipv6;
+
+    if (!endpoint_is_set(source)) {
+        error_set(error, "--source-address has no %s address",
+                  target->family == AF_INET ? "IPv4" : "IPv6");
+        return -1;
+    }
+
+    struct prefix address = endpoint_address(source);
+    int fd = socket(target->family, target->socktype | SOCK_CLOEXEC, target->protocol);
+
+    if (fd >= 0 && bind(fd, &source->any, endpoint_size(source)) == 0)
+        return fd;
+    error_set_errno(error, "cannot connect from %s (--source-address)",
+                    address_format(address.family, address.address).text);
+    if (fd >= 0)
+        close(fd);
+    return -1;
+}
+
 /* Called for each address that libcurl is about to connect to, so DNS cannot change its mind. */
 static curl_socket_t open_socket(void *context, curlsocktype purpose, struct curl_sockaddr *target)
 {
     struct transfer *transfer = context;
+    const struct source_addresses *sources = &transfer->job->settings->sources;
     union endpoint endpoint = {0};
 
     (void)purpose;
@@ -44,8 +69,16 @@ static curl_socket_t open_socket(void *context, curlsocktype purpose, struct cur
         transfer->refused = true;
         return CURL_SOCKET_BAD;
     }
-    transfer->admitted = true;
-    return socket(target->family, target->socktype | SOCK_CLOEXEC, target->protocol);
+    if (!source_addresses_are_set(sources)) {
+        transfer->admitted = true;
+        return socket(target->family, target->socktype | SOCK_CLOEXEC, target->protocol);
+    }
+
+    int fd = open_from_source(sources, target, transfer->error);
+
+    transfer->admitted |= fd >= 0;
+    transfer->refused |= fd < 0;
+    return fd;
 }
 
 /*
@@ -217,7 +250,11 @@ static bool request(struct transfer *transfer, const char *url, struct curl_slis
     curl_easy_setopt(handle, CURLOPT_NOPROGRESS, 0L);
 
     CURLcode code = curl_easy_perform(handle);
+    struct https_pool *pool = transfer->job->context->https;
 
+    if (code == CURLE_PEER_FAILED_VERIFICATION && https_pool_try_bundle(pool, handle) &&
+        (code = curl_easy_perform(handle)) == CURLE_OK)
+        https_pool_keep_bundle(pool);
     /* The handle outlives the transfer, and calls back even while it closes. */
     curl_easy_setopt(handle, CURLOPT_NOPROGRESS, 1L);
     curl_easy_setopt(handle, CURLOPT_ERRORBUFFER, NULL);

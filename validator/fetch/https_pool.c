@@ -6,6 +6,7 @@
 #include "common/text.h"
 
 #include <pthread.h>
+#include <stdatomic.h>
 #include <stdlib.h>
 
 enum {
@@ -18,7 +19,9 @@ enum {
 
 struct https_pool {
     const struct fetch_settings *settings;
-    struct buffer roots;
+    struct buffer roots; /* those of --ca-file, then the system's bundle */
+    size_t own_roots_size;
+    atomic_bool needs_bundle;
     const char *proxy;
     uint16_t proxy_port;
     pthread_mutex_t lock;
@@ -71,6 +74,26 @@ static bool read_roots(struct https_pool *pool, struct error *error)
             fail(error, "%s: holds no PEM certificate", path));
 }
 
+/* A system without a readable bundle may still have the folder of hashed links. */
+static bool add_system_bundle(struct https_pool *pool, struct error *error)
+{
+    CURL *handle = curl_easy_init();
+    struct buffer bundle = {0};
+    struct error ignored;
+    char *path = NULL;
+
+    pool->own_roots_size = pool->roots.size;
+    if (handle && curl_easy_getinfo(handle, CURLINFO_CAINFO, &path) == CURLE_OK && path &&
+        file_read(path, CA_FILE_MAX, &bundle, &ignored) && bundle.size &&
+        pool->roots.size + bundle.size < CA_FILE_MAX) {
+        buffer_u8(&pool->roots, '\n');
+        buffer_append(&pool->roots, bundle.data, bundle.size);
+    }
+    buffer_free(&bundle);
+    curl_easy_cleanup(handle);
+    return !pool->roots.failed || fail_memory(error);
+}
+
 struct https_pool *https_pool_new(const struct fetch_settings *settings, struct error *error)
 {
     struct https_pool *pool = calloc(1, sizeof(*pool));
@@ -82,7 +105,7 @@ struct https_pool *https_pool_new(const struct fetch_settings *settings, struct 
     }
     pool->settings = settings;
     pthread_mutex_init(&pool->lock, NULL);
-    if (find_proxy(pool, error) && read_roots(pool, error))
+    if (find_proxy(pool, error) && read_roots(pool, error) && add_system_bundle(pool, error))
         return pool;
     https_pool_free(pool);
     return NULL;
@@ -100,19 +123,27 @@ void https_pool_free(struct https_pool *pool)
     free(pool);
 }
 
-/* The system's roots come from its hashed folder, since parsing the bundle is slow. */
-static void set_roots(const struct https_pool *pool, CURL *handle)
+static void set_roots(const struct https_pool *pool, CURL *handle, bool with_bundle)
 {
-    struct curl_blob roots = {pool->roots.data, pool->roots.size, CURL_BLOB_NOCOPY};
-    char *folder = NULL;
+    struct curl_blob roots = {
+        pool->roots.data, with_bundle ? pool->roots.size : pool->own_roots_size, CURL_BLOB_NOCOPY};
 
-    curl_easy_getinfo(handle, CURLINFO_CAPATH, &folder);
-    if (folder)
-        curl_easy_setopt(handle, CURLOPT_CAINFO, NULL);
+    curl_easy_setopt(handle, CURLOPT_CAINFO, NULL);
     if (roots.len) {
         curl_easy_setopt(handle, CURLOPT_CAINFO_BLOB, &roots);
         curl_easy_setopt(handle, CURLOPT_PROXY_CAINFO_BLOB, &roots);
     }
+}
+
+bool https_pool_try_bundle(struct https_pool *pool, CURL *handle)
+{
+    set_roots(pool, handle, true);
+    return pool->roots.size > pool->own_roots_size;
+}
+
+void https_pool_keep_bundle(struct https_pool *pool)
+{
+    pool->needs_bundle = true;
 }
 
 static CURL *new_handle(const struct https_pool *pool, const struct uri *origin)
@@ -126,14 +157,14 @@ static CURL *new_handle(const struct https_pool *pool, const struct uri *origin)
     curl_easy_setopt(handle, CURLOPT_USERAGENT, "rovplane/" ROVPLANE_VERSION);
     curl_easy_setopt(handle, CURLOPT_ACCEPT_ENCODING, "gzip");
     curl_easy_setopt(handle, CURLOPT_PROXY, pool->proxy);
-    /* The guard knows the proxy by its port, so $no_proxy must open no direct way to that port. */
+    /* The address guard lets the proxy's port pass, so $no_proxy must not apply to that port. */
     if (origin->port == pool->proxy_port && !pool->settings->allow_local_repos)
         curl_easy_setopt(handle, CURLOPT_NOPROXY, "");
     curl_easy_setopt(handle, CURLOPT_MAXLIFETIME_CONN, (long)CONNECTION_SECONDS_MAX);
     curl_easy_setopt(handle, CURLOPT_CONNECTTIMEOUT, (long)pool->settings->connect_timeout);
     curl_easy_setopt(handle, CURLOPT_BUFFERSIZE, (long)RECEIVE_BUFFER_SIZE);
     curl_easy_setopt(handle, CURLOPT_NOSIGNAL, 1L);
-    set_roots(pool, handle);
+    set_roots(pool, handle, pool->needs_bundle);
     return handle;
 }
 

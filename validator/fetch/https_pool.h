@@ -14,5 +14,14 @@ void https_pool_free(struct https_pool *pool);
 CURL *https_pool_take(struct https_pool *pool, const struct uri *origin);
 void https_pool_return(struct https_pool *pool, const struct uri *origin, CURL *handle);
 
+/*
+ * The system's TLS roots are first sought in its folder of hashed links, since parsing the bundle
+ * for each connection is slow. After a certificate was refused, the first call gives the handle the
+ * bundle too, and is false if there is none. If that helped, the second gives it to all new
+ * handles.
+ */
+bool https_pool_try_bundle(struct https_pool *pool, CURL *handle);
+void https_pool_keep_bundle(struct https_pool *pool);
+
 /* The port of the proxy that the settings or the environment name, or 0. */
 uint16_t https_pool_proxy_port(const struct https_pool *pool);

@@ -19,7 +19,8 @@
 enum {
     ABI_REFER = 2,
     ABI_NETWORK = 4,
-    ABI_SCOPE = 6
+    ABI_SCOPE = 6,
+    RULE_NET_PORT = 2
 };
 
 struct ruleset_attributes {
@@ -128,6 +129,10 @@ static void allow_network(const struct ruleset *ruleset, const struct fetch_sett
     allow_all(ruleset, online, ARRAY_LEN(online));
     if (rsync_find_program(fetch->rsync_program, program, &ignored))
         allow_path(ruleset, program, ACCESS_RUN);
+    /* A source address is bound with port 0. The rule is a struct landlock_net_port_attr. */
+    if (source_addresses_are_set(&fetch->sources))
+        syscall(SYS_landlock_add_rule, ruleset->fd, RULE_NET_PORT,
+                (const uint64_t[]){ACCESS_BIND_TCP, 0}, 0);
 }
 
 bool confine_files(const struct fetch_settings *fetch, struct work_folders folders,

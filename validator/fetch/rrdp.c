@@ -19,7 +19,7 @@ struct rrdp_update {
     const struct notification *notification;
     enum rrdp_kind kind;
     struct store_update *changes; /* NULL once it is committed */
-    uint64_t objects, size, uris_size, ignored;
+    uint64_t objects, size, uris_size, ignored, skipped;
 
     /* What the files that arrived whole amount to. */
     uint64_t finished_serial, finished_objects;
@@ -101,11 +101,44 @@ static bool apply_element(void *context, const struct rrdp_element *element, str
            store_update_publish(update->changes, &object, error);
 }
 
+/*
+ * As with rsync, this costs only the CA whose manifest lists the object, and not all that share the
+ * server. A later delta that replaces the object does not fit the copy, and leads to the snapshot.
+ */
+static bool skip_large_object(void *context, const struct rrdp_element *element,
+                              struct error *error)
+{
+    struct rrdp_update *update = context;
+    struct job *job = update->job;
+    struct rrdp_element old = {RRDP_WITHDRAW, element->uri, .hash = element->hash};
+
+    if (update->skipped++ == 0)
+        log_warning(
+            "%s: skipping %.300s, and any other object that is larger than the limit of %" PRIu64
+            " bytes (--max-object-size)",
+            job->name, element->uri, job->settings->max_object_size);
+    return !element->hash || apply_element(update, &old, error);
+}
+
+/* Makes the state that of a copy to which the update has been applied. */
+static void note_contents(const struct rrdp_update *update, struct repository_state *state)
+{
+    state->objects = update->finished_objects;
+    if (update->kind == RRDP_SNAPSHOT)
+        state->skipped_above = 0;
+    if (update->skipped)
+        state->skipped_above = update->job->settings->max_object_size;
+}
+
 static bool read_link(struct rrdp_update *update, const struct rrdp_link *link, struct error *error)
 {
     struct download download = {.url = link->url};
-    struct rrdp_file file = {update->kind, update->notification->version,
-                             update->job->settings->max_object_size, apply_element, update};
+    struct rrdp_file file = {update->kind,
+                             update->notification->version,
+                             update->job->settings->max_object_size,
+                             apply_element,
+                             update,
+                             skip_large_object};
 
     file.version.serial = link->serial;
     if (!read_file(update->job, &download, &file, link->hash, error)) {
@@ -138,7 +171,7 @@ static bool apply_files(struct rrdp_update *update, const struct rrdp_link *link
         log_warning("%s: ignored %" PRIu64 " objects whose names are not usable rsync URIs",
                     job->name, update->ignored);
     update->changes = NULL;
-    job->state.objects = update->objects;
+    note_contents(update, &job->state);
     return job_commit(job, changes, error);
 }
 
@@ -165,7 +198,7 @@ static bool keep_finished_deltas(struct rrdp_update *update)
     notification_remember(update->notification, &job->state);
     job->state.status.serial = update->finished_serial;
     job->state.status.last_attempt = clock_wall();
-    job->state.objects = update->finished_objects;
+    note_contents(update, &job->state);
     job->state.validators = (struct http_validators){0};
     if (!job_commit_state(job, changes, &ignored))
         return false;
@@ -177,7 +210,8 @@ static bool keep_finished_deltas(struct rrdp_update *update)
 static bool apply_deltas(struct job *job, const struct notification *notification,
                          const struct rrdp_plan *plan, struct error *error)
 {
-    struct rrdp_update update = {job, notification, RRDP_DELTA, .objects = job->state.objects};
+    struct rrdp_update update = {job, notification, RRDP_DELTA, .objects = job->state.objects,
+                                 .finished_objects = job->state.objects};
     bool was_failing = job->state.status.failures > 0;
 
     if (apply_files(&update, plan->deltas, plan->delta_count, error))
@@ -234,6 +268,12 @@ static bool follow_notification(struct job *job, const struct notification *noti
 
 bool rrdp_fetch(struct job *job, struct error *error)
 {
+    /* Once the limit is raised, only the snapshot brings the objects that were skipped. */
+    if (job->state.skipped_above && job->state.skipped_above < job->settings->max_object_size) {
+        job->state.status.session[0] = '\0';
+        job->state.validators = (struct http_validators){0};
+    }
+
     struct notification notification = {.origin = &job->uri};
     struct http_validators validators = job->state.validators;
     struct download download = {job->name, .validators = &validators};

@@ -57,10 +57,11 @@ struct rrdp_parser {
     struct rrdp_file *file;
     struct error *error;
     bool failed;
+    bool is_skipping; /* the rest of an object that is too large */
     unsigned depth;
     size_t markup; /* bytes fed since the last tag or piece of base64 */
     struct rrdp_element element;
-    char uri[URI_MAX + 2]; /* what is cut to fit is still too long */
+    char uri[URI_MAX + 2]; /* a longer URI is cut, and still counts as too long */
     uint8_t hash[SHA256_SIZE];
     struct buffer base64, content;
 };
@@ -162,11 +163,18 @@ static bool start_child(struct rrdp_parser *parser, const char *name, const char
     parser->element =
         (struct rrdp_element){rule->element, parser->uri, .hash = hash ? parser->hash : NULL};
     parser->base64.size = 0;
+    parser->is_skipping = false;
     return !serial || read_serial(serial, &parser->element.serial, error);
 }
 
-static bool too_large(const struct rrdp_parser *parser, struct error *error)
+static bool too_large(struct rrdp_parser *parser, struct error *error)
 {
+    const struct rrdp_file *file = parser->file;
+
+    parser->is_skipping = true;
+    parser->element.content = (struct bytes){0};
+    if (file->handle_too_large)
+        return file->handle_too_large(file->context, &parser->element, error);
     return fail(error, "%s is larger than the limit of %" PRIu64 " bytes (--max-object-size)",
                 parser->uri, parser->file->max_object_size);
 }
@@ -209,8 +217,10 @@ static bool add_text(struct rrdp_parser *parser, struct bytes text, struct error
         return true;
     if (parser->depth != 2 || parser->element.kind != RRDP_PUBLISH)
         return fail(error, "there is text outside <publish>");
-    base64->size = size;
     parser->markup = 0;
+    if (parser->is_skipping)
+        return true;
+    base64->size = size;
     return (size / 4 * 3 <= parser->file->max_object_size + 2 && size <= INT32_MAX) ||
            too_large(parser, error);
 }
@@ -239,9 +249,11 @@ static void on_end(void *context, const char *name)
     const struct rrdp_file *file = parser->file;
 
     (void)name;
-    if (--parser->depth == 1 && !parser->failed)
-        stop_unless(parser, decode_content(parser, parser->error) &&
-                                file->handle(file->context, &parser->element, parser->error));
+    if (--parser->depth != 1 || parser->failed || parser->is_skipping)
+        return;
+    stop_unless(parser, decode_content(parser, parser->error) &&
+                            (parser->is_skipping ||
+                             file->handle(file->context, &parser->element, parser->error)));
 }
 
 static void on_text(void *context, const char *text, int size)

@@ -40,6 +40,9 @@ struct rrdp_file {
     uint64_t max_object_size;
     bool (*handle)(void *context, const struct rrdp_element *element, struct error *error);
     void *context;
+    /* Gets a <publish> above the size limit, without content. If NULL, that is a failure. */
+    bool (*handle_too_large)(void *context, const struct rrdp_element *element,
+                             struct error *error);
 };
 
 /* The file must outlive the parser. NULL if memory is short. */

@@ -15,24 +15,44 @@ enum {
     LOCK_RETRY_US = 50000
 };
 
+/* rsync takes one source address, and then connects only within that address's family. */
+static enum rsync_result copy_from(struct job *job, const char *uri, sa_family_t family, int mirror,
+                                   struct error *error)
+{
+    const struct source_addresses *sources = &job->settings->sources;
+    enum rsync_result result = RSYNC_UNREACHABLE;
+
+    if (!source_addresses_are_set(sources))
+        return rsync_copy(job, uri, NULL, mirror, error);
+    if (family != AF_INET && endpoint_is_set(&sources->ipv6))
+        result = rsync_copy(job, uri, &sources->ipv6, mirror, error);
+    if (family != AF_INET6 && endpoint_is_set(&sources->ipv4) && result == RSYNC_UNREACHABLE)
+        result = rsync_copy(job, uri, &sources->ipv4, mirror, error);
+    return result;
+}
+
 /*
  * rsync would look the name up again, and might get another answer. Its protocol never sends the
- * host's name, so it is given the very addresses that the guard allowed.
+ * host's name, so it is given the very addresses that the guard allowed. A proxy is given the name,
+ * as for HTTPS, since its rules may list names and it may be the only one with DNS.
  */
 static enum rsync_result copy_guarded(struct job *job, int mirror, struct error *error)
 {
+    const char *proxy = getenv("RSYNC_PROXY");
     struct host_addresses addresses;
     enum rsync_result result = RSYNC_UNREACHABLE;
+    bool allowed = guard_resolve(&job->uri, &addresses, error);
 
-    if (!guard_resolve(&job->uri, &addresses, error) && !addresses.resolved &&
-        getenv("RSYNC_PROXY"))
-        return rsync_copy(job, job->name, mirror, error);
+    if (proxy && proxy[0] && (allowed || !addresses.resolved))
+        return copy_from(job, job->name, AF_UNSPEC, mirror, error);
+    if (allowed)
+        error_set(error, "--source-address has no address of the host's family");
     for (size_t i = 0; i < addresses.count && result == RSYNC_UNREACHABLE; i++) {
-        char source[URI_MAX + sizeof(struct endpoint_text)];
+        char uri[URI_MAX + sizeof(struct endpoint_text)];
 
-        snprintf(source, sizeof(source), "rsync://%s/%s",
-                 endpoint_format(&addresses.allowed[i]).text, job->uri.path);
-        result = rsync_copy(job, source, mirror, error);
+        snprintf(uri, sizeof(uri), "rsync://%s/%s", endpoint_format(&addresses.allowed[i]).text,
+                 job->uri.path);
+        result = copy_from(job, uri, addresses.allowed[i].any.sa_family, mirror, error);
     }
     return result;
 }
@@ -54,7 +74,7 @@ static bool fetch_through(struct job *job, int mirror, struct error *error)
         mirror_empty(mirror);
 
     enum rsync_result result = job->settings->allow_local_repos
-                                   ? rsync_copy(job, job->name, mirror, error)
+                                   ? copy_from(job, job->name, AF_UNSPEC, mirror, error)
                                    : copy_guarded(job, mirror, error);
 
     if (result == RSYNC_COPIED &&

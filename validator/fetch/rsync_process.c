@@ -20,6 +20,7 @@
 #define COPIED_MARK "copied "
 
 enum {
+    ARGUMENTS_MAX = 20,
     CHECK_INTERVAL_MS = 100,
     SPARE_OUTPUT = 3, /* keeps the pipe open until the exit, even if a wrapper redirects the rest */
     EXIT_SOCKET_ERROR = 10,
@@ -89,32 +90,40 @@ static const char *inherited(const char *start)
     return *entry;
 }
 
-static bool start(struct rsync_run *run, const char *source, int mirror, struct error *error)
+static bool start(struct rsync_run *run, const char *uri, const union endpoint *source, int mirror,
+                  struct error *error)
 {
     const struct fetch_settings *settings = run->job->settings;
     char program[PATH_MAX], connect_timeout[32], idle_timeout[32], max_size[32];
+    char address[sizeof("--address=") + sizeof(struct prefix_text)];
     const char *const environment[] = {"PATH=/usr/bin:/bin",
                                        "RSYNC_PASSWORD=", inherited("RSYNC_PROXY="), NULL};
-    /* Links and devices are left out. Times are compared to the nanosecond. */
-    const char *const arguments[] = {program,
-                                     run->job->is_anchor ? "--dirs" : "--recursive",
-                                     "--times",
-                                     "--modify-window=-1",
-                                     "--delete",
-                                     "--chmod=D755,F644",
-                                     "--no-motd",
-                                     "--info=nonreg0",
-                                     ("--out-format=" COPIED_MARK "%l"),
-                                     "--outbuf=line",
-                                     connect_timeout,
-                                     idle_timeout,
-                                     max_size,
-                                     "--",
-                                     source,
-                                     ".",
-                                     NULL};
+    /*
+     * Links and devices are left out. Times are compared to the nanosecond, which needs
+     * rsync 3.1.3; no option here needs a later one.
+     */
+    const char *arguments[ARGUMENTS_MAX] = {
+        program,         run->job->is_anchor ? "--dirs" : "--recursive",
+        "--times",       "--modify-window=-1",
+        "--delete",      "--chmod=D755,F644",
+        "--no-motd",     ("--out-format=" COPIED_MARK "%l"),
+        "--outbuf=line", connect_timeout,
+        idle_timeout,    max_size};
+    const char **next = arguments;
     int ends[2];
 
+    while (*next)
+        next++;
+    if (source) {
+        struct prefix from = endpoint_address(source);
+
+        snprintf(address, sizeof(address), "--address=%s",
+                 address_format(from.family, from.address).text);
+        *next++ = address;
+    }
+    *next++ = "--";
+    *next++ = uri;
+    *next = ".";
     snprintf(connect_timeout, sizeof(connect_timeout), "--contimeout=%u",
              settings->connect_timeout);
     snprintf(idle_timeout, sizeof(idle_timeout), "--timeout=%u", settings->idle_timeout);
@@ -145,7 +154,7 @@ static void end_line(struct rsync_run *run)
         text_to_number(run->line + strlen(COPIED_MARK), UINT32_MAX, &size)) {
         run->files++;
         run->size += size;
-    } else if (!run->first_error[0]) {
+    } else if (!run->first_error[0] && !text_starts_with(run->line, "skipping non-regular file")) {
         memcpy(run->first_error, run->line, sizeof(run->line));
     }
 }
@@ -212,23 +221,40 @@ static enum rsync_result interpret_exit(const struct rsync_run *run, int status,
                                                                      : RSYNC_FAILED;
 }
 
-enum rsync_result rsync_copy(struct job *job, const char *source, int mirror, struct error *error)
+/*
+ * Gives rsync's wait status. The processes that it forked are killed and reaped too: this process
+ * adopts them, since an init in a container may never reap them.
+ */
+static int finish(const struct rsync_run *run, bool has_ended)
 {
-    struct rsync_run run = {.job = job};
+    siginfo_t ignored;
     int status = 0;
 
-    if (!start(&run, source, mirror, error))
+    if (!has_ended)
+        kill(run->pid, SIGKILL);
+    TEMP_FAILURE_RETRY(waitid(P_PID, (id_t)run->pid, &ignored, WEXITED | WNOWAIT));
+    kill(-run->pid, SIGKILL);
+    TEMP_FAILURE_RETRY(waitpid(run->pid, &status, 0));
+    while (TEMP_FAILURE_RETRY(waitpid(-run->pid, NULL, 0)) > 0)
+        continue;
+    return status;
+}
+
+enum rsync_result rsync_copy(struct job *job, const char *uri, const union endpoint *source,
+                             int mirror, struct error *error)
+{
+    struct rsync_run run = {.job = job};
+
+    prctl(PR_SET_CHILD_SUBREAPER, 1);
+    if (!start(&run, uri, source, mirror, error))
         return RSYNC_FAILED;
 
     bool ended = supervise(&run, error);
 
-    if (!ended) {
-        /* The second call reaches the process that it forks, once it has its own group. */
-        kill(run.pid, SIGKILL);
-        kill(-run.pid, SIGKILL);
-    }
     close(run.output);
-    TEMP_FAILURE_RETRY(waitpid(run.pid, &status, 0));
+
+    int status = finish(&run, ended);
+
     job->bytes += run.size;
     return ended ? interpret_exit(&run, status, error) : RSYNC_FAILED;
 }

@@ -16,5 +16,9 @@ enum rsync_result {
 /* Searches PATH, unless the name has a slash. */
 bool rsync_find_program(const char *name, char path[static PATH_MAX], struct error *error);
 
-/* Makes the folder `mirror` a copy of `source`. All results but the first set the error. */
-enum rsync_result rsync_copy(struct job *job, const char *source, int mirror, struct error *error);
+/*
+ * Makes the folder `mirror` a copy of `uri`, connecting from `source` unless that is NULL. All
+ * results but the first set the error.
+ */
+enum rsync_result rsync_copy(struct job *job, const char *uri, const union endpoint *source,
+                             int mirror, struct error *error);

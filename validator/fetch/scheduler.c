@@ -89,21 +89,6 @@ static void enqueue(struct scheduler *scheduler, struct repository *repository)
     pthread_cond_signal(&scheduler->work);
 }
 
-/*
- * Without a fresh copy, a failure has consequences at once: a set is published without the
- * repository, or rsync is started. So the daemon repeats a first failure before it counts.
- */
-static bool deserves_retry(const struct repository *repository,
-                           const struct repository_status *result,
-                           const struct fetch_settings *settings)
-{
-    return settings->refresh && result->failures == 1 && repository->retries < RETRIES_MAX &&
-           result->duration_ms < RETRY_PAUSE_MS * (RETRIES_MAX + 1) && !result->disk_full &&
-           result->transport != TRANSPORT_LOCAL &&
-           (!result->last_success || (result->transport == TRANSPORT_RRDP &&
-                                      !status_copy_is_fresh(result, settings, clock_wall())));
-}
-
 /* The lock is released during the fetch. */
 static void fetch(struct scheduler *scheduler, struct repository *repository)
 {
@@ -114,11 +99,14 @@ static void fetch(struct scheduler *scheduler, struct repository *repository)
     TAILQ_REMOVE(&scheduler->queue, repository, link);
     TAILQ_INSERT_TAIL(&scheduler->running, repository, link);
     pthread_mutex_unlock(&scheduler->lock);
-    attempt_fetch(&scheduler->context, &status, repository->is_anchor);
+
+    bool has_ended = attempt_fetch(&scheduler->context, &status, repository->is_anchor,
+                                   settings->refresh && repository->retries < RETRIES_MAX);
+
     pthread_mutex_lock(&scheduler->lock);
     TAILQ_REMOVE(&scheduler->running, repository, link);
     scheduler->progress.bytes += status.bytes;
-    if (deserves_retry(repository, &status, settings)) {
+    if (!has_ended) {
         repository->retry_ms =
             clock_monotonic_ms() + (uint64_t)++repository->retries * RETRY_PAUSE_MS;
         enqueue(scheduler, repository);

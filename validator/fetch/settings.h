@@ -1,6 +1,8 @@
 /* How repositories are fetched. Times are in seconds; docs/fetching.md gives the defaults. */
 #pragma once
 
+#include "common/endpoint.h"
+
 #include <stdbool.h>
 #include <stdint.h>
 
@@ -9,11 +11,22 @@ struct optional_duration {
     uint32_t seconds;
 };
 
+/* Connections are made from these, with port 0. If only one is set, its family alone is used. */
+struct source_addresses {
+    union endpoint ipv4, ipv6;
+};
+
+static inline bool source_addresses_are_set(const struct source_addresses *sources)
+{
+    return endpoint_is_set(&sources->ipv4) || endpoint_is_set(&sources->ipv6);
+}
+
 struct fetch_settings {
     char *repo_dir; /* read DIR/<host>/<module>/ in place of the network */
     char *ca_file;  /* TLS roots to trust beside the system's */
     char *http_proxy;
     char *rsync_program;
+    struct source_addresses sources;
     bool allow_local_repos;
     bool no_rsync;
     bool no_rrdp;

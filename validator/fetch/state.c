@@ -41,6 +41,7 @@ void state_encode(const struct repository_state *state, struct buffer *encoded)
     buffer_u8(encoded, state->outdated_polls);
     buffer_u8(encoded, state->missed_polls);
     buffer_u8(encoded, state->deltas_too_slow);
+    buffer_be64(encoded, state->skipped_above);
     for (size_t i = 0; i < FORMER_SESSIONS_MAX; i++) {
         put_text(encoded, state->former_sessions[i].session);
         buffer_be64(encoded, state->former_sessions[i].serial);
@@ -57,6 +58,7 @@ static void take_version_2_fields(struct cursor *cursor, struct repository_state
     state->outdated_polls = cursor_u8(cursor);
     state->missed_polls = cursor_u8(cursor);
     state->deltas_too_slow = cursor_u8(cursor);
+    state->skipped_above = cursor_be64(cursor);
     for (size_t i = 0; i < FORMER_SESSIONS_MAX; i++) {
         struct rrdp_version *former = &state->former_sessions[i];
 

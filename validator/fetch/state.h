@@ -34,6 +34,7 @@ struct repository_state {
     struct rrdp_version former_sessions[FORMER_SESSIONS_MAX];
     uint8_t outdated_polls; /* in a row that showed a lower serial or a former session */
     uint8_t missed_polls;   /* that showed a former session ahead, since the copy last changed */
+    uint64_t skipped_above; /* the max-object-size at which the copy came to lack an object; or 0 */
     bool deltas_too_slow;   /* the last attempt spent all its time on deltas, and kept none */
 };
 

@@ -287,6 +287,7 @@ struct validation *validator_run(struct validator *validator, enum fetch_mode mo
         .deadline_ms = began_ms + wait_seconds * 1000,
         .now = now,
         .wall_time = clock_wall(),
+        .began_ms = began_ms,
     };
 
     store_hold(validator->store);

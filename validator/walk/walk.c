@@ -33,10 +33,18 @@ struct walk {
     atomic_uint wakeups;
 };
 
-/* Fetching takes minutes, and what is published meanwhile must not seem to come from the future. */
+/*
+ * Fetching takes minutes, and what is published meanwhile must not seem to come from the future. If
+ * the clock is set during the run, this does not follow, so that all points are checked alike.
+ */
 static int64_t current_time(const struct walk_plan *plan)
 {
-    return plan->now + (plan->settings->time_stands_still ? 0 : clock_wall() - plan->wall_time);
+    int64_t most = (int64_t)(clock_monotonic_ms() - plan->began_ms) / 1000 + 1;
+    int64_t passed = clock_wall() - plan->wall_time;
+
+    if (plan->settings->time_stands_still)
+        return plan->now;
+    return plan->now + (passed >= 0 && passed <= most ? passed : most - 1);
 }
 
 static bool must_wait(const struct walk *walk, struct fetch_answer answer)

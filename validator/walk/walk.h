@@ -27,6 +27,7 @@ struct walk_plan {
     uint64_t deadline_ms; /* on the monotonic clock: it waits for no fetch beyond that */
     int64_t now;
     int64_t wall_time; /* when it was `now` */
+    uint64_t began_ms; /* the same, on the monotonic clock */
 };
 
 /*

@@ -3,6 +3,7 @@
 import fcntl
 import os
 import re
+import resource
 import signal
 import time
 from pathlib import Path
@@ -10,12 +11,12 @@ from pathlib import Path
 import pytest
 
 from harness import rrdp_server
-from harness.daemon import Daemon
-from harness.project import wait_for
+from harness.daemon import Daemon, write_vrps
+from harness.project import rovplane, wait_for
 from harness.rrdp_server import RrdpServer
 from testca import Rpki, rfc3339
 
-A, B = "AS64500,10.0.0.0/16,16", "AS64501,10.1.0.0/16,16"
+A, B, C = "AS64500,10.0.0.0/16,16", "AS64501,10.1.0.0/16,16", "AS64502,10.2.0.0/16,16"
 
 
 class World:
@@ -237,3 +238,72 @@ def test_a_reload_reads_a_local_folder_and_finds_new_trust_anchors(lab, tmp_path
     rpki.write(tmp_path)
     daemon.reload()
     daemon.wait_for_vrps(A, B)
+
+
+def start_with_a_stalled_snapshot(world, config):
+    config.write_text("")
+    daemon = world.start("--refresh", 1, "--idle-timeout", "10m", "--config", config)
+    daemon.wait_for_vrps(A)
+    world.server.faults["snapshot.xml"] = rrdp_server.stall
+    world.member.roa(64501, "10.1.0.0/16")
+    world.server.repositories[1].reset()
+    world.publish()
+    wait_for(lambda: world.polls("snapshot.xml") == 3, "the download")
+    return daemon
+
+
+def test_a_reload_that_changes_no_fetch_setting_lets_a_download_finish(world):
+    config = world.folder / "config"
+    daemon = start_with_a_stalled_snapshot(world, config)
+    config.write_text("policy = strict\n")
+    daemon.reload()
+    daemon.wait_for_log("once its downloads have finished")
+    daemon.reload()
+    world.anchor.roa(64502, "10.2.0.0/16")
+    world.publish()
+    daemon.wait_for_vrps(A, C)
+    world.server.released.set()
+    daemon.wait_for_vrps(A, B, C)
+    daemon.wait_for_log("started the validating process", 2)
+    assert world.polls("snapshot.xml") == 3 and "will be restarted" not in daemon.log()
+
+
+def test_a_reload_that_changes_a_fetch_setting_applies_at_once(world):
+    config = world.folder / "config"
+    daemon = start_with_a_stalled_snapshot(world, config)
+    config.write_text("max-deltas = 5\n")
+    daemon.reload()
+    wait_for(lambda: world.polls("snapshot.xml") == 4, "the download to start again")
+
+
+def test_a_single_run_leaves_a_running_daemons_table_and_history_alone(lab, tmp_path):
+    rpki = Rpki()
+    rpki.trust_anchor().roa(64500, "10.0.0.0/16")
+    flags = rpki.write(tmp_path)
+    daemon = Daemon(lab, tmp_path, *flags)
+    daemon.wait_for_vrps(A)
+    compile_table = "compile", "--vrps", write_vrps(tmp_path / "b.csv", [B]), "--table"
+    validate = "validate", *flags, "--store", daemon.store
+    (tmp_path / "link").symlink_to(daemon.table)
+    for words in ((*compile_table, daemon.table), (*compile_table, tmp_path / "link"),
+                  (*validate, "--history-size", 0, "--table", daemon.table)):
+        assert "choose another --table" in rovplane(*words, status=1).stderr
+    assert daemon.state_of("10.0.0.0/16", 64500) == "valid"
+    assert "--history-size 0" in rovplane(*validate, status=1).stderr
+    assert A in rovplane(*validate, "--history-size", 0).stdout
+    daemon.stop(signal.SIGKILL)
+    rovplane(*validate, "--table", daemon.table)
+    rovplane(*compile_table, daemon.table)
+
+
+def test_a_crowd_of_routers_leaves_descriptors_for_the_table_and_the_status(world):
+    daemon = world.start("--refresh", 1)
+    daemon.wait_for_vrps(A)
+    resource.prlimit(daemon.pid, resource.RLIMIT_NOFILE, (256, 256))
+    for _ in range(300):
+        daemon.router()
+    daemon.wait_for_log("the limit on open files")
+    world.member.roa(64501, "10.1.0.0/16")
+    world.publish()
+    wait_for(lambda: daemon.state_of("10.1.0.0/16", 64501) == "valid", "the new table")
+    assert daemon.status()["ready"] and daemon.get("/ready").strip() == "ok"

@@ -231,3 +231,13 @@ def test_name_is_looked_up_once_a_fetch_behind_a_proxy(behind_proxy):
         behind_proxy.https.publish(behind_proxy.rpki)
     assert "AS3," in behind_proxy.validate()
     assert behind_proxy.resolver.queries == for_no_change > 0
+
+
+def test_validate_can_be_told_to_fail_if_any_trust_anchor_does(site, https, tmp_path):
+    site.rpki.trust_anchor("lost", tal_uris=[https.url("missing.cer")])
+    assert site.origins() == {1, 2}
+    site.origins("--require-all-tals", "--output", tmp_path / "vrps", status=1)
+    assert "the trust anchor lost failed" in site.party.log and not (tmp_path / "vrps").exists()
+    (tmp_path / "tals" / "lost.tal").unlink()
+    site.rpki.anchors.pop()
+    assert site.origins("--require-all-tals") == {1, 2}

@@ -48,6 +48,22 @@ def test_deltas_cannot_grow_a_repository_past_the_limit(site):
     assert "--max-repository-objects" in site.party.log
 
 
+def test_an_oversized_object_costs_only_its_own_ca_on_a_shared_server(site):
+    member = site.child.child("member")
+    member.roa(3, "10.3.0.0/16")
+    member.files["large.bin"] = b"small"
+    site.publish()
+    flags = "--max-object-size", "10K"
+    assert site.origins(*flags) == {1, 2, 3}
+    member.files["large.bin"] = bytes(600_000)
+    member.roa(4, "10.4.0.0/16")
+    site.publish(5)
+    assert site.origins(*flags) == {1, 2, 3, 5} and "large.bin, and any other" in site.party.log
+    site.publish(6)
+    assert site.origins(*flags) == {1, 2, 3, 5, 6} and site.fetched() == ["notification", "delta"]
+    assert site.origins() == {1, 2, 3, 4, 5, 6}
+
+
 def test_oversized_anchor_certificate_is_refused(site):
     site.origins("--max-object-size", 500, status=1)
     assert "test.cer: is larger than the limit of 500 bytes" in site.party.log

@@ -2,10 +2,11 @@
 
 import pytest
 
+from harness.clock import FakeClock
 from harness.daemon import vrps_of
 from harness.project import wait_for
 from harness.rrdp_server import cut_short, reply, stall
-from testca import RrdpRepository
+from testca import DAY, RrdpRepository
 
 NOTIFICATION = "child/notification.xml"
 
@@ -66,6 +67,22 @@ def test_a_restart_while_a_tals_second_uri_hangs_serves_the_store(start, site, h
     wait_for(lambda: rsyncd.connections, "the second URI's fetch")
     daemon.stop()
     start(*flags).wait_for_vrps(*vrps_of(1, 2))
+
+
+@pytest.mark.plain_build  # faketime and the sanitizers both want to be loaded first
+def test_the_vrps_and_the_table_come_back_when_a_wrong_clock_is_set_right(start, site, tmp_path):
+    clock = FakeClock(tmp_path)
+    daemon = start("--refresh", 1, "--no-rsync", *clock.flags, env=clock.env)
+    daemon.wait_for_vrps(*vrps_of(1, 2))
+    clock.set(730 * DAY)
+    daemon.wait_for_vrps()
+    daemon.wait_for_log("certificate has expired")
+    clock.set(0)
+    daemon.wait_for_vrps(*vrps_of(1, 2))
+    assert daemon.state_of("10.2.0.0/16", 2) == "valid"
+    site.publish(3)
+    daemon.wait_for_vrps(*vrps_of(1, 2, 3))
+    assert published_sizes(daemon) == [2, 0, 2, 3]
 
 
 def test_a_cached_notification_file_costs_neither_a_snapshot_nor_an_rsync(site, https, rsyncd):

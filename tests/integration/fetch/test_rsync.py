@@ -1,6 +1,7 @@
 """rsync against a real daemon."""
 
 import os
+import re
 import tempfile
 from pathlib import Path
 
@@ -105,6 +106,20 @@ def wrap_rsync():
 def test_wrapper_on_path_is_the_client(site, wrap_rsync):
     wrapped = wrap_rsync(f'exec rsync --exclude={site.roa.name} "$@"')
     assert site.party.origins("--no-rrdp", env=wrapped) == {1}
+
+
+def test_only_options_of_rsync_3_1_3_are_used(site, wrap_rsync):
+    known = ("--dirs|--recursive|--times|--modify-window=*|--delete|--chmod=*|--no-motd|"
+             "--out-format=*|--outbuf=*|--contimeout=*|--timeout=*|--max-size=*|--address=*|--")
+    wrapped = wrap_rsync(f'for word; do case $word in {known}) ;; -*) exit 1;; esac; done\n'
+                         'exec rsync "$@"')
+    assert site.party.origins("--no-rrdp", "--source-address", "127.0.0.1", env=wrapped) == {1, 2}
+
+
+def test_what_rsync_has_forked_ends_with_it(site, wrap_rsync):
+    wrapped = wrap_rsync('sleep 600 >/dev/null 2>&1 3>&- & echo "forked $!"; exit 1')
+    site.party.origins("--no-rrdp", env=wrapped, status=1)
+    assert not Path("/proc", re.search(r"forked (\d+)", site.party.log)[1]).exists()
 
 
 def test_wrapper_that_discards_its_output_is_held_to_the_time_limit(site, rsyncd, wrap_rsync):

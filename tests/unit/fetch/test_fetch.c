@@ -2,7 +2,7 @@
 
 #include "common/array.h"
 #include "validator/fetch/address_guard.h"
-#include "validator/fetch/state.h"
+#include "validator/fetch/rrdp_plan.h"
 
 static struct error error;
 
@@ -42,6 +42,15 @@ TEST(local_addresses_are_told_from_their_public_neighbours)
         {"64:ff9b::127.0.0.1", "loopback"},
         {"2002:c0a8:101::", "private"},
         {"64:ff9b::192.0.2.1", "public"},
+        {"64:ff9b:1::192.0.2.1", "public"},
+        {"64:ff9b:1:fffe::192.0.2.1", "public"},
+        {"64:ff9b:1:0:c0:2:a00:0", "public"},
+        {"64:ff9b:1:c000:2:100::", "public"},
+        {"64:ff9b:1::10.0.0.1", "private"},
+        {"64:ff9b:1:0:a:0:100:0", "private"},
+        {"64:ff9b:1:0:a:0:100:1", "private"},
+        {"64:ff9b:1:c0a8:1:100::", "private"},
+        {"64:ff9b:2::192.0.2.1", "reserved"},
         {"::ffff:192.0.2.1", "public"},
         {"9.255.255.255", "public"},
         {"11.0.0.0", "public"},
@@ -195,6 +204,26 @@ TEST(a_state_of_version_1_is_read)
     buffer_free(&encoded);
 }
 
+static enum rrdp_action poll_session(struct repository_state *state, char name)
+{
+    const struct notification notification = {.version = {{name}, 1}};
+
+    return rrdp_plan_make(&notification, 1, state).action;
+}
+
+TEST(four_former_sessions_are_remembered)
+{
+    struct repository_state stored = {0};
+
+    for (const char *name = "abcdef"; *name; name++)
+        assert_int_equal(poll_session(&stored, *name), RRDP_TAKE_SNAPSHOT);
+    for (const char *name = "bcde"; *name; name++) {
+        assert_int_equal(poll_session(&stored, *name), RRDP_KEEP_COPY);
+        assert_int_equal(poll_session(&stored, 'f'), RRDP_APPLY_DELTAS);
+    }
+    assert_int_equal(poll_session(&stored, 'a'), RRDP_TAKE_SNAPSHOT);
+}
+
 TEST(state_comes_back_whole_or_not_at_all)
 {
     static const struct repository_state empty;
@@ -236,6 +265,7 @@ int main(void)
         cmocka_unit_test(pauses_double_after_failures_up_to_the_limit),
         cmocka_unit_test(the_fallback_comes_between_half_of_its_delay_and_all_of_it),
         cmocka_unit_test(a_state_of_version_1_is_read),
+        cmocka_unit_test(four_former_sessions_are_remembered),
         cmocka_unit_test(state_comes_back_whole_or_not_at_all),
     };
 
