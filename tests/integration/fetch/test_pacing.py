@@ -3,6 +3,7 @@
 from datetime import datetime
 
 from harness.daemon import Daemon, vrps_of
+from harness.limits import GIB, capped
 from harness.network import Lab
 from harness.project import wait_for
 from harness.rrdp_server import RrdpServer, reply, stall
@@ -73,7 +74,8 @@ def test_one_failure_of_a_first_fetch_costs_neither_an_rsync_nor_part_of_the_set
 
 
 def test_slow_repositories_do_not_hold_up_one_that_has_been_quick(start, site, https, tmp_path):
-    daemon = start("--refresh", 1, "--idle-timeout", "10m", "--no-rsync")
+    with capped(2 * GIB):  # each thread's stack counts
+        daemon = start("--refresh", 1, "--idle-timeout", "10m", "--no-rsync")
     daemon.wait_for_vrps(*vrps_of(1, 2))
     with Lab() as lab:
         servers = [lab.enter_context(RrdpServer(tmp_path)) for _ in range(6)]
