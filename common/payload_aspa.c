@@ -141,7 +141,7 @@ static void print(FILE *out, const void *payload)
 
 const struct payload_kind aspa_kind = {
     .plural = "ASPAs",
-    .list_names = {"aspas", "aspas", "aspaAssertions"},
+    .list_names = {"aspas", "aspas", "aspaAssertions", "aspa"},
     .metric_help = "Customers with an ASPA being served.",
     .object_type = "aspa",
     .exclude_name = "aspas",
@@ -149,8 +149,10 @@ const struct payload_kind aspa_kind = {
     .slurm_version = 2,
     .members =
         {
-            {FIELD_ASN, {"customer", "customer", "customerAsn"}, .is_in_slurm_filter = true},
-            {FIELD_PROVIDERS, .names = {"providers", "providers", "providerAsns"}},
+            {FIELD_ASN,
+             {"customer", "customer", "customerAsn", "customerAsn"},
+             .is_in_slurm_filter = true},
+            {FIELD_PROVIDERS, .names = {"providers", "providers", "providerAsns", "providerAsns"}},
         },
     .size = sizeof(struct aspa),
     .asn_offset = offsetof(struct aspa, customer),

@@ -50,6 +50,7 @@ enum json_dialect {
     DIALECT_ROVPLANE,   /* the status, the metrics and `diff` */
     DIALECT_ROUTINATOR, /* json and jsonext */
     DIALECT_SLURM,      /* assertions (RFC 8416 3.4) */
+    DIALECT_DELTA,      /* Routinator's /json-delta */
     DIALECTS
 };
 
@@ -67,12 +68,13 @@ enum {
 
 struct payload_kind {
     const char *plural;               /* for messages */
-    const char *list_names[DIALECTS]; /* of the array that holds these payloads */
+    const char *list_names[DIALECTS]; /* of the array that holds them; in a delta, their type */
     const char *metric_help;
-    const char *object_type;   /* of the RPKI object that carries one, as jsonext names it */
-    const char *exclude_name;  /* in an HTTP request's `exclude` parameter */
-    const char *slurm_filters; /* the name of the array of filters */
-    unsigned slurm_version;    /* the first that has this kind */
+    const char *summary_objects; /* the objects that carry them, if the summary counts those */
+    const char *object_type;     /* of the RPKI object that carries one, as jsonext names it */
+    const char *exclude_name;    /* in an HTTP request's `exclude` parameter */
+    const char *slurm_filters;   /* the name of the array of filters */
+    unsigned slurm_version;      /* the first that has this kind */
     struct payload_member members[PAYLOAD_MEMBERS_MAX + 1]; /* ends with a zeroed one */
 
     size_t size, asn_offset, provenance_offset;

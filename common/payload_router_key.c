@@ -87,17 +87,18 @@ static void print(FILE *out, const void *payload)
 
 const struct payload_kind router_key_kind = {
     .plural = "router keys",
-    .list_names = {"router_keys", "routerKeys", "bgpsecAssertions"},
+    .list_names = {"router_keys", "routerKeys", "bgpsecAssertions", "routerKey"},
     .metric_help = "Distinct router keys being served.",
+    .summary_objects = "router certs",
     .object_type = "cer",
     .exclude_name = "routerKeys",
     .slurm_filters = "bgpsecFilters",
     .slurm_version = 1,
     .members =
         {
-            {FIELD_ASN, {"asn", "asn", "asn"}, .is_in_slurm_filter = true},
-            {FIELD_SKI, {"ski", "SKI", "SKI"}, .is_in_slurm_filter = true},
-            {FIELD_SPKI, .names = {NULL, "routerPublicKey", "routerPublicKey"}},
+            {FIELD_ASN, {"asn", "asn", "asn", "asn"}, .is_in_slurm_filter = true},
+            {FIELD_SKI, {"ski", "SKI", "SKI", "keyIdentifier"}, .is_in_slurm_filter = true},
+            {FIELD_SPKI, .names = {NULL, "routerPublicKey", "routerPublicKey", "keyInfo"}},
         },
     .size = sizeof(struct router_key),
     .asn_offset = offsetof(struct router_key, asn),

@@ -76,17 +76,20 @@ static void print(FILE *out, const void *payload)
 
 const struct payload_kind vrp_kind = {
     .plural = "VRPs",
-    .list_names = {"vrps", "roas", "prefixAssertions"},
+    .list_names = {"vrps", "roas", "prefixAssertions", "routeOrigin"},
     .metric_help = "Distinct VRPs being served.",
+    .summary_objects = "ROAs",
     .object_type = "roa",
     .exclude_name = "routeOrigins",
     .slurm_filters = "prefixFilters",
     .slurm_version = 1,
     .members =
         {
-            {FIELD_ASN, {"asn", "asn", "asn"}, .is_in_slurm_filter = true},
-            {FIELD_PREFIX, {"prefix", "prefix", "prefix"}, .is_in_slurm_filter = true},
-            {FIELD_MAX_LENGTH, {"max_length", "maxLength", "maxPrefixLength"}, .is_optional = true},
+            {FIELD_ASN, {"asn", "asn", "asn", "asn"}, .is_in_slurm_filter = true},
+            {FIELD_PREFIX, {"prefix", "prefix", "prefix", "prefix"}, .is_in_slurm_filter = true},
+            {FIELD_MAX_LENGTH,
+             {"max_length", "maxLength", "maxPrefixLength", "maxLength"},
+             .is_optional = true},
         },
     .size = sizeof(struct vrp),
     .asn_offset = offsetof(struct vrp, asn),

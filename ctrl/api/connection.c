@@ -117,6 +117,7 @@ static bool serve_one(struct connection *connection, struct exchange *exchange)
         return false;
     }
     connection->waiting_since_ms = 0;
+    response.idle_since_ms = &connection->waiting_since_ms;
     route_request(connection->source, request, &response);
     buffer_consume(&exchange->received, request->body.size);
     return response_end(&response);

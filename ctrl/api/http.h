@@ -14,9 +14,11 @@ struct status_server;
 
 /* Read from the server's threads until it is closed. Only the history may be NULL. */
 struct http_source {
-    void *context; /* of the three functions */
+    void *context; /* of the functions */
     /* The set being served, to end with snapshot_release(). NULL before the first. */
     struct snapshot *(*snapshot)(void *context);
+    /* The same as RTR serves it, to end with rtr_generation_release(). It is no older. */
+    struct rtr_generation *(*generation)(void *context);
     /* NULL if current data is being served; otherwise a constant that says why not. */
     const char *(*not_ready)(void *context);
     /* An array of {"time", "vrps"} for the last changes of the count, oldest first. */

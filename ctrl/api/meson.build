@@ -1,6 +1,7 @@
 ctrl_sources += files(
   'batch.c',
   'connection.c',
+  'delta.c',
   'exports.c',
   'response.c',
   'routes.c',

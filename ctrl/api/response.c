@@ -149,6 +149,18 @@ void response_error(struct response *response, enum http_status status, const ch
     json_end_object(&json);
 }
 
+bool response_wait(struct response *response, unsigned milliseconds)
+{
+    if (response->idle_since_ms && *response->idle_since_ms == 0)
+        *response->idle_since_ms = clock_monotonic_ms();
+
+    bool has_event =
+        socket_wait(response->fd, POLLIN | POLLRDHUP, clock_monotonic_ms() + milliseconds);
+
+    response->deadline_ms = clock_monotonic_ms() + RESPONSE_SECONDS_MAX * 1000ULL;
+    return !has_event;
+}
+
 bool response_end(struct response *response)
 {
     fclose(response->out);

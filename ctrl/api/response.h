@@ -7,6 +7,7 @@
 #include "common/buffer.h"
 #include "ctrl/service/http_request.h"
 
+#include <stdatomic.h>
 #include <stdio.h>
 
 enum {
@@ -28,6 +29,7 @@ struct response {
     uint64_t deadline_ms;
     bool head_only, may_chunk, closes, started, failed;
     struct buffer pending;
+    atomic_uint_least64_t *idle_since_ms; /* the connection's; may be NULL */
 };
 
 /* The response must not move until it has ended. False when memory is short. */
@@ -36,6 +38,12 @@ bool response_begin(struct response *response, int fd, const struct request *req
 
 /* A status, with {"error": text} as the body. */
 void response_error(struct response *response, enum http_status status, const char *text);
+
+/*
+ * Waits, before anything is written, for an answer that is not known yet. The connection counts as
+ * idle meanwhile, so that a new one can take its place. False if the client has gone or sent more.
+ */
+bool response_wait(struct response *response, unsigned milliseconds);
 
 /* True if the connection may take another request. */
 bool response_end(struct response *response);

@@ -130,6 +130,9 @@ static const struct http_route {
     {"GET", VALIDITY_PATH, answer_validity_path, true},
     {"GET", "/validity", answer_validity_query, true},
     {"POST", "/validity", answer_validity_batch, true},
+    {"GET", "/json-delta", answer_delta, true},
+    /* It may wait for hours, and must not hold a snapshot meanwhile. */
+    {"GET", "/json-delta/notify", answer_delta_notify, false},
     {"GET", NULL, answer_export, true}, /* each format's name */
 };
 

@@ -21,4 +21,6 @@ struct call {
 bool answer_validity_path(const struct call *call, struct error *error);
 bool answer_validity_query(const struct call *call, struct error *error);
 bool answer_validity_batch(const struct call *call, struct error *error);
+bool answer_delta(const struct call *call, struct error *error);
+bool answer_delta_notify(const struct call *call, struct error *error);
 bool answer_export(const struct call *call, struct error *error);

@@ -20,7 +20,7 @@ static const struct option_spec options[] = {
     {"table", "PATH", option_string, offsetof(struct check_settings, table),
      "the table to look in (default: " DEFAULT_TABLE ")", NULL},
     {"vrps", "FILE", option_string, offsetof(struct check_settings, vrps),
-     "a CSV or JSON export to look in instead", NULL},
+     "a CSV or JSON export, or its URL, to look in instead", NULL},
     {0},
 };
 

@@ -20,7 +20,7 @@ struct compile_settings {
 
 static const struct option_spec options[] = {
     {"vrps", "FILE", option_string_list, offsetof(struct compile_settings, vrps),
-     "a CSV or JSON export, or - for standard input; may be repeated", NULL},
+     "a CSV or JSON export, its URL, or - for standard input; may be repeated", NULL},
     {"table", "PATH", option_path_to_write, offsetof(struct compile_settings, table),
      "the table to publish", DEFAULT_TABLE},
     {"slurm", "FILE", option_string_list, offsetof(struct compile_settings, slurm),
@@ -87,7 +87,7 @@ static bool gather(const struct compile_settings *settings, struct payloads *set
                     slurm_apply(slurm, set, &effect, error) &&
                     (payloads_make_unique(set) || fail_memory(error));
 
-    slurm_free(slurm);
+    slurm_release(slurm);
     return gathered;
 }
 

@@ -1,5 +1,6 @@
 #include "ctrl/cmd/payload_source.h"
 
+#include "ctrl/payloads/download.h"
 #include "ctrl/payloads/import.h"
 #include "ctrl/payloads/slurm.h"
 
@@ -14,7 +15,7 @@ static bool is_cache(const char *source)
 bool source_load(const char *source, const struct rtr_cache_settings *rtr, struct payloads *set,
                  struct error *error)
 {
-    if (is_cache(source))
+    if (!is_http_url(source) && is_cache(source))
         return rtr_fetch(source, rtr, set, error);
     return payloads_import(set, source, error) && (payloads_sort(set) || fail_memory(error));
 }
@@ -25,6 +26,6 @@ bool source_apply_slurm(const struct string_list *paths, struct payloads *set, s
     struct slurm_effect effect;
     bool applied = slurm && slurm_apply(slurm, set, &effect, error);
 
-    slurm_free(slurm);
+    slurm_release(slurm);
     return applied;
 }

@@ -4,8 +4,8 @@
 #include "ctrl/rtr/cache.h"
 
 /*
- * Fills an empty set, sorted, from an export, a table, or an RTR cache at rtr://HOST[:PORT],
- * tls://HOST[:PORT] or, if no file has that name, HOST:PORT.
+ * Fills an empty set, sorted, from an export or its URL, a table, or an RTR cache at
+ * rtr://HOST[:PORT], tls://HOST[:PORT] or, if no file has that name, HOST:PORT.
  */
 bool source_load(const char *source, const struct rtr_cache_settings *rtr, struct payloads *set,
                  struct error *error);

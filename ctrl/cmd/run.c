@@ -203,7 +203,7 @@ static int check(const char *path, int argc, char **argv)
     if (!config)
         return command_failed(&error);
     options_announce_paths(config->groups);
-    if (config->vrps && access(config->vrps, R_OK) != 0)
+    if (config->source == SOURCE_FILE && access(config->vrps, R_OK) != 0)
         log_warning("%s cannot be read yet; the daemon would wait for it", config->vrps);
     if (path)
         printf("The settings are good. They were read from %s.\n", path);
@@ -238,8 +238,8 @@ static int run(int argc, char **argv)
 
 const struct command command_run = {
     .name = "rovplane run",
-    .usage =
-        "[--config FILE] [--tal FILE|DIR... | --vrps FILE | --rtr-source HOST:PORT...] [OPTION...]",
+    .usage = "[--config FILE] [--tal FILE|DIR... | --vrps FILE|URL | --rtr-source HOST:PORT...] "
+             "[OPTION...]",
     .summary = "Keep the table fresh, and serve it over RTR and HTTP",
     .examples = "# Validate the RPKI, and serve the routers of one network\n"
                 "rovplane run --rtr-listen 192.0.2.10:3323 --rtr-allow 192.0.2.0/24\n"

@@ -65,7 +65,7 @@ static bool gather(struct validate_settings *settings, struct payloads *set, str
 
     if (gathered && settings->slurm.count)
         log_info("SLURM: %zu payloads filtered, %zu asserted", effect.filtered, effect.asserted);
-    slurm_free(slurm);
+    slurm_release(slurm);
     return gathered;
 }
 

@@ -4,6 +4,7 @@
 #include "common/text.h"
 #include "ctrl/cli/config.h"
 #include "ctrl/cli/written_settings.h"
+#include "ctrl/payloads/download.h"
 #include "ctrl/validator/fetch_options.h"
 
 struct file_reading {
@@ -44,8 +45,8 @@ static const struct option_spec daemon_options[] = {
     {"table", "PATH", option_path_to_write, FIELD(table), "publish the table here", DEFAULT_TABLE},
     {"table-lifetime", "DURATION", option_timeout, FIELD(table_lifetime),
      "the table counts as expired this long after its last renewal", "2h"},
-    {"slurm", "FILE", option_string_list, FIELD(slurm_paths), "local exceptions; may be repeated",
-     NULL},
+    {"slurm", "FILE", option_string_list, FIELD(slurm_paths),
+     "local exceptions, which are read again when they change; may be repeated", NULL},
     {"http-listen", "ADDR:PORT", option_endpoint_list, FIELD(http_listen),
      "serve HTTP here, or \"none\"; may be repeated (default: " DEFAULT_HTTP_LISTEN ", if free)",
      NULL},
@@ -53,7 +54,8 @@ static const struct option_spec daemon_options[] = {
      "error, warning, info or debug (default: info)", NULL},
     {"hang-timeout", "DURATION", option_timeout, FIELD(hang_timeout),
      "restart a validating process that is silent this long beyond max-fetch-wait", "15m"},
-    {"vrps", "FILE", option_string, FIELD(vrps), "watch this export in place of validating", NULL},
+    {"vrps", "FILE|URL", option_string, FIELD(vrps),
+     "watch this export, or poll it by HTTP or HTTPS, in place of validating", NULL},
     {"vrps-max-age", "DURATION", option_duration, FIELD(vrps_max_age),
      "the export expires this long after it was made; 0 for never", "0"},
     {"allow-empty", NULL, option_switch, FIELD(allow_empty),
@@ -106,7 +108,7 @@ void daemon_config_release(struct daemon_config *config)
     options_free(config->groups);
     string_list_free(&config->words);
     string_list_free(&config->caches);
-    slurm_free(config->slurm);
+    slurm_release(config->slurm);
     rtr_server_settings_free(&config->rtr);
     free(config->http_listen.items);
     free(config);
@@ -165,9 +167,9 @@ static bool choose_source(struct daemon_config *config, struct error *error)
         return fail(error,
                     "payloads come from one of tal, vrps and rtr-source, but several are set");
     if (config->vrps) {
-        config->source = SOURCE_FILE;
+        config->source = is_http_url(config->vrps) ? SOURCE_URL : SOURCE_FILE;
         return (config->vrps[0] && strcmp(config->vrps, "-") != 0) ||
-               fail(error, "vrps must name a file that can be watched");
+               fail(error, "vrps must name a file that can be watched, or an HTTP or HTTPS URL");
     }
     if (config->caches.count) {
         config->source = SOURCE_CACHES;

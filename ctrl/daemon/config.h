@@ -24,7 +24,8 @@ enum {
 enum source_kind {
     SOURCE_VALIDATOR,
     SOURCE_FILE,
-    SOURCE_CACHES
+    SOURCE_CACHES,
+    SOURCE_URL
 };
 
 /* Times are in seconds. */

@@ -6,6 +6,7 @@
 #include "ctrl/daemon/recorder.h"
 #include "ctrl/daemon/selection.h"
 #include "ctrl/daemon/session_id.h"
+#include "ctrl/daemon/slurm_watch.h"
 #include "ctrl/daemon/source.h"
 #include "ctrl/daemon/table_file.h"
 #include "ctrl/service/systemd.h"
@@ -25,6 +26,7 @@ struct publisher {
     struct source *source;
     struct mailbox mailbox;
     struct selection selection;
+    struct slurm_watch slurm;
     struct table_file table;
     struct recorder recorder;
     uint16_t session;
@@ -139,6 +141,7 @@ static bool serve(struct publisher *publisher, struct snapshot *snapshot, int64_
     rtr_server_publish(publisher->state->rtr, generation);
     rtr_generation_release(publisher->generation);
     publisher->generation = generation;
+    daemon_state_set_generation(publisher->state, generation);
 
     snapshot->serial = generation->serial;
     snapshot->session = generation->session;
@@ -169,8 +172,8 @@ static void publish(struct publisher *publisher, int64_t wall_time)
 
     publisher->source_expired = wall_time >= publisher->set_expiry;
 
-    struct snapshot *snapshot =
-        selection_snapshot(selection, config, publisher->source_expired, now, &error);
+    struct snapshot *snapshot = selection_snapshot(selection, config, publisher->slurm.slurm,
+                                                   publisher->source_expired, now, &error);
 
     publisher->is_due = !snapshot || !serve(publisher, snapshot, wall_time, &error);
     if (publisher->is_due) {
@@ -263,6 +266,8 @@ static void start_source(struct publisher *publisher)
 static void catch_up(struct publisher *publisher, int64_t wall_time)
 {
     take_from_source(publisher, wall_time);
+    if (slurm_watch_poll(&publisher->slurm, publisher->config, publisher->state))
+        publisher->is_due = true;
 
     bool publishes = is_due(publisher, wall_time);
 
@@ -323,6 +328,7 @@ void publisher_stop(struct publisher *publisher)
     task_stop(&publisher->task);
     payloads_free(&publisher->mailbox.set);
     selection_free(&publisher->selection);
+    slurm_watch_free(&publisher->slurm);
     recorder_clear(&publisher->recorder);
     snapshot_release(publisher->snapshot);
     rtr_generation_release(publisher->generation);

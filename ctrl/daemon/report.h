@@ -31,6 +31,8 @@ struct source_report {
     struct validator_report validator;
     struct cache_report *caches;
     size_t cache_count;
+    int64_t export_made; /* by the wall clock; 0 unless the source is an export */
+    bool export_is_stale;
 };
 
 static inline void source_report_free(struct source_report *report)

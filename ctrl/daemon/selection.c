@@ -2,6 +2,7 @@
 
 #include "common/clock.h"
 #include "common/log.h"
+#include "common/payload_kind.h"
 #include "ctrl/payloads/import.h"
 
 static bool is_empty(const struct payloads *set)
@@ -11,63 +12,108 @@ static bool is_empty(const struct payloads *set)
 
 void selection_free(struct selection *selection)
 {
+    shared_payloads_release(selection->received);
     shared_payloads_release(selection->unexpired);
     shared_payloads_release(selection->reviewed);
 }
 
-static bool replace_unexpired(struct selection *selection, struct payloads *set,
-                              struct error *error)
+/* Counts the payloads that have expired at `now`, and gives the last of their expiries. */
+static size_t count_expired(const struct payloads *set, int64_t now, int64_t *last_expiry)
 {
-    struct shared_payloads *shared = shared_payloads_create(set);
+    size_t count = 0;
 
-    if (!shared)
+    *last_expiry = INT64_MIN;
+    for (enum payload_kind_id id = 0; id < PAYLOAD_KINDS; id++) {
+        for (size_t i = 0; i < set->lists[id].count; i++) {
+            int64_t expires = payloads_provenance(set, id, i)->expires;
+
+            if (expires <= now) {
+                *last_expiry = time_later(*last_expiry, expires);
+                count++;
+            }
+        }
+    }
+    return count;
+}
+
+static bool select_unexpired(struct selection *selection, int64_t now, struct error *error)
+{
+    struct shared_payloads *unexpired = NULL;
+    struct payloads rest = {0};
+    int64_t last_expiry;
+
+    if (count_expired(&selection->received->set, now, &last_expiry) == 0) {
+        unexpired = shared_payloads_hold(selection->received);
+    } else if (payloads_add_all(&rest, &selection->received->set)) {
+        payloads_drop_expired(&rest, now);
+        unexpired = shared_payloads_create(&rest);
+    }
+    payloads_free(&rest);
+    if (!unexpired)
         return fail_memory(error);
     shared_payloads_release(selection->unexpired);
-    selection->unexpired = shared;
-    selection->next_expiry = payloads_next_expiry(&shared->set);
+    selection->unexpired = unexpired;
+    selection->next_expiry = payloads_next_expiry(&unexpired->set);
+    selection->last_dropped_expiry = last_expiry;
+    selection->all_expired = is_empty(&unexpired->set) && !is_empty(&selection->received->set);
     return true;
 }
 
 bool selection_receive(struct selection *selection, struct payloads *set, int64_t now,
                        struct error *error)
 {
-    int64_t first_expiry = payloads_next_expiry(set);
-    size_t expired = first_expiry <= now ? payloads_drop_expired(set, now) : 0;
+    int64_t last_expiry;
+    size_t expired = count_expired(set, now, &last_expiry);
 
-    if (expired && is_empty(set)) {
+    if (expired && expired == payloads_count(set)) {
+        error_set(error,
+                  "no new payloads: all %zu of them have expired, the first at %s; "
+                  "to replay old data, set --time before that",
+                  expired, time_format(payloads_next_expiry(set)).text);
         payloads_free(set);
-        return fail(error,
-                    "no new payloads: all %zu of them have expired, the first at %s; "
-                    "to replay old data, set --time before that",
-                    expired, time_format(first_expiry).text);
+        return false;
     }
     if (expired)
         log_warning("%zu of the new payloads have already expired", expired);
     else if (is_empty(set))
         log_warning("the source's new set is empty");
-    selection->all_expired = false;
-    return replace_unexpired(selection, set, error);
+
+    struct shared_payloads *received = shared_payloads_create(set);
+
+    if (!received)
+        return fail_memory(error);
+    shared_payloads_release(selection->received);
+    selection->received = received;
+    return select_unexpired(selection, now, error);
+}
+
+static bool is_outdated(const struct selection *selection, int64_t now)
+{
+    return now >= selection->next_expiry || now < selection->last_dropped_expiry;
 }
 
 bool selection_is_due(struct selection *selection, int64_t now)
 {
     return selection->unexpired &&
-           (now >= selection->next_expiry || guard_due(selection->guard, now));
+           (is_outdated(selection, now) || guard_due(selection->guard, now));
 }
 
-static bool drop_expired(struct selection *selection, int64_t now, struct error *error)
+static bool follow_clock(struct selection *selection, int64_t now, struct error *error)
 {
-    struct payloads rest = {0};
+    size_t before = payloads_count(&selection->unexpired->set);
 
-    if (now < selection->next_expiry)
+    if (!is_outdated(selection, now))
         return true;
-    if (!payloads_add_all(&rest, &selection->unexpired->set)) {
-        payloads_free(&rest);
-        return fail_memory(error);
-    }
-    log_info("%zu payloads have expired", payloads_drop_expired(&rest, now));
-    selection->all_expired = is_empty(&rest);
-    return replace_unexpired(selection, &rest, error);
+    if (!select_unexpired(selection, now, error))
+        return false;
+
+    size_t after = payloads_count(&selection->unexpired->set);
+
+    if (after <= before)
+        log_info("%zu payloads have expired", before - after);
+    else
+        log_info("%zu payloads are current again, as the clock has gone back", after - before);
+    return true;
 }
 
 /* False only when memory is short. */
@@ -132,15 +178,16 @@ static struct shared_payloads *add_held_and_slurm(struct shared_payloads *unexpi
 }
 
 struct snapshot *selection_snapshot(struct selection *selection, const struct daemon_config *config,
-                                    bool source_expired, int64_t now, struct error *error)
+                                    struct slurm *slurm, bool source_expired, int64_t now,
+                                    struct error *error)
 {
     struct shared_payloads *served = NULL;
     struct slurm_effect effect = {0};
     struct payloads held = {0};
 
-    if (drop_expired(selection, now, error) && apply_guard(selection, config, now, &held, error))
-        served = add_held_and_slurm(source_expired ? NULL : selection->unexpired, &held,
-                                    config->slurm, &effect, error);
+    if (follow_clock(selection, now, error) && apply_guard(selection, config, now, &held, error))
+        served = add_held_and_slurm(source_expired ? NULL : selection->unexpired, &held, slurm,
+                                    &effect, error);
     payloads_free(&held);
     if (!served)
         return NULL;
@@ -152,6 +199,7 @@ struct snapshot *selection_snapshot(struct selection *selection, const struct da
         fail_memory(error);
         return NULL;
     }
+    snapshot->slurm = slurm_hold(slurm);
     snapshot->filtered = effect.filtered;
     snapshot->asserted = effect.asserted;
     return snapshot;

@@ -8,10 +8,11 @@
 /* Set the guard, and zero the rest. */
 struct selection {
     struct guard *guard;
+    struct shared_payloads *received;  /* kept whole, in case the clock goes back */
     struct shared_payloads *unexpired; /* the source's set, less what has expired; NULL at first */
     struct shared_payloads *reviewed;  /* `unexpired` as it was at the last snapshot */
-    int64_t next_expiry;
-    bool all_expired; /* expiry has left nothing of `unexpired` */
+    int64_t next_expiry, last_dropped_expiry; /* `unexpired` is right between these two */
+    bool all_expired;                         /* expiry has left nothing of `unexpired` */
 };
 
 void selection_free(struct selection *selection);
@@ -25,7 +26,8 @@ bool selection_is_due(struct selection *selection, int64_t now);
 
 /*
  * What to serve, once a set was received: a snapshot that still lacks its table and its serial. If
- * the source's set has expired, only SLURM's assertions are left.
+ * the source's set has expired, only SLURM's assertions are left. `slurm` may be NULL.
  */
 struct snapshot *selection_snapshot(struct selection *selection, const struct daemon_config *config,
-                                    bool source_expired, int64_t now, struct error *error);
+                                    struct slurm *slurm, bool source_expired, int64_t now,
+                                    struct error *error);

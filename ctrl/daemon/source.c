@@ -59,6 +59,7 @@ struct source *source_start(struct daemon_config *config, struct daemon_state *s
     static void *(*const bodies[])(void *) = {
         [SOURCE_VALIDATOR] = supervise_validator,
         [SOURCE_FILE] = watch_file,
+        [SOURCE_URL] = poll_url,
         [SOURCE_CACHES] = follow_caches,
     };
     struct source *source = malloc(sizeof(*source));

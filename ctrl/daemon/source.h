@@ -64,5 +64,6 @@ void source_wait_for_publisher(const struct source *source);
 
 /* The body of each kind's thread, whose context is the source. */
 void *watch_file(void *context);
+void *poll_url(void *context);
 void *follow_caches(void *context);
 void *supervise_validator(void *context);

@@ -10,6 +10,8 @@
 
 enum {
     CHOOSE_INTERVAL_MS = 1000,
+    /* An unchanged set is handed on again this often, so that /json does not look stale. */
+    RENEWAL_SECONDS = 3600,
     HEAD_START_MS = 3000 /* at startup, a preferred cache gets this long to answer */
 };
 
@@ -40,6 +42,7 @@ struct cache_group {
     uint64_t started;
     struct upstream_cache *in_use;
     uint64_t changes_in_use;
+    int64_t sync_in_use;
 };
 
 static void record_sync(struct upstream_cache *cache, int64_t now)
@@ -162,6 +165,7 @@ static void use(struct cache_group *group, struct upstream_cache *cache)
             log_info("using the data of cache %s", cache->report.address);
         group->in_use = cache;
         group->changes_in_use = cache->changes;
+        group->sync_in_use = cache->report.last_sync;
         mailbox_put(group->source->mailbox, &set, cache->report.expires);
     }
     payloads_free(&set);
@@ -194,7 +198,8 @@ static void choose_and_serve(struct cache_group *group, int64_t now)
 
     struct upstream_cache *best = choose(group, now);
 
-    if (best && (best != group->in_use || best->changes != group->changes_in_use))
+    if (best && (best != group->in_use || best->changes != group->changes_in_use ||
+                 best->report.last_sync - group->sync_in_use >= RENEWAL_SECONDS))
         use(group, best);
     else if (group->in_use)
         mailbox_set_expiry(group->source->mailbox, group->in_use->report.expires);

@@ -4,9 +4,8 @@
  */
 #include "common/clock.h"
 #include "common/log.h"
-#include "ctrl/daemon/source.h"
+#include "ctrl/daemon/export_source.h"
 #include "ctrl/payloads/import.h"
-#include "ctrl/payloads/replacement.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -25,7 +24,7 @@ enum {
 };
 
 struct export_watch {
-    struct source *source;
+    struct export_source from;
     const char *path;
     struct stat seen;
     uint64_t still_ms;     /* since then; counted in polls, which a frozen clock does not stop */
@@ -75,76 +74,26 @@ static uint64_t settle_time(const struct export_watch *watch)
     return time;
 }
 
-static int64_t set_expiry_of(const struct export_watch *watch, const struct payloads *set,
-                             int64_t wall_time)
-{
-    const struct daemon_config *config = watch->source->config;
-    int64_t age = set->generated ? daemon_config_now(config, wall_time) - set->generated
-                                 : wall_time - watch->seen.st_mtime;
-
-    return config->vrps_max_age ? wall_time - age + config->vrps_max_age : TIME_NEVER;
-}
-
-static void report_problem(const struct export_watch *watch, struct error *error)
-{
-    error_prefix(error, "no new payloads");
-    daemon_state_set_problem(watch->source->state, PART_SOURCE, error->text);
-}
-
-/* Compares with the table being served or, at startup, with the one that an earlier run left. */
-static bool may_replace(const struct export_watch *watch, struct replacement *replacement,
-                        const struct payloads *set, struct error *error)
-{
-    struct snapshot *snapshot = daemon_state_snapshot(watch->source->state);
-    struct rov_table *left = NULL;
-
-    if (!snapshot)
-        rov_table_open_copy(watch->source->config->table, &left);
-    replacement->table = snapshot ? snapshot->table : left;
-
-    bool allowed = replacement_check(replacement, set, error);
-
-    rov_table_close(left);
-    snapshot_release(snapshot);
-    return allowed;
-}
-
-static bool read_export(const struct export_watch *watch, struct payloads *set, struct error *error)
-{
-    const struct daemon_config *config = watch->source->config;
-    struct replacement replacement = {.slurm = config->slurm, .allow_empty = config->allow_empty};
-
-    if (settle_time(watch) == SETTLE_WRITER_OPEN_MS)
-        error_set(&replacement.truncation_sign, "%s is still open for writing", watch->path);
-    return payloads_import_checked(set, watch->path, &replacement.truncation_sign, error) &&
-           may_replace(watch, &replacement, set, error) &&
-           (payloads_sort(set) || fail_memory(error));
-}
-
 static void load(struct export_watch *watch)
 {
-    uint64_t start = clock_monotonic_ms();
+    uint64_t started_ms = clock_monotonic_ms();
+    struct error error, truncation_sign = {""};
     struct payloads set = {0};
-    struct error error;
     struct stat after;
-    bool loaded = read_export(watch, &set, &error);
+
+    if (settle_time(watch) == SETTLE_WRITER_OPEN_MS)
+        error_set(&truncation_sign, "%s is still open for writing", watch->path);
+
+    bool loaded = payloads_import_checked(&set, watch->path, &truncation_sign, &error) &&
+                  export_source_check(&watch->from, &set, &truncation_sign, &error);
 
     if (stat(watch->path, &after) != 0 || !is_same_version(&after, &watch->seen)) {
         log_debug("%s changed while it was being read", watch->path);
     } else if (!loaded) {
-        report_problem(watch, &error);
+        export_source_fail(&watch->from, &error);
         watch->next_attempt = watch->still_ms + RETRY_MS;
     } else {
-        struct source_report report = {clock_wall(),
-                                       .duration_ms = (uint32_t)(clock_monotonic_ms() - start)};
-
-        int64_t set_expiry = set_expiry_of(watch, &set, report.updated);
-
-        daemon_state_set_problem(
-            watch->source->state, PART_SOURCE,
-            set_expiry > report.updated ? "" : "the file is older than vrps-max-age");
-        mailbox_put(watch->source->mailbox, &set, set_expiry);
-        daemon_state_set_report(watch->source->state, &report);
+        export_source_publish(&watch->from, &set, watch->seen.st_mtime, started_ms);
         watch->next_attempt = UINT64_MAX;
     }
     payloads_free(&set);
@@ -164,8 +113,10 @@ static void poll_file(struct export_watch *watch)
 
     watch->still_ms += POLL_MS;
     follow_writers(watch);
+    if (export_source_tick(&watch->from))
+        watch->next_attempt = 0;
     if (!stat_regular_file(watch->path, &status, &error)) {
-        report_problem(watch, &error);
+        export_source_fail(&watch->from, &error);
         watch->seen = (struct stat){0};
     } else if (!is_same_version(&status, &watch->seen)) {
         watch->seen = status;
@@ -179,7 +130,7 @@ void *watch_file(void *context)
 {
     struct source *source = context;
     struct export_watch watch = {
-        .source = source,
+        .from = {.source = source, .name = source->config->vrps},
         .path = source->config->vrps,
         .events = inotify_init1(IN_NONBLOCK | IN_CLOEXEC),
         .watched = -1,

@@ -27,6 +27,7 @@ void daemon_state_free(struct daemon_state *state)
     history_close(state->history);
     daemon_config_release(state->config);
     snapshot_release(state->snapshot);
+    rtr_generation_release(state->generation);
     source_report_free(&state->report);
     pthread_mutex_destroy(&state->lock);
     free(state);
@@ -82,6 +83,17 @@ void daemon_state_set_snapshot(struct daemon_state *state, struct snapshot *snap
     snapshot_release(old);
 }
 
+void daemon_state_set_generation(struct daemon_state *state, struct rtr_generation *generation)
+{
+    pthread_mutex_lock(&state->lock);
+
+    struct rtr_generation *old = state->generation;
+
+    state->generation = rtr_generation_hold(generation);
+    pthread_mutex_unlock(&state->lock);
+    rtr_generation_release(old);
+}
+
 void daemon_state_set_report(struct daemon_state *state, struct source_report *report)
 {
     pthread_mutex_lock(&state->lock);
@@ -134,9 +146,23 @@ static struct snapshot *take_snapshot(void *state)
     return daemon_state_snapshot(state);
 }
 
+static struct rtr_generation *take_generation(void *context)
+{
+    struct daemon_state *state = context;
+
+    pthread_mutex_lock(&state->lock);
+
+    struct rtr_generation *generation =
+        state->generation ? rtr_generation_hold(state->generation) : NULL;
+
+    pthread_mutex_unlock(&state->lock);
+    return generation;
+}
+
 struct http_source daemon_state_http_source(struct daemon_state *state,
                                             const struct status_server *status)
 {
-    return (struct http_source){state,  take_snapshot, not_ready, daemon_state_write_counts,
-                                status, state->history};
+    return (struct http_source){
+        state,  take_snapshot, take_generation, not_ready, daemon_state_write_counts,
+        status, state->history};
 }

@@ -17,6 +17,7 @@ enum part {
     PART_SOURCE,
     PART_STORE, /* or the history in it */
     PART_TABLE,
+    PART_SLURM,
     PARTS
 };
 
@@ -30,6 +31,7 @@ struct daemon_state {
     pthread_mutex_t lock; /* for all below */
     struct daemon_config *config;
     struct snapshot *snapshot;
+    struct rtr_generation *generation;
     bool has_expired;
     struct error problems[PARTS]; /* "" if there is none */
     struct source_report report;
@@ -54,6 +56,9 @@ struct snapshot *daemon_state_snapshot(struct daemon_state *state);
 void daemon_state_set_config(struct daemon_state *state, struct daemon_config *config);
 void daemon_state_set_snapshot(struct daemon_state *state, struct snapshot *snapshot,
                                bool has_expired);
+
+/* Holds it too. Set it before the snapshot that it belongs to. */
+void daemon_state_set_generation(struct daemon_state *state, struct rtr_generation *generation);
 
 /* Takes the report over, and leaves it zeroed. */
 void daemon_state_set_report(struct daemon_state *state, struct source_report *report);

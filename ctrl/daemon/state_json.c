@@ -148,6 +148,19 @@ static void write_report(struct json *json, const struct source_report *report)
     json_end_array(json);
 }
 
+static void write_export(struct json *json, const struct source_report *report)
+{
+    if (!report->export_made) {
+        json_string(json, "export", NULL);
+        return;
+    }
+    json_begin_object(json, "export");
+    json_time(json, "generated", report->export_made);
+    json_string(json, "warning",
+                report->export_is_stale ? "the export is more than a day old" : NULL);
+    json_end_object(json);
+}
+
 static void write_routers(struct json *json, struct rtr_server *server)
 {
     struct rtr_server_status status = rtr_server_status(server);
@@ -171,7 +184,7 @@ static void write_routers(struct json *json, struct rtr_server *server)
 
 void daemon_state_write_status(void *context, struct json *json)
 {
-    static const char *const sources[] = {"validator", "file", "rtr"};
+    static const char *const sources[] = {"validator", "file", "rtr", "url"};
     struct daemon_state *state = context;
 
     pthread_mutex_lock(&state->lock);
@@ -181,6 +194,8 @@ void daemon_state_write_status(void *context, struct json *json)
     write_text_or_null(json, "problem", state->problems[PART_SOURCE].text);
     write_text_or_null(json, "store_problem", state->problems[PART_STORE].text);
     write_text_or_null(json, "table_problem", state->problems[PART_TABLE].text);
+    write_text_or_null(json, "slurm_problem", state->problems[PART_SLURM].text);
+    write_export(json, &state->report);
     write_payloads(json, state->snapshot);
     status_write_table(json, state->config->table, state->snapshot ? state->snapshot->table : NULL,
                        clock_wall());

@@ -13,6 +13,15 @@ static void write_health(struct metrics *metrics, const struct daemon_state *sta
                   !state->problems[PART_STORE].text[0]);
     metrics_gauge(metrics, "table_ok", "Whether the table can be written.",
                   !state->problems[PART_TABLE].text[0]);
+    metrics_gauge(metrics, "slurm_ok", "Whether the SLURM files on disk are the ones in force.",
+                  !state->problems[PART_SLURM].text[0]);
+    if (state->report.export_made) {
+        metrics_gauge(metrics, "export_generated_timestamp_seconds",
+                      "When the export that is the source was made.",
+                      (double)state->report.export_made);
+        metrics_gauge(metrics, "export_stale", "Whether that export is more than a day old.",
+                      state->report.export_is_stale);
+    }
     metrics_counter(metrics, "validator_restarts_total",
                     "Times that the validating process ended unasked.",
                     (double)state->validator_restarts);

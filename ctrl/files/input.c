@@ -33,6 +33,7 @@ struct input {
     const struct codec *codec;
     void *codec_state;
     enum codec_result result;
+    uint64_t unpacked_size, unpacked_limit; /* the limit is 0 if there is none */
     struct text_decoder decoder;
     struct input_stage packed, unpacked;
 };
@@ -83,6 +84,11 @@ static ssize_t read_unpacked(struct input *input, uint8_t *to, size_t size)
 
         if (left || input->result == CODEC_MORE)
             input->result = input->codec->decode(input->codec_state, &packed->waiting, &output);
+        input->unpacked_size += (size_t)(output.at - to);
+        if (input->unpacked_limit && input->unpacked_size > input->unpacked_limit) {
+            errno = EMSGSIZE;
+            return -1;
+        }
         if (output.at != to)
             return output.at - to;
         if (packed->waiting.left != left || has_failed(input))
@@ -194,12 +200,15 @@ static FILE *open_stream(struct input *input, bool is_binary, struct error *erro
 }
 
 /* If `detect` is NULL, `*is_binary` is an input. */
-FILE *input_open_either(const char *path, bool (*detect)(const uint8_t *start, size_t size),
-                        bool *is_binary, struct error *error)
+static FILE *open_input(const char *path, uint64_t limit,
+                        bool (*detect)(const uint8_t *start, size_t size), bool *is_binary,
+                        struct error *error)
 {
     struct input *input = calloc(1, sizeof(*input));
     bool has_begun = input ? begin_unpacking(input, path, error) : fail_memory(error);
 
+    if (has_begun)
+        input->unpacked_limit = limit;
     if (has_begun && detect) {
         struct bytes start = peek(input, &input->unpacked, INPUT_ZERO_WITHIN);
 
@@ -211,11 +220,27 @@ FILE *input_open_either(const char *path, bool (*detect)(const uint8_t *start, s
 
     FILE *stream = has_begun ? open_stream(input, *is_binary, error) : NULL;
 
-    if (!stream)
-        error_prefix(error, "%s", input_name(path));
     if (!stream && input)
         close_input(input);
     return stream;
+}
+
+FILE *input_open_either(const char *path, bool (*detect)(const uint8_t *start, size_t size),
+                        bool *is_binary, struct error *error)
+{
+    FILE *stream = open_input(path, 0, detect, is_binary, error);
+
+    if (!stream)
+        error_prefix(error, "%s", input_name(path));
+    return stream;
+}
+
+FILE *input_open_download(int fd, uint64_t unpacked_limit, struct error *error)
+{
+    char path[sizeof("/proc/self/fd/2147483647")];
+
+    snprintf(path, sizeof(path), "/proc/self/fd/%d", fd);
+    return open_input(path, unpacked_limit, NULL, &(bool){false}, error);
 }
 
 FILE *input_open(const char *path, struct error *error)
@@ -239,6 +264,8 @@ bool input_check(FILE *stream, struct error *error)
         return true;
     if (errno == EBADMSG)
         return fail(error, "the compressed data is damaged or cut short");
+    if (errno == EMSGSIZE)
+        return fail(error, "it unpacks to more than the limit (--max-inflated-size)");
     if (errno == EFBIG)
         return fail(error, "unpacking it takes more memory than the limit of %d GiB",
                     CODEC_MEMORY_MAX >> 30);

@@ -25,6 +25,9 @@ FILE *input_open_text(const char *path, struct error *error);
 FILE *input_open_either(const char *path, bool (*detect)(const uint8_t *start, size_t size),
                         bool *is_binary, struct error *error);
 
+/* Opens a temporary file anew as text. It may unpack to at most `unpacked_limit` bytes. */
+FILE *input_open_download(int fd, uint64_t unpacked_limit, struct error *error);
+
 /* The path as a message should give it. */
 const char *input_name(const char *path);
 

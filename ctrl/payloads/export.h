@@ -8,7 +8,9 @@
 
 struct export_format;
 
-#define EXPORT_FORMAT_NAMES "csv, csvcompat, csvext, json, jsonext, bird2 or openbgpd"
+#define EXPORT_FORMAT_NAMES \
+    "csv, csvcompat, csvext, json, jsonext, slurm, slurm2, bird2, bird3, openbgpd, openbgpd8, " \
+    "rpsl or summary"
 
 /* NULL if there is no format of that name. */
 const struct export_format *export_format_named(const char *name);

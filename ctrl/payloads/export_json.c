@@ -1,4 +1,4 @@
-/* Routinator's json and jsonext. */
+/* Routinator's json and jsonext, and SLURM files that assert the whole set. */
 #include "common/clock.h"
 #include "common/json.h"
 #include "ctrl/payloads/exporter.h"
@@ -92,4 +92,56 @@ bool export_json(const struct exporter *exporter)
 bool export_jsonext(const struct exporter *exporter)
 {
     return write_document(exporter, true);
+}
+
+static bool write_assertions(const struct exporter *exporter, struct json *json,
+                             enum payload_kind_id id)
+{
+    struct payload_iterator iterator = {.set = exporter->set, .id = id};
+    bool written = true;
+
+    json_begin_array(json, payload_kinds[id]->list_names[DIALECT_SLURM]);
+    for (const void *payload; written && (payload = export_next(exporter, &iterator));) {
+        json_begin_object(json, NULL);
+        written = payload_write_members(json, DIALECT_SLURM, id, payload);
+        json_string(
+            json, "comment",
+            export_anchor(exporter->set, payloads_provenance(exporter->set, id, iterator.first)));
+        json_end_object(json);
+    }
+    json_end_array(json);
+    return payload_iterator_end(&iterator) && written;
+}
+
+static bool write_slurm(const struct exporter *exporter, unsigned version)
+{
+    struct json json = {.out = exporter->out, .pretty_depth = ENTRY_DEPTH + 1};
+
+    json_begin_object(&json, NULL);
+    json_integer(&json, "slurmVersion", version);
+    json_begin_object(&json, "validationOutputFilters");
+    for (enum payload_kind_id id = 0; id < PAYLOAD_KINDS; id++) {
+        if (payload_kinds[id]->slurm_version <= version) {
+            json_begin_array(&json, payload_kinds[id]->slurm_filters);
+            json_end_array(&json);
+        }
+    }
+    json_end_object(&json);
+    json_begin_object(&json, "locallyAddedAssertions");
+    for (enum payload_kind_id id = 0; id < PAYLOAD_KINDS; id++)
+        if (payload_kinds[id]->slurm_version <= version && !write_assertions(exporter, &json, id))
+            return false;
+    json_end_object(&json);
+    json_end_object(&json);
+    return true;
+}
+
+bool export_slurm(const struct exporter *exporter)
+{
+    return write_slurm(exporter, 1);
+}
+
+bool export_slurm2(const struct exporter *exporter)
+{
+    return write_slurm(exporter, 2);
 }

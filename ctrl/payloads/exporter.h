@@ -19,6 +19,25 @@ static inline const char *export_anchor(const struct payloads *set, const struct
     return from->anchor ? payloads_anchor(set, from->anchor) : "N/A";
 }
 
-/* False when memory is short. */
+/* Calls `write` for each chosen VRP. Like all below, it is false only when memory is short. */
+bool export_vrps(const struct exporter *exporter, bool once_for_each_source,
+                 void (*write)(const struct exporter *exporter, const struct vrp *vrp));
+
+/* export_text.c */
+bool export_csv(const struct exporter *exporter);
+bool export_csvcompat(const struct exporter *exporter);
+bool export_csvext(const struct exporter *exporter);
+bool export_rpsl(const struct exporter *exporter);
+bool export_summary(const struct exporter *exporter);
+
+/* export_json.c */
 bool export_json(const struct exporter *exporter);
 bool export_jsonext(const struct exporter *exporter);
+bool export_slurm(const struct exporter *exporter);
+bool export_slurm2(const struct exporter *exporter);
+
+/* export_routers.c */
+bool export_bird2(const struct exporter *exporter);
+bool export_bird3(const struct exporter *exporter);
+bool export_openbgpd(const struct exporter *exporter);
+bool export_openbgpd8(const struct exporter *exporter);

@@ -3,6 +3,7 @@
 #include "common/array.h"
 #include "ctrl/files/csv.h"
 #include "ctrl/files/input.h"
+#include "ctrl/payloads/download.h"
 #include "ctrl/payloads/importer.h"
 #include "dataplane/trie/watch.h"
 
@@ -30,7 +31,7 @@ bool payloads_import_table(struct payloads *set, const struct rov_table *table)
     return added;
 }
 
-static bool import_text(struct importer *importer, struct error *error)
+bool import_text(struct importer *importer, struct error *error)
 {
     size_t tabs = 0;
     int first;
@@ -47,8 +48,9 @@ static bool import_text(struct importer *importer, struct error *error)
     ungetc(first, importer->stream);
     for (tabs = min_size(tabs, CSV_COLUMNS_MAX); tabs > 0; tabs--)
         ungetc('\t', importer->stream); /* they may stand for empty columns */
+    importer->is_json = first == '{' || first == '[';
 
-    bool imported = (first == '{' || first == '[' ? import_json : import_csv)(importer, error);
+    bool imported = (importer->is_json ? import_json : import_csv)(importer, error);
 
     entry_free(&importer->entry);
     return imported || fail_within(error, "%s: line %zu", importer->name, importer->line);
@@ -64,9 +66,23 @@ static int open_if_table(const char *path, struct rov_table **table)
     return rov_table_open_copy(path, table);
 }
 
+static bool import_url(struct payloads *set, const char *url, struct error *truncation_sign,
+                       struct error *error)
+{
+    struct export_download download = {.url = url};
+    bool imported = export_download(&download, set, error);
+
+    if (download.truncation_sign.text[0])
+        *truncation_sign = download.truncation_sign;
+    return imported;
+}
+
 bool payloads_import_checked(struct payloads *set, const char *path, struct error *truncation_sign,
                              struct error *error)
 {
+    if (is_http_url(path))
+        return import_url(set, path, truncation_sign, error);
+
     struct rov_table *table;
     int result = open_if_table(path, &table);
     bool imported;
@@ -84,7 +100,8 @@ bool payloads_import_checked(struct payloads *set, const char *path, struct erro
     if (!stream)
         return false;
     imported = import_text(
-        &(struct importer){stream, input_name(path), 1, {.set = set}, truncation_sign}, error);
+        &(struct importer){stream, input_name(path), 1, {.set = set}, truncation_sign, false},
+        error);
     fclose(stream);
     return imported;
 }

@@ -8,8 +8,9 @@
 
 /*
  * Adds the file's payloads to `set`, unsorted and with expired ones kept. The content tells the
- * format: CSV, JSON or a rovplane table, plain or compressed. "-" is standard input. One bad entry
- * fails the file, with its line; the set is then only good for freeing.
+ * format: CSV, JSON or a rovplane table, plain or compressed. "-" is standard input, and an HTTP or
+ * HTTPS URL is downloaded. One bad entry fails the file, with its line; the set is then only good
+ * for freeing.
  */
 bool payloads_import(struct payloads *set, const char *path, struct error *error);
 

@@ -45,6 +45,7 @@ static const struct export_section bare_vrps = {"VRPs", SECTION_PAYLOADS, PAYLOA
 enum expected_value {
     EXPECT_NOTHING,
     EXPECT_TIME,
+    EXPECT_VALID_UNTIL,
     EXPECT_VRP_COUNT,
     EXPECT_ASSERTIONS /* an object whose members count as the top level's */
 };
@@ -59,6 +60,7 @@ struct json_importer {
     bool has_entries, has_time, has_other_members;
     bool has_unnamed_length; /* this entry has an unknown member that could be its maxLength */
     uint64_t stated_vrps;
+    int64_t valid_until; /* or 0 */
     struct buffer text;
     struct error *error;
 };
@@ -88,6 +90,8 @@ static enum expected_value metadata_named(struct bytes key)
 {
     if (is_named(key, "generated") || is_named(key, "buildtime"))
         return EXPECT_TIME;
+    if (is_named(key, "valid"))
+        return EXPECT_VALID_UNTIL;
     return is_named(key, "uniquevrps") || is_named(key, "counts") ? EXPECT_VRP_COUNT
                                                                   : EXPECT_NOTHING;
 }
@@ -149,16 +153,14 @@ static bool fail_not_a_list(struct json_importer *reader)
     return fail(reader->error, "\"%s\" is not a list of entries", reader->section.name);
 }
 
-static bool set_generation_time(struct json_importer *reader, const char *text)
+static bool read_time(const char *text, int64_t *moment, struct error *error)
 {
     uint64_t seconds;
 
-    if (spreadsheet_number(text, INT64_MAX, &seconds))
-        reader->entry->set->generated = (int64_t)seconds;
-    else if (!time_parse(text, &reader->entry->set->generated))
-        return fail(reader->error, "the export's time \"%s\" is neither Unix seconds nor RFC 3339",
-                    text);
-    reader->has_time = true;
+    if (!spreadsheet_number(text, INT64_MAX, &seconds))
+        return time_parse(text, moment) ||
+               fail(error, "the export's time \"%s\" is neither Unix seconds nor RFC 3339", text);
+    *moment = (int64_t)seconds;
     return true;
 }
 
@@ -167,9 +169,13 @@ static bool read_metadata(struct json_importer *reader, const char *text)
     enum expected_value expected = reader->expected;
 
     reader->expected = EXPECT_NOTHING;
+    reader->has_time |= expected == EXPECT_TIME;
     if (expected == EXPECT_VRP_COUNT)
         spreadsheet_number(text, UINT32_MAX, &reader->stated_vrps);
-    return expected != EXPECT_TIME || set_generation_time(reader, text);
+    if (expected == EXPECT_VALID_UNTIL)
+        return read_time(text, &reader->valid_until, reader->error);
+    return expected != EXPECT_TIME ||
+           read_time(text, &reader->entry->set->generated, reader->error);
 }
 
 static bool on_scalar(void *context, enum json_kind kind, struct bytes text)
@@ -257,15 +263,29 @@ static bool on_close(void *context)
     return depth > reader->section.entry_depth || add_entry(reader);
 }
 
+/* OctoRPKI's `metadata.valid` ends the life of every payload that the file added to the set. */
+static void limit_expiry(struct payloads *set, const struct payloads *before, int64_t valid_until)
+{
+    for (enum payload_kind_id id = 0; id < PAYLOAD_KINDS; id++) {
+        for (size_t i = before->lists[id].count; i < set->lists[id].count; i++) {
+            struct provenance *from = payloads_provenance(set, id, i);
+
+            from->expires = time_earlier(from->expires, valid_until);
+        }
+    }
+}
+
 bool import_json(struct importer *importer, struct error *error)
 {
     static const struct json_handler handler = {on_name, on_scalar, on_open, on_close};
     struct json_importer reader = {.entry = &importer->entry, .error = error};
-    size_t before = reader.entry->set->vrp_count;
+    const struct payloads before = *reader.entry->set;
     bool parsed = json_read(importer->stream, SIZE_MAX, &handler, &reader, &importer->line, error);
-    size_t count = reader.entry->set->vrp_count - before;
+    size_t count = reader.entry->set->vrp_count - before.vrp_count;
 
     buffer_free(&reader.text);
+    if (reader.valid_until)
+        limit_expiry(reader.entry->set, &before, reader.valid_until);
     if (parsed && count < reader.stated_vrps) {
         error_set(importer->truncation_sign,
                   "%s: its metadata counts %" PRIu64 " VRPs, but it has %zu", importer->name,

@@ -11,7 +11,11 @@ struct importer {
     size_t line; /* that comes next; after a failure, that of the fault */
     struct import_entry entry;
     struct error *truncation_sign; /* as in import.h */
+    bool is_json;                  /* a result */
 };
+
+/* Reads CSV or JSON, as the first character shows. An error starts with the name. */
+bool import_text(struct importer *importer, struct error *error);
 
 bool import_csv(struct importer *importer, struct error *error);
 bool import_json(struct importer *importer, struct error *error);

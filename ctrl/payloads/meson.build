@@ -1,8 +1,11 @@
 ctrl_sources += files(
   'csv_layout.c',
+  'download.c',
   'entry.c',
   'export.c',
   'export_json.c',
+  'export_routers.c',
+  'export_text.c',
   'import.c',
   'import_csv.c',
   'import_json.c',

@@ -6,6 +6,9 @@
 #include "ctrl/payloads/slurm_rules.h"
 
 #include <stdlib.h>
+#include <sys/stat.h>
+#define XXH_INLINE_ALL
+#include <xxhash.h>
 
 /* A prefix or an AS number that a file's filter or assertion names. */
 struct slurm_resource {
@@ -103,12 +106,41 @@ static int compare_filters(const void *left, const void *right)
     return order ? order : COMPARE(a->asn, b->asn);
 }
 
+uint64_t slurm_files_version(char *const *paths, size_t count)
+{
+    uint64_t version = 0;
+
+    for (size_t i = 0; i < count; i++) {
+        struct stat status = {0};
+
+        if (strcmp(paths[i], "-") == 0 ||
+            (stat(paths[i], &status) == 0 && !S_ISREG(status.st_mode)))
+            return 0;
+
+        const uint64_t facts[] = {status.st_dev, status.st_ino, (uint64_t)status.st_size,
+                                  (uint64_t)status.st_ctim.tv_sec,
+                                  (uint64_t)status.st_ctim.tv_nsec};
+
+        version = XXH64(facts, sizeof(facts), version);
+    }
+    return version | 1;
+}
+
+uint64_t slurm_loaded_version(const struct slurm *slurm)
+{
+    return slurm->files_version;
+}
+
 struct slurm *slurm_load(char *const *paths, size_t count, struct error *error)
 {
     struct slurm *slurm = calloc(1, sizeof(*slurm));
     struct slurm_resources resources = {0};
     bool loaded = slurm || fail_memory(error);
 
+    if (slurm) {
+        slurm->references = 1;
+        slurm->files_version = slurm_files_version(paths, count);
+    }
     for (size_t i = 0; loaded && i < count; i++) {
         struct slurm before = *slurm;
 
@@ -118,7 +150,7 @@ struct slurm *slurm_load(char *const *paths, size_t count, struct error *error)
     loaded = loaded && (resources.count == 0 || check_overlaps(&resources, paths, error));
     free(resources.items);
     if (!loaded) {
-        slurm_free(slurm);
+        slurm_release(slurm);
         return NULL;
     }
     if (slurm->filter_count)
@@ -126,9 +158,16 @@ struct slurm *slurm_load(char *const *paths, size_t count, struct error *error)
     return slurm;
 }
 
-void slurm_free(struct slurm *slurm)
+struct slurm *slurm_hold(struct slurm *slurm)
 {
-    if (!slurm)
+    if (slurm)
+        atomic_fetch_add(&slurm->references, 1);
+    return slurm;
+}
+
+void slurm_release(struct slurm *slurm)
+{
+    if (!slurm || atomic_fetch_sub(&slurm->references, 1) > 1)
         return;
     free(slurm->filters);
     payloads_free(&slurm->assertions);

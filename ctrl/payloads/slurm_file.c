@@ -1,7 +1,11 @@
-/* Reads a SLURM file. Any deviation from the specification is an error (RFC 8416 3.1). */
+/*
+ * Reads a SLURM file. A deviation from the specification is an error (RFC 8416 3.1), except that
+ * a missing section, which can only mean an empty one, gets a warning.
+ */
 #include "common/array.h"
 #include "common/base64.h"
 #include "common/clock.h"
+#include "common/log.h"
 #include "common/payload_kind.h"
 #include "common/text.h"
 #include "ctrl/files/input.h"
@@ -20,6 +24,7 @@ struct slurm_reader {
     const char *path;
     size_t line;                        /* of the value last looked at */
     struct buffer ski, spki, providers; /* of the entry being read */
+    struct buffer missing;              /* the names of the sections that the file lacks */
     struct error *error;
 };
 
@@ -240,22 +245,37 @@ static bool read_entry(struct slurm_reader *reader, enum slurm_part part, enum p
                : add_assertion(reader, id, &fields, comment ? comment->text : NULL);
 }
 
+static const struct json_value *find_section(struct slurm_reader *reader,
+                                             const struct json_value *object, const char *name)
+{
+    const struct json_value *section = json_member(object, name);
+
+    if (!section)
+        buffer_printf(&reader->missing, "%s\"%s\"", reader->missing.size ? ", " : "", name);
+    return section;
+}
+
 static bool read_part(struct slurm_reader *reader, const struct json_value *object,
                       enum slurm_part part, uint32_t version)
 {
     const char *names[PAYLOAD_KINDS + 1] = {0};
     enum payload_kind_id count = 0;
 
+    if (!object)
+        return true;
+
     /* The table lists the kinds in the order in which SLURM gained them. */
     for (; count < PAYLOAD_KINDS && payload_kinds[count]->slurm_version <= version; count++)
         names[count] = part == SLURM_FILTERS ? payload_kinds[count]->slurm_filters
                                              : payload_kinds[count]->list_names[DIALECT_SLURM];
-    if (!check_members(reader, object, names, count))
+    if (!check_members(reader, object, names, 0))
         return fail_within(reader->error, "%s of version %u", object->name, version);
     for (enum payload_kind_id id = 0; id < count; id++) {
-        const struct json_value *list = json_member(object, names[id]);
+        const struct json_value *list = find_section(reader, object, names[id]);
         size_t number = 1;
 
+        if (!list)
+            continue;
         reader->line = list->line;
         if (list->kind != JSON_ARRAY)
             return fail(reader->error, "\"%s\" must be an array", list->name);
@@ -272,11 +292,11 @@ static bool read_document(struct slurm_reader *reader, const struct json_value *
                                         "locallyAddedAssertions", NULL};
     uint32_t version;
 
-    return check_members(reader, root, names, ARRAY_LEN(names) - 1) &&
+    return check_members(reader, root, names, 1) &&
            read_number(reader, json_member(root, names[0]), names[0], 1, SLURM_VERSION_MAX,
                        &version) &&
-           read_part(reader, json_member(root, names[1]), SLURM_FILTERS, version) &&
-           read_part(reader, json_member(root, names[2]), SLURM_ASSERTIONS, version);
+           read_part(reader, find_section(reader, root, names[1]), SLURM_FILTERS, version) &&
+           read_part(reader, find_section(reader, root, names[2]), SLURM_ASSERTIONS, version);
 }
 
 bool slurm_read_file(struct slurm *slurm, const char *path, struct error *error)
@@ -291,7 +311,11 @@ bool slurm_read_file(struct slurm *slurm, const char *path, struct error *error)
     bool good =
         root && (read_document(&reader, root) || fail_within(error, "line %zu", reader.line));
 
+    if (good && reader.missing.size)
+        log_warning("%s: sections that RFC 8416 3.2 requires are missing, and taken as empty: %s",
+                    path, (const char *)reader.missing.data);
     json_tree_free(root);
+    buffer_free(&reader.missing);
     buffer_free(&reader.ski);
     buffer_free(&reader.spki);
     buffer_free(&reader.providers);

@@ -3,6 +3,8 @@
 
 #include "common/payload.h"
 
+#include <stdatomic.h>
+
 enum {
     SLURM_FILE_MAX = 256 << 20
 };
@@ -17,6 +19,8 @@ struct slurm_filter {
 };
 
 struct slurm {
+    atomic_uint references;
+    uint64_t files_version; /* from just before the files were read */
     struct slurm_filter *filters;
     size_t filter_count, filter_capacity;
     struct payloads assertions;

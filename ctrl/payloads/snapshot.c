@@ -78,6 +78,7 @@ void snapshot_release(struct snapshot *snapshot)
     if (!snapshot || atomic_fetch_sub(&snapshot->references, 1) > 1)
         return;
     rov_table_close(snapshot->table);
+    slurm_release(snapshot->slurm);
     shared_payloads_release(snapshot->shared);
     free(snapshot->anchor_vrps);
     free(snapshot);

@@ -1,7 +1,7 @@
 /* One published set of payloads. It never changes, and any thread may hold and read it. */
 #pragma once
 
-#include "common/payload.h"
+#include "ctrl/payloads/slurm.h"
 
 #include <rovplane/table.h>
 
@@ -24,6 +24,7 @@ struct snapshot {
     struct rov_table *table;
     size_t counts[PAYLOAD_KINDS]; /* without repeats */
     size_t *anchor_vrps;          /* distinct VRPs by their anchor's number, 0 included */
+    struct slurm *slurm;          /* the exceptions that were applied, or NULL; it holds them */
     size_t filtered, asserted;    /* by SLURM */
     uint32_t serial;
     uint16_t session; /* of RTR version 0; each later version's is one more */

@@ -287,7 +287,7 @@ bool record_read(struct bytes pdu, struct buffer *out, struct error *error)
 static bool add_aspa(struct payloads *set, const struct record *record)
 {
     size_t count = body_size(record) / ASN_SIZE - 1;
-    uint32_t *providers = calloc(count, sizeof(*providers));
+    uint32_t *providers = calloc(count + 1, sizeof(*providers));
 
     if (!providers)
         return false;
@@ -302,7 +302,7 @@ static bool add_aspa(struct payloads *set, const struct record *record)
     return added;
 }
 
-static bool add_payload(struct payloads *set, const struct record *record)
+bool record_to_payload(const struct record *record, struct payloads *set)
 {
     struct vrp vrp;
     uint8_t flags;
@@ -321,7 +321,7 @@ static bool add_payload(struct payloads *set, const struct record *record)
 bool records_to_payloads(struct bytes records, struct payloads *set)
 {
     for (const struct record *record; (record = records_next(&records));)
-        if (!add_payload(set, record))
+        if (!record_to_payload(record, set))
             return false;
     return true;
 }

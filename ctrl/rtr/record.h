@@ -62,5 +62,6 @@ void record_write_aspa_withdrawal(struct buffer *out, const struct record *aspa)
 /* Checks a payload PDU whose length fits its type, and writes it in the same way. */
 bool record_read(struct bytes pdu, struct buffer *out, struct error *error);
 
-/* Adds the records' payloads, which never expire. False when memory is short. */
+/* Both add the records' payloads, which never expire. False when memory is short. */
+bool record_to_payload(const struct record *record, struct payloads *set);
 bool records_to_payloads(struct bytes records, struct payloads *set);

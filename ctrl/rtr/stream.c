@@ -84,6 +84,11 @@ size_t rtr_stream_block_count(const struct rtr_stream *stream)
     return stream->block_count;
 }
 
+struct bytes rtr_stream_records(const struct rtr_stream *stream, size_t index)
+{
+    return bytes_of(stream->blocks[index]->records, stream->blocks[index]->size);
+}
+
 static uint8_t *copy_in_version(const struct rtr_block *block, uint8_t version)
 {
     uint8_t *copy = malloc(block->size);

@@ -35,6 +35,9 @@ void rtr_stream_release(struct rtr_stream *stream);
 size_t rtr_stream_size(const struct rtr_stream *stream);
 size_t rtr_stream_block_count(const struct rtr_stream *stream);
 
+/* A block's records, which are all of one type. Any thread may call this. */
+struct bytes rtr_stream_records(const struct rtr_stream *stream, size_t index);
+
 /*
  * A block's PDUs in a version: none if the version lacks their type. They last as long as the
  * stream. Only one thread may call this, for all streams. False when memory is short.

@@ -65,6 +65,7 @@ static struct buffer serve(struct bytes requests, size_t piece_size)
     if (!snapshot.table) {
         set = sample_payloads(0);
         snapshot.table = table_compile(&set, (struct table_validity){0, TIME_NEVER}, &error);
+        state.generation = rtr_generation_first(&set, 1, 1);
         always_ready = open("/dev/null", O_RDWR);
     }
     client.requests = cursor_over(requests);

@@ -71,7 +71,7 @@ bool fuzz_input(struct bytes input)
 
     if (accepted)
         check_effect(slurm);
-    slurm_free(slurm);
+    slurm_release(slurm);
     close(first.fd);
     close(second.fd);
     return accepted;

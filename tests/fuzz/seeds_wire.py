@@ -41,7 +41,9 @@ def http() -> Seeds:
                  "/api/v1/changes?limit=10", "/api/v1/validity/AS64500/192.0.2.0/25",
                  "/validity?asn=64501&prefix=2001%3Adb8::/32", "/csv?select-asn=AS64500,64501",
                  "/jsonext?select-prefix=10.0.0.0/8&include=more-specifics", "/csvcompat",
-                 "/json?exclude=routeOrigins,routerKeys,aspas", "/csvext", "/bird2", "/openbgpd"):
+                 "/json?exclude=routeOrigins,routerKeys,aspas", "/csvext", "/bird2", "/openbgpd",
+                 "/bird3", "/openbgpd8", "/slurm2", "/rpsl", "/summary", "/json-delta",
+                 "/json-delta?session=1&serial=1", "/json-delta/notify?session=1&serial=1"):
         yield request(f"GET {path} HTTP/1.1")
     batch = json.dumps({"note": [None, True], "routes": [
         {"asn": 64500, "prefix": "10.0.0.0/16"}, {"asn": "AS1", "prefix": "2001:db8::/48"}]})

@@ -54,7 +54,7 @@ TARGETS = {target.name: target for target in (
     Target("table", seeds_files.table, 10000,
            within("dataplane/trie", "aspa engine explain format validate tuned vrp_list")),
     Target("http", seeds_wire.http, 2048,
-           (*within("ctrl/api", "batch connection exports response routes validity"),
+           (*within("ctrl/api", "batch connection delta exports response routes validity"),
             "ctrl/service/http_request")),
     Target("text", seeds_files.text, 4096,
            (*within("ctrl/route_lists", "as_path bgp_detail bird header json junos list reader "

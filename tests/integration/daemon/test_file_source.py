@@ -127,6 +127,39 @@ def test_a_file_that_is_no_longer_renewed_runs_out(serve, export):
     daemon.wait_for_vrps(A)
 
 
+def test_an_exports_valid_time_ends_all_of_its_payloads(lab, tmp_path, export):
+    daemon = Daemon(lab, tmp_path, "--vrps",
+                    write_export(export, {A: None}, metadata={"valid": 1_000_000_000}))
+    daemon.wait_for_log("all 1 of them have expired, the first at 2001-09-09T01:46:40Z")
+    assert daemon.vrps() is None
+    valid = int(time.time()) + 3600
+    write_export(export, {A: valid + 1, B: valid - 1}, metadata={"valid": rfc3339(valid)})
+    wait_for(lambda: f"64500 expires {valid}\n" in daemon.get("/openbgpd"), "the export")
+    assert f"64501 expires {valid - 1}\n" in daemon.get("/openbgpd")
+    assert daemon.status()["problem"] is None
+
+
+@pytest.mark.parametrize("told_by", ["metadata", "file time"])
+def test_an_export_that_grows_older_than_a_day_is_warned_of(told_by, lab, tmp_path, export):
+    made = int(time.time()) - 86400 + 2
+    if told_by == "metadata":
+        write_export(export, {A: None}, metadata={"generated": made})
+    else:
+        os.utime(write_vrps(export, [A]), (0, made))
+    daemon = Daemon(lab, tmp_path, "--vrps", export)
+    daemon.wait_for_log(f"warning: {export} was made at {rfc3339(made)}, more than a day ago")
+    wait_for(lambda: daemon.metrics().sum("rovplane_export_stale") == 1, "the metric")
+    daemon.wait_for_vrps(A)
+    assert daemon.metrics().sum("rovplane_export_generated_timestamp_seconds") == made
+    assert daemon.status()["export"] == {"generated": rfc3339(made),
+                                         "warning": "the export is more than a day old"}
+    write_vrps(export, [B])
+    daemon.wait_for_vrps(B)
+    assert daemon.status()["export"]["warning"] is None
+    assert daemon.metrics().sum("rovplane_export_stale") == 0
+    assert daemon.log().count("more than a day ago") == 1
+
+
 def test_the_table_is_renewed_and_replaced_without_a_new_serial(serve):
     daemon = serve([A], "--table-lifetime", 2)
     first = daemon.status()

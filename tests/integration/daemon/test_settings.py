@@ -114,6 +114,35 @@ def test_a_reload_takes_good_files_and_keeps_the_last_good_ones(serve, export, t
     assert router.reset_query().end.numbers[1] == 99
 
 
+def test_slurm_files_are_watched_and_a_bad_one_leaves_the_last_good_rules(serve, tmp_path):
+    slurm = write_slurm(tmp_path / "slurm", 64500)
+    daemon = serve([A, B], "--slurm", slurm)
+    daemon.wait_for_vrps(B)
+    write_slurm(slurm, 64501)
+    daemon.wait_for_vrps(A)
+    for spoil, cause in ((lambda: slurm.write_text("{"), "not valid JSON"),
+                         (slurm.unlink, "No such file")):
+        spoil()
+        wait_for(lambda: cause in (daemon.status()["slurm_problem"] or ""), cause)
+        assert daemon.vrps() == {A} and daemon.metrics().sum("rovplane_slurm_ok") == 0
+
+    # A mounted ConfigMap changes by a new symbolic link.
+    slurm.symlink_to(write_slurm(tmp_path / "other", 64500,
+                                 [{"asn": 64502, "prefix": "198.51.100.0/24"}]))
+    daemon.wait_for_vrps(B, C)
+    assert daemon.status()["slurm_problem"] is None
+    assert "reloaded" not in daemon.log()
+
+
+def test_a_slurm_file_without_its_empty_sections_is_taken_with_a_warning(serve, tmp_path):
+    slurm = tmp_path / "slurm"
+    slurm.write_text(json.dumps(
+        {"slurmVersion": 1, "validationOutputFilters": {"prefixFilters": [{"asn": 64500}]}}))
+    daemon = serve([A, B], "--slurm", slurm)
+    assert daemon.vrps() == {B}
+    assert 'taken as empty: "bgpsecFilters", "locallyAddedAssertions"' in daemon.log()
+
+
 def test_a_reload_changes_the_source_the_table_and_the_listeners(lab, serve, tmp_path):
     def configure(source, table, port, store="kept"):
         config.write_text(f"{source}\ntable = {tmp_path / table}\nstore = {tmp_path / store}\n"

@@ -12,7 +12,9 @@ from harness.rrdp_server import RrdpServer, stall
 from harness.web import Web
 from testca import Rpki
 
-FORMATS = ["csv", "csvcompat", "csvext", "json", "jsonext", "bird2", "openbgpd"]
+FORMATS = ["csv", "csvcompat", "csvext", "json", "jsonext", "slurm", "slurm2", "bird2", "bird3",
+           "openbgpd", "openbgpd8", "rpsl", "summary"]
+TIME_WORDS = ['"generated', "created:", "last-modified:", "Summary at"]
 
 
 @pytest.fixture
@@ -78,7 +80,8 @@ def test_bad_requests_get_a_status_and_a_reason(web):
 
 def test_exports_equal_what_validate_prints(web, flags, tmp_path):
     def without_time(text):
-        return [line for line in text.splitlines() if '"generated' not in line]
+        return [line for line in text.splitlines()
+                if not any(word in line for word in TIME_WORDS)]
 
     for name in FORMATS:
         printed = rovplane("validate", *flags, "--store", tmp_path / "other", "--format", name)

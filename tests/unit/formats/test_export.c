@@ -42,7 +42,19 @@ TEST(the_line_formats_are_the_peers)
                   "route 10.0.0.0/8 max 8 as 1;\nroute 2001:db8::/32 max 48 as 2;\n");
     assert_export(&set, "openbgpd",
                   "roa-set {\n"
-                  "    10.0.0.0/8 source-as 1\n"
+                  "    10.0.0.0/8 source-as 1 expires 600\n"
+                  "    2001:db8::/32 maxlen 48 source-as 2\n"
+                  "}\n");
+    assert_export(&set, "rpsl",
+                  "\nroute: 10.0.0.0/8\norigin: AS1\ndescr: RPKI attestation\nmnt-by: NA\n"
+                  "created: 1970-01-01T00:01:00Z\nlast-modified: 1970-01-01T00:01:00Z\n"
+                  "source: ROA-NORTH-RPKI-ROOT\n"
+                  "\nroute6: 2001:db8::/32\norigin: AS2\ndescr: RPKI attestation\nmnt-by: NA\n"
+                  "created: 1970-01-01T00:01:00Z\nlast-modified: 1970-01-01T00:01:00Z\n"
+                  "source: ROA-N/A-RPKI-ROOT\n");
+    assert_export(&set, "openbgpd8",
+                  "roa-set {\n"
+                  "    10.0.0.0/8 source-as 1 expires 600\n"
                   "    2001:db8::/32 maxlen 48 source-as 2\n"
                   "}\n\n"
                   "aspa-set {\n"
@@ -100,6 +112,13 @@ TEST(a_hostile_anchor_name_stays_text)
     assert_export(&set, "csv",
                   "ASN,IP Prefix,Max Length,Trust Anchor\n"
                   "AS1,10.0.0.0/8,8,\"'=1+\"\"2\"\", 3\"\n");
+
+    char *rpsl = export_text(&set, "rpsl"), *summary = export_text(&set, "summary");
+
+    assert_contains(rpsl, "source: ROA--1--2---3-RPKI-ROOT\n");
+    assert_contains(summary, "\\x0a3: \n");
+    free(rpsl);
+    free(summary);
     payloads_free(&set);
 }
 

@@ -41,7 +41,7 @@ static struct slurm_effect apply(struct rules rules, struct payloads *set)
 
     assert_ok(slurm, error);
     assert_ok(slurm_apply(slurm, set, &effect, &error), error);
-    slurm_free(slurm);
+    slurm_release(slurm);
     close(file.fd);
     return effect;
 }
@@ -54,7 +54,7 @@ static void check_load(struct text_file first, struct text_file second, const ch
 
     assert_int_equal(slurm == NULL, cause != NULL);
     assert_contains(error.text, or_empty(cause));
-    slurm_free(slurm);
+    slurm_release(slurm);
     close(first.fd);
     close(second.fd);
 }
@@ -112,7 +112,7 @@ TEST(an_aspa_assertion_adds_providers_unless_a_filter_clears_them)
             .aspa_filters = "{'customerAsn':1}",
             .aspas = "{'customerAsn':1,'providerAsns':[6]},{'customerAsn':2,'providerAsns':[6,7]}"},
         &set);
-    assert_export(&set, "openbgpd",
+    assert_export(&set, "openbgpd8",
                   "roa-set {\n}\n\naspa-set {\n    customer-as 1 provider-as { 6 }\n"
                   "    customer-as 2 provider-as { 5, 6, 7 }\n}\n");
     payloads_free(&set);
@@ -162,7 +162,7 @@ TEST(the_version_decides_which_lists_there_are)
               "'bgpsecAssertions':[]}}")
     check_refused(VERSIONED("1", ""), NULL);
     check_refused(VERSIONED("1", ",'aspaFilters':[]"), "unknown member \"aspaFilters\"");
-    check_refused(VERSIONED("2", ""), "\"aspaFilters\" is missing");
+    check_refused(VERSIONED("2", ""), NULL);
     check_refused(VERSIONED("3", ""), "from 1 to 2");
 }
 
