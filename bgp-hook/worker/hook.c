@@ -197,11 +197,13 @@ static bool inject(void *context, enum side to, struct buffer *out, size_t limit
     return true;
 }
 
+/* After an end's own NOTIFICATION, it is for that end to close the connection or to reset it. */
 static bool cut_off(void *context, enum side from)
 {
     const struct tagged_session *session = context;
+    const struct tagger_status *status = tagger_status(session->tagger);
 
-    return tagger_cut_off(session->tagger, tagger_side_of(from));
+    return (status->broken || status->end) && tagger_cut_off(session->tagger, tagger_side_of(from));
 }
 
 static void close_session(void *context, enum splice_end end)

@@ -145,7 +145,7 @@ TEST(the_list_does_not_grow_as_connections_come_and_go)
     struct simulation *simulation = create_restartable(&key_kinds[0]);
     off_t sizes[CONNECTIONS_MAX];
 
-    for (uint16_t i = 0; i < CONNECTIONS_MAX; i++) {
+    for (int i = 0; i < CONNECTIONS_MAX; i++) {
         struct simulated_connection *connection = connect_from(simulation, 40000 + i);
         int fd = open_list(simulation);
 
