@@ -124,9 +124,9 @@ static void on_bypassed(void *context, const struct flow *flow, enum bypass_reas
     report(context, HOOK_BYPASSED, describe_bypass(flow, reason), bypass_reason_texts[reason]);
 }
 
-static void on_reset_midway(void *context, const struct flow *flow)
+static void on_reset_midway(void *context, const struct flow *flow, const char *why)
 {
-    report(context, HOOK_RESET_MIDWAY, describe_bypass(flow, BYPASS_MIDWAY), NULL);
+    report(context, HOOK_RESET_MIDWAY, describe_bypass(flow, BYPASS_MIDWAY), why);
 }
 
 static void add_session(struct hook *hook, struct tagged_session *session, enum hook_event event)

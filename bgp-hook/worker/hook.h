@@ -30,7 +30,7 @@ enum hook_event {
     HOOK_RESUMED,      /* it was taken over from a predecessor */
     HOOK_CLOSED,       /* the detail says how */
     HOOK_BYPASSED,     /* the detail says why */
-    HOOK_RESET_MIDWAY, /* it may have been a predecessor's, whose records are lost */
+    HOOK_RESET_MIDWAY, /* it may have been a predecessor's; the detail says why */
     HOOK_MALFORMED,    /* its first such message; the detail is the fault */
     HOOK_FULL,         /* its first route beyond `max_routes` */
     HOOK_ENDING,       /* the tagger is ending it; the detail says why */

@@ -45,9 +45,7 @@ static void log_event(const struct dpdk_control *control, const struct queue_eve
         [HOOK_RESUMED] = {LOG_LEVEL_INFO, "resumed"},
         [HOOK_CLOSED] = {LOG_LEVEL_INFO, "ended: "},
         [HOOK_BYPASSED] = {LOG_LEVEL_WARNING, "untagged: "},
-        [HOOK_RESET_MIDWAY] = {LOG_LEVEL_WARNING,
-                               "reset after a restart: its start was not seen, and there is no "
-                               "record of whether it was being tagged"},
+        [HOOK_RESET_MIDWAY] = {LOG_LEVEL_WARNING, "reset after a restart: "},
         [HOOK_MALFORMED] = {LOG_LEVEL_WARNING, "a malformed message: "},
         [HOOK_FULL] = {LOG_LEVEL_WARNING, "routes beyond "},
         [HOOK_ENDING] = {LOG_LEVEL_WARNING, "ending the session: "},

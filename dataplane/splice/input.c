@@ -36,6 +36,7 @@ static void record_bypass(const struct arriving_segment *arrival)
         .reason = arrival->handshake ? arrival->handshake->reason : BYPASS_MIDWAY,
         .last_seen = arrival->now,
     };
+    midway_ends_disagree(bypass->streams, arrival->segment, arrival->now);
     if (map_put(&splice->bypasses, flow_bytes(&bypass->flow), bypass))
         splice->shared.filter.bypassed(splice->shared.filter.context, flow, bypass->reason);
     else
@@ -237,10 +238,23 @@ static enum splice_verdict open_session(struct arriving_segment *arrival)
     return pass_to_session(arrival);
 }
 
-/*
- * With the list of connections lost, this one may have been spliced. Its ends would then misread
- * each other's bytes, so it is reset if the resets can be signed.
- */
+/* For a connection without a session: why a predecessor may have been splicing it, or NULL. */
+static const char *suspect_predecessor(const struct arriving_segment *arrival)
+{
+    const struct splice *splice = arrival->splice;
+    struct bypass *bypass = map_get(&splice->bypasses, flow_bytes(&arrival->segment->flow));
+
+    if (arrival->handshake)
+        return NULL;
+    if (!bypass && arrival->now < splice->reset_midway_until)
+        return "there is no record of whether it was being tagged";
+    if (bypass && bypass->reason == BYPASS_MIDWAY && !splice->has_taken_over &&
+        midway_ends_disagree(bypass->streams, arrival->segment, arrival->now))
+        return "its ends disagree on the sequence numbers, so it was being tagged";
+    return NULL;
+}
+
+/* The ends of such a connection would misread each other, so it is reset if we can sign for it. */
 static bool becomes_lost_session(struct arriving_segment *arrival)
 {
     struct splice *splice = arrival->splice;
@@ -249,17 +263,21 @@ static bool becomes_lost_session(struct arriving_segment *arrival)
     struct splice_record record;
     struct tcp_auth auth;
 
-    if (arrival->now >= splice->reset_midway_until || arrival->handshake ||
-        (segment->flags & (FLAG_ACK | FLAG_RST)) != FLAG_ACK || ttl_is_low(arrival) ||
-        map_get(&splice->bypasses, flow_bytes(&segment->flow)) ||
-        verify_opening(arrival, &auth) != TCP_AUTH_GOOD ||
+    if ((segment->flags & (FLAG_ACK | FLAG_RST)) != FLAG_ACK || ttl_is_low(arrival))
+        return false;
+    const char *why = suspect_predecessor(arrival);
+
+    if (!why || verify_opening(arrival, &auth) != TCP_AUTH_GOOD ||
         (segment->options.may_authenticate && !tcp_auth_option_size(&auth)) || !make_room(splice))
         return false;
     record_from_segment(segment, tcp_auth_option_size(&auth), arrival->now, &record);
     arrival->session = splice_add_lost_session(splice, &record, arrival->now);
-    if (arrival->session && filter->reset_midway)
-        filter->reset_midway(filter->context, &segment->flow);
-    return arrival->session != NULL;
+    if (!arrival->session)
+        return false;
+    forget_bypass(splice, &segment->flow);
+    if (filter->reset_midway)
+        filter->reset_midway(filter->context, &segment->flow, why);
+    return true;
 }
 
 static enum splice_verdict damage_of(const struct tcp_segment *segment)

@@ -230,7 +230,9 @@ bool session_work(struct splice_session *session, int64_t now, size_t *done)
     more |= filter_step(session, SIDE_NEIGHBOUR, done);
     session->uncommitted = true;
     session_update_list(session);
-    if (neighbour->sender.queue.failed || router->sender.queue.failed || !session_commit(session))
+    /* While there is more to do, the next segment to be sent commits several steps at once. */
+    if (neighbour->sender.queue.failed || router->sender.queue.failed ||
+        (!more && !session_commit(session)))
         session_close(session, END_NO_MEMORY, now);
     else if (leg_finished(neighbour) && leg_finished(router))
         session_close(session, END_CLOSED, now);

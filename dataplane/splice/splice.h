@@ -16,6 +16,7 @@
 
 #include "common/buffer.h"
 #include "dataplane/splice/connection_list.h"
+#include "dataplane/splice/midway.h"
 
 struct kept_state;
 
@@ -81,8 +82,8 @@ struct splice_filter {
     /* A connection is left alone, and has carried data. */
     void (*bypassed)(void *context, const struct flow *flow, enum bypass_reason reason);
 
-    /* A connection is reset because a predecessor may have spliced it. May be NULL. */
-    void (*reset_midway)(void *context, const struct flow *flow);
+    /* A connection is reset because a predecessor may have spliced it. It may be NULL. */
+    void (*reset_midway)(void *context, const struct flow *flow, const char *why);
 
     /* Returns the `stream` for the calls below, or NULL when memory is short. */
     void *(*open)(void *context, const struct flow *flow);
@@ -140,6 +141,7 @@ struct bypass {
     struct flow flow;
     enum bypass_reason reason;
     int64_t last_seen;
+    struct midway_stream streams[SIDES];
 };
 
 /* Copies both. NULL when memory is short. */

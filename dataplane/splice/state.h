@@ -11,6 +11,7 @@ struct splice {
     struct session_list run_queues[RUN_QUEUES];
     int64_t next_tick;
     int64_t next_bypass_sweep;
+    bool has_taken_over; /* so it knows, or assumes, which connections had been spliced */
     int64_t reset_midway_until;
     struct splice_shared shared;
     struct session_list sessions; /* oldest first */

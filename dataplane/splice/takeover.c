@@ -78,6 +78,7 @@ void splice_reset_inherited(struct splice *splice, const struct listed_connectio
 void splice_end_takeover(struct splice *splice, int64_t incomplete_until, int64_t now)
 {
     splice->shared.settings.takes_over = false;
+    splice->has_taken_over = true;
     splice->reset_midway_until = incomplete_until;
     handshakes_assume_lost(&splice->handshakes, now);
 }

@@ -18,7 +18,7 @@ from statistics import median
 from bench.inputs import Inputs
 from bench.report import figure, heading, skipped
 from harness import bgp, tcp
-from harness.bump import IPV4, Bump
+from harness.bump import AF_PACKET, IPV4, Bump
 from harness.dpdk import KEEPALIVE, DpdkProgram, MemifPair, Worker
 from harness.network import Lab
 from harness.project import BUILD, ROVPLANE_DPDK, compile_table, wait_for
@@ -26,6 +26,7 @@ from harness.project import BUILD, ROVPLANE_DPDK, compile_table, wait_for
 ROUNDS = 3
 TAGGING_ROUNDS = 7
 RESTART_ROUNDS = 5
+ENDINGS = (signal.SIGTERM, signal.SIGKILL)
 SO_TIMESTAMP = 29
 END = bgp.message(bgp.ROUTE_REFRESH, b"\xff\xfe\x00\x01")
 SECONDS = 1.0
@@ -33,6 +34,8 @@ FRAME_SIZE = 60  # 64 on the wire, with the frame check sequence
 FLOWS = 256
 # The worker's own. testpmd is slower with its default, which puts each buffer at a page's start.
 MBUF_SIZE = 10368
+TESTPMD_FLAGS = (f"--mbuf-size={MBUF_SIZE}", "--total-num-mbufs=2048", "--no-mlockall",
+                 "--no-flush-rx", "--disable-link-check")
 # What 10 GbE carries of TCP payload: each 1448 bytes take 1538 on the wire.
 LINE_RATE_GBITS = 10 * 1448 / 1538
 
@@ -80,8 +83,7 @@ def race(table: Path, devices: list[str], session: tuple[int, bytes] | None) -> 
         theirs, ours = [devices + pair.devices for pair in pairs] or [devices, devices]
         testpmd = DpdkProgram(
             lab.host, "dpdk-testpmd", theirs, "--forward-mode=macswap", "--stats-period=100",
-            f"--mbuf-size={MBUF_SIZE}", "--total-num-mbufs=2048", "--no-mlockall", "--no-flush-rx",
-            "--disable-link-check", lcores=2, cpus=cpus)
+            *TESTPMD_FLAGS, lcores=2, cpus=cpus)
         programs = [testpmd, Worker(lab.host, ours, table, "--idle-sleep", 0, "--keep-sessions", 60,
                                     "--run-dir", memory_folder(lab), cpus=cpus)]
         wait_for(lambda: all(map(forwarded, programs)), "the first frames")
@@ -173,10 +175,21 @@ def gap_in_transit(bump: Bump, restart: Callable[[], object]) -> float:
         while not restarting.done():
             exchange()
     restarting.result()
-    wanted = len(arrivals) + 10
-    while len(arrivals) < wanted:
+    restarted = time.time()
+    while arrivals[-1] < restarted + 0.01:
         exchange()
     return max(later - earlier for earlier, later in zip(arrivals, arrivals[1:]))
+
+
+def median_gap(bump: Bump, restart: Callable[[], object]) -> float:
+    return median(gap_in_transit(bump, restart) for _ in range(RESTART_ROUNDS))
+
+
+def start_testpmd(bump: Bump) -> DpdkProgram:
+    devices = ["--vdev=" + AF_PACKET.format(number=number, name=name)
+               for number, (_, name) in enumerate(bump.ends)]
+    return DpdkProgram(bump.middle, "dpdk-testpmd", devices, "--stats-period=100", *TESTPMD_FLAGS,
+                       lcores=2)
 
 
 def restarts(inputs: Inputs, asn: int, stream: bytes) -> None:
@@ -197,9 +210,19 @@ def restarts(inputs: Inputs, asn: int, stream: bytes) -> None:
             workers.append(bump.start(inputs.table, *flags))
             workers[-1].process.wait_for_log("resumed")
 
-        for ending in (signal.SIGTERM, signal.SIGKILL):
-            gaps = [gap_in_transit(bump, partial(restart, ending)) for _ in range(RESTART_ROUNDS)]
-            figure(f"after {ending.name}", median(gaps) * 1e3, "ms")
+        ours = {ending: median_gap(bump, partial(restart, ending)) for ending in ENDINGS}
+        workers[-1].process.stop(signal.SIGINT)
+        programs = [start_testpmd(bump)]
+
+        def restart_testpmd(ending: int) -> None:
+            programs[-1].process.send(ending)
+            programs[-1].process.popen.wait()
+            programs.append(start_testpmd(bump))
+
+        for ending in ENDINGS:
+            theirs = median_gap(bump, partial(restart_testpmd, ending))
+            figure(f"after {ending.name}", ours[ending] * 1e3, "ms")
+            figure("  dpdk-testpmd, which has nothing to take over", theirs * 1e3, "ms")
 
 
 def run(inputs: Inputs) -> None:

@@ -1,4 +1,5 @@
 /* rovplane-dpdk: splits the command line between the EAL and us, and runs. */
+#include "common/process.h"
 #include "ctrl/cmd/dpdk/forwarder.h"
 
 #include <rte_eal.h>
@@ -34,6 +35,7 @@ static int find_own_arguments(int argc, char **argv)
 
 static bool run(struct dpdk_control *control, int eal_count, char **argv, struct error *error)
 {
+    descriptor_limit_raise(); /* each kept session has a file */
     control->service = service_create(error);
     if (!control->service)
         return false;

@@ -22,7 +22,7 @@ KEEP = ("--keep-sessions", "5m")
 class Restarts:
     """A tagged session over the kernel's TCP, and workers that follow each other in its cable."""
 
-    def __init__(self, lab, table, *flags, addresses=IPV4, md5=None):
+    def __init__(self, lab, table, *flags, addresses=IPV4, md5=None, tags=TAGS):
         self.bump, self.table = Bump(lab), table
         self.run_dir = Path(os.environ["ROVPLANE_RUN_DIR"])
         self.flags = flags
@@ -32,7 +32,7 @@ class Restarts:
         self.start()
         self.neighbour, self.router = self.bump.speakers(addresses, md5=md5)
         self.neighbour.send(UPDATE)
-        self.router.receive_until(lambda: self.router.tags() == TAGS)
+        self.router.receive_until(lambda: self.router.tags() == tags)
 
     def start(self, *flags, **options):
         self.worker = self.bump.start(
@@ -129,6 +129,35 @@ def test_with_the_whole_run_folder_gone_the_first_segment_resets_both_ends(root,
     session.start()
     session.neighbour.send(bgp.update(withdraw=list(TAGS)))
     session.assert_reset("no record of whether it was being tagged")
+
+
+@pytest.mark.parametrize("flags, message", [
+    ((), KEEPALIVE), ((), UPDATE * 10), (("--mode", "no-tag"), KEEPALIVE)],
+    ids=["the router is far ahead", "it is a little ahead", "it is behind"])
+def test_without_any_record_ends_that_disagree_are_still_found_out(root, lab, table, flags, message):
+    session = Restarts(lab, table, *flags, tags=dict.fromkeys(TAGS, "") if flags else TAGS)
+    session.worker.stop(signal.SIGKILL)
+    shutil.rmtree(session.run_dir)
+    session.start()
+    session.neighbour.send(message)
+    session.worker.wait_for_log("reset after a restart: its ends disagree")
+    for speaker in (session.neighbour, session.router):
+        with pytest.raises(ConnectionResetError):
+            while speaker.socket.recv(1 << 16):
+                continue
+
+
+def test_a_session_that_was_never_tagged_goes_on_through_restarts(root, lab, table):
+    """The first successor finds no list, and so watches whether the ends agree."""
+    bump = Bump(lab)
+    worker = bump.start(table, "--mode", "bypass")
+    neighbour, router = bump.speakers()
+    for ending, flags in ((signal.SIGTERM, ()), (signal.SIGKILL, KEEP)):
+        worker.process.stop(ending)
+        neighbour.send(UPDATE * 100)
+        worker = bump.start(table, *flags)
+        assert [router.receive() for _ in range(100)] == [UPDATE] * 100
+        worker.process.wait_for_log("untagged: its start was not seen")
 
 
 def test_a_successor_that_comes_too_late_resets_it(root, lab, table):
