@@ -3,9 +3,8 @@
 enum {
     /* A repeat that comes sooner may have been on its way before the answer arrived. */
     REPEAT_AFTER_MS = 100,
-    /* The first may be a loss probe, which repeats the last segment and not the first (RFC 8985).
-     */
-    REPEATS_BEHIND = 2,
+    /* One may follow from a lost acknowledgement, or be a loss probe (RFC 8985 7). */
+    REPEATS_NEEDED = 2,
 };
 
 static bool is_before(uint32_t a, uint32_t b)

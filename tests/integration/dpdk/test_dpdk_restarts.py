@@ -134,7 +134,7 @@ def test_with_the_whole_run_folder_gone_the_first_segment_resets_both_ends(root,
 @pytest.mark.parametrize("flags, message", [
     ((), KEEPALIVE), ((), UPDATE * 10), (("--mode", "no-tag"), KEEPALIVE)],
     ids=["the router is far ahead", "it is a little ahead", "it is behind"])
-def test_without_any_record_ends_that_disagree_are_still_found_out(root, lab, table, flags, message):
+def test_without_any_record_ends_that_disagree_are_found_out(root, lab, table, flags, message):
     session = Restarts(lab, table, *flags, tags=dict.fromkeys(TAGS, "") if flags else TAGS)
     session.worker.stop(signal.SIGKILL)
     shutil.rmtree(session.run_dir)
