@@ -225,10 +225,11 @@ bool read_list_row(struct route_reader *reader, const char *line, struct error *
         strspn(words[2], DIGITS) == strlen(words[2]) && strchr(DIGITS "{Aa", *words[0])) {
         if (reader->has_whois_comment || !isdigit((unsigned char)*words[0]))
             return visit_row(reader, words[1], words[0], "_", why_not);
-        return fail(why_not,
-                    "it is ambiguous whether %s or %s is the origin; add a header like "
-                    "\"Origin AS,Prefix,Peers\", separated as the rows are",
-                    words[0], words[2]);
+        return fail(
+            why_not,
+            "it is ambiguous whether %s or %s is the origin; use commas or tabs, and a header like "
+            "\"Origin AS,Prefix,Peers\"",
+            words[0], words[2]);
     }
 
     /* CAIDA's pfx2as files have an address, a length and the origins. */

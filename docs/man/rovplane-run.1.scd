@@ -5,7 +5,9 @@
 The daemon. It takes payloads from one source, applies the SLURM files,
 publishes the table, and serves routers over RTR and people over HTTP. The
 source is its own validator (*--tal*, the default), another validator's export
-(*--vrps*), or RTR caches (*--rtr-source*).
+(*--vrps*), or RTR caches (*--rtr-source*). An export is a file, or an HTTP or
+HTTPS URL that is polled every *--refresh*. One that is more than a day old is
+warned of. SLURM files are read again when they change.
 
 Until the source has given a whole set, RTR answers No Data and an older table
 is left alone. If the source then fails, the last set is served until it
