@@ -7,7 +7,7 @@
 #include "ctrl/history/show.h"
 #include "ctrl/history/watch.h"
 
-struct settings {
+struct changes_settings {
     char *store;
     bool json;
     int64_t since;
@@ -41,27 +41,27 @@ static bool option_reason(void *field, const char *text, struct error *error)
 }
 
 static const struct option_spec options[] = {
-    {"store", "DIR", option_path_to_read, offsetof(struct settings, store),
+    {"store", "DIR", option_path_to_read, offsetof(struct changes_settings, store),
      "the store whose history to read", DEFAULT_STORE},
-    {"format", "FORMAT", option_json_format, offsetof(struct settings, json), "text or json",
-     "text"},
-    {"since", "TIME|DURATION", option_since, offsetof(struct settings, since),
+    {"format", "FORMAT", option_json_format, offsetof(struct changes_settings, json),
+     "text or json", "text"},
+    {"since", "TIME|DURATION", option_since, offsetof(struct changes_settings, since),
      "only changes from then on", NULL},
-    {"cause", "CAUSE", option_reason, offsetof(struct settings, reasons),
+    {"cause", "CAUSE", option_reason, offsetof(struct changes_settings, reasons),
      "only changes with this cause; may be repeated", NULL},
-    {"trust-anchor", "NAME", option_string, offsetof(struct settings, anchor),
+    {"trust-anchor", "NAME", option_string, offsetof(struct changes_settings, anchor),
      "only changes under this trust anchor", NULL},
-    {"flagged", NULL, option_switch, offsetof(struct settings, flagged),
+    {"flagged", NULL, option_switch, offsetof(struct changes_settings, flagged),
      "only changes that are watched, compete or overlap", NULL},
-    {"limit", "COUNT", option_u32, offsetof(struct settings, limit),
+    {"limit", "COUNT", option_u32, offsetof(struct changes_settings, limit),
      "the most changes to list; 0 is all", "0"},
-    {"overlaps", NULL, option_switch, offsetof(struct settings, overlaps),
+    {"overlaps", NULL, option_switch, offsetof(struct changes_settings, overlaps),
      "list the space that is under two trust anchors now, instead", NULL},
     {0},
 };
 
 struct listing {
-    const struct settings *settings;
+    const struct changes_settings *settings;
     struct resources selected; /* empty for everything */
     struct document document;
     struct recorded_run recorded;
@@ -76,7 +76,7 @@ static bool is_selected(const struct listing *listing, const struct vrp *vrp)
 
 static bool is_wanted(const struct listing *listing, const struct vrp_change *change)
 {
-    const struct settings *settings = listing->settings;
+    const struct changes_settings *settings = listing->settings;
 
     return change->time >= settings->since &&
            (!settings->reasons || settings->reasons & 1u << change->reason) &&
@@ -161,7 +161,7 @@ static void list_overlaps(struct history_txn *txn, struct listing *listing)
 
 static bool list(const struct history *history, struct listing *listing, struct error *error)
 {
-    const struct settings *settings = listing->settings;
+    const struct changes_settings *settings = listing->settings;
     const char *name = settings->overlaps ? "overlaps" : "changes";
     bool framed = settings->json || settings->overlaps;
     struct history_txn txn = history_begin_read(history);
@@ -195,7 +195,7 @@ const struct command command_changes = {
     .run = run,
 };
 
-static int show_changes(const struct settings *settings, const struct string_list *operands)
+static int show_changes(const struct changes_settings *settings, const struct string_list *operands)
 {
     struct listing listing = {.settings = settings};
     struct history *history = NULL;
@@ -217,7 +217,7 @@ static int show_changes(const struct settings *settings, const struct string_lis
 
 static int run(int argc, char **argv)
 {
-    struct settings settings = {0};
+    struct changes_settings settings = {0};
     const struct option_group groups[] = {{options, &settings}, {0}};
     struct command_line line;
 

@@ -4,18 +4,18 @@
 #include "ctrl/guard/holds.h"
 #include "ctrl/history/history.h"
 
-struct settings {
+struct guard_command_settings {
     char *store;
     bool json;
     bool release;
 };
 
 static const struct option_spec options[] = {
-    {"store", "DIR", option_path_to_read, offsetof(struct settings, store), "the daemon's store",
-     DEFAULT_STORE},
-    {"format", "FORMAT", option_json_format, offsetof(struct settings, json), "text or json",
-     "text"},
-    {"release", NULL, option_switch, offsetof(struct settings, release),
+    {"store", "DIR", option_path_to_read, offsetof(struct guard_command_settings, store),
+     "the daemon's store", DEFAULT_STORE},
+    {"format", "FORMAT", option_json_format, offsetof(struct guard_command_settings, json),
+     "text or json", "text"},
+    {"release", NULL, option_switch, offsetof(struct guard_command_settings, release),
      "let the withdrawal through, for the named trust anchor or for all", NULL},
     {0},
 };
@@ -36,8 +36,8 @@ static size_t release(struct history_txn *txn, const struct holds *holds, const 
     return released;
 }
 
-static bool act(struct history *history, const struct settings *settings, const char *anchor,
-                struct error *error)
+static bool act(struct history *history, const struct guard_command_settings *settings,
+                const char *anchor, struct error *error)
 {
     struct history_txn txn =
         settings->release ? history_begin_write(history) : history_begin_read(history);
@@ -64,7 +64,7 @@ static bool act(struct history *history, const struct settings *settings, const 
 
 extern const struct command command_guard;
 
-static int guard(const struct settings *settings, const char *anchor)
+static int guard(const struct guard_command_settings *settings, const char *anchor)
 {
     if (anchor && !settings->release)
         return command_misused(&command_guard, command_guard.operands.advice);
@@ -79,7 +79,7 @@ static int guard(const struct settings *settings, const char *anchor)
 
 static int run(int argc, char **argv)
 {
-    struct settings settings = {0};
+    struct guard_command_settings settings = {0};
     const struct option_group groups[] = {{options, &settings}, {0}};
     struct command_line line;
 

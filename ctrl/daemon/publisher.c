@@ -25,7 +25,7 @@ struct publisher {
     struct daemon_config *config;
     struct source *source;
     struct mailbox mailbox;
-    struct selection selection;
+    struct payload_selection selection;
     struct slurm_watch slurm;
     struct table_file table;
     struct recorder recorder;
@@ -166,7 +166,7 @@ static void stop_source(struct publisher *publisher)
 static void publish(struct publisher *publisher, int64_t wall_time)
 {
     const struct daemon_config *config = publisher->config;
-    struct selection *selection = &publisher->selection;
+    struct payload_selection *selection = &publisher->selection;
     int64_t now = daemon_config_now(config, wall_time);
     struct error error;
 

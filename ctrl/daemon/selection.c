@@ -10,7 +10,7 @@ static bool is_empty(const struct payloads *set)
     return payloads_count(set) == 0;
 }
 
-void selection_free(struct selection *selection)
+void selection_free(struct payload_selection *selection)
 {
     shared_payloads_release(selection->received);
     shared_payloads_release(selection->unexpired);
@@ -36,7 +36,7 @@ static size_t count_expired(const struct payloads *set, int64_t now, int64_t *la
     return count;
 }
 
-static bool select_unexpired(struct selection *selection, int64_t now, struct error *error)
+static bool select_unexpired(struct payload_selection *selection, int64_t now, struct error *error)
 {
     struct shared_payloads *unexpired = NULL;
     struct payloads rest = {0};
@@ -59,7 +59,7 @@ static bool select_unexpired(struct selection *selection, int64_t now, struct er
     return true;
 }
 
-bool selection_receive(struct selection *selection, struct payloads *set, int64_t now,
+bool selection_receive(struct payload_selection *selection, struct payloads *set, int64_t now,
                        struct error *error)
 {
     int64_t last_expiry;
@@ -87,18 +87,18 @@ bool selection_receive(struct selection *selection, struct payloads *set, int64_
     return select_unexpired(selection, now, error);
 }
 
-static bool is_outdated(const struct selection *selection, int64_t now)
+static bool is_outdated(const struct payload_selection *selection, int64_t now)
 {
     return now >= selection->next_expiry || now < selection->last_dropped_expiry;
 }
 
-bool selection_is_due(struct selection *selection, int64_t now)
+bool selection_is_due(struct payload_selection *selection, int64_t now)
 {
     return selection->unexpired &&
            (is_outdated(selection, now) || guard_due(selection->guard, now));
 }
 
-static bool follow_clock(struct selection *selection, int64_t now, struct error *error)
+static bool follow_clock(struct payload_selection *selection, int64_t now, struct error *error)
 {
     size_t before = payloads_count(&selection->unexpired->set);
 
@@ -134,7 +134,7 @@ static bool import_last_table(const char *path, struct payloads *set)
  * A source without any VRP has more likely broken than been emptied. So the guard holds that loss
  * even while it is off, and even against the table of an earlier run.
  */
-static bool apply_guard(struct selection *selection, const struct daemon_config *config,
+static bool apply_guard(struct payload_selection *selection, const struct daemon_config *config,
                         int64_t now, struct payloads *held, struct error *error)
 {
     const struct payloads *next = &selection->unexpired->set;
@@ -177,9 +177,9 @@ static struct shared_payloads *add_held_and_slurm(struct shared_payloads *unexpi
     return amended;
 }
 
-struct snapshot *selection_snapshot(struct selection *selection, const struct daemon_config *config,
-                                    struct slurm *slurm, bool source_expired, int64_t now,
-                                    struct error *error)
+struct snapshot *selection_snapshot(struct payload_selection *selection,
+                                    const struct daemon_config *config, struct slurm *slurm,
+                                    bool source_expired, int64_t now, struct error *error)
 {
     struct shared_payloads *served = NULL;
     struct slurm_effect effect = {0};

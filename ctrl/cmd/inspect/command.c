@@ -9,7 +9,7 @@ enum {
     FILE_SIZE_MAX = 256 << 20
 };
 
-struct settings {
+struct inspect_settings {
     bool json;
     char *issuer;
     int64_t time;
@@ -17,21 +17,21 @@ struct settings {
 };
 
 static const struct option_spec options[] = {
-    {"format", "FORMAT", option_json_format, offsetof(struct settings, json), "text or json",
-     "text"},
-    {"json", NULL, option_switch, offsetof(struct settings, json), "the same as --format json",
-     NULL},
-    {"issuer", "FILE", option_string, offsetof(struct settings, issuer),
+    {"format", "FORMAT", option_json_format, offsetof(struct inspect_settings, json),
+     "text or json", "text"},
+    {"json", NULL, option_switch, offsetof(struct inspect_settings, json),
+     "the same as --format json", NULL},
+    {"issuer", "FILE", option_string, offsetof(struct inspect_settings, issuer),
      "also check each object against this CA certificate", NULL},
-    {"time", "RFC3339", option_time, offsetof(struct settings, time),
+    {"time", "RFC3339", option_time, offsetof(struct inspect_settings, time),
      "check validity as of this moment, not now", NULL},
-    {"waive", "RULE", option_waiver, offsetof(struct settings, waivers),
+    {"waive", "RULE", option_waiver, offsetof(struct inspect_settings, waivers),
      "accept older objects: signing-time or roa-as-resources; may be repeated", NULL},
     {0},
 };
 
 /* Prints what can be read. False if the object breaks its profile; other faults are only shown. */
-static bool show(const char *path, struct bytes content, const struct settings *settings,
+static bool show(const char *path, struct bytes content, const struct inspect_settings *settings,
                  const struct certificate *issuer, struct error *error)
 {
     struct document document = document_begin(stdout, settings->json);
@@ -56,7 +56,7 @@ static bool show(const char *path, struct bytes content, const struct settings *
     return issuer ? sound : well_formed;
 }
 
-static bool inspect_file(const char *path, const struct settings *settings,
+static bool inspect_file(const char *path, const struct inspect_settings *settings,
                          const struct certificate *issuer, struct error *error)
 {
     struct buffer content = {0};
@@ -69,7 +69,7 @@ static bool inspect_file(const char *path, const struct settings *settings,
     return good;
 }
 
-static int inspect_files(const struct string_list *paths, const struct settings *settings,
+static int inspect_files(const struct string_list *paths, const struct inspect_settings *settings,
                          const struct certificate *issuer)
 {
     int status = EXIT_SUCCESS;
@@ -95,7 +95,7 @@ static bool read_issuer(const char *path, struct buffer *content, struct certifi
            fail(error, "%s: the issuer must be a CA certificate", path);
 }
 
-static int inspect(const struct string_list *paths, const struct settings *settings)
+static int inspect(const struct string_list *paths, const struct inspect_settings *settings)
 {
     struct buffer content = {0};
     struct certificate issuer = {0};
@@ -125,7 +125,7 @@ const struct command command_inspect = {
 
 static int run(int argc, char **argv)
 {
-    struct settings settings = {.time = clock_wall()};
+    struct inspect_settings settings = {.time = clock_wall()};
     const struct option_group groups[] = {{options, &settings}, {0}};
     struct command_line line;
 

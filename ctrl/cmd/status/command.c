@@ -13,14 +13,14 @@ enum {
     PRETTY_DEPTH = 4
 };
 
-struct settings {
+struct status_command_settings {
     char *run_dir;
     bool json;
     uint32_t timeout;
 };
 
-struct survey {
-    const struct settings *settings;
+struct status_query {
+    const struct status_command_settings *settings;
     struct json json;
     unsigned shown;
 };
@@ -28,63 +28,64 @@ struct survey {
 extern const struct command command_status;
 
 static const struct option_spec options[] = {
-    {"format", "FORMAT", option_json_format, offsetof(struct settings, json), "text or json",
-     "text"},
-    {"json", NULL, option_switch, offsetof(struct settings, json), "the same as --format json",
-     NULL},
-    {"run-dir", "DIR", option_string, offsetof(struct settings, run_dir), RUN_DIR_HELP, NULL},
-    {"timeout", "DURATION", option_duration, offsetof(struct settings, timeout),
+    {"format", "FORMAT", option_json_format, offsetof(struct status_command_settings, json),
+     "text or json", "text"},
+    {"json", NULL, option_switch, offsetof(struct status_command_settings, json),
+     "the same as --format json", NULL},
+    {"run-dir", "DIR", option_string, offsetof(struct status_command_settings, run_dir),
+     RUN_DIR_HELP, NULL},
+    {"timeout", "DURATION", option_duration, offsetof(struct status_command_settings, timeout),
      "how long a process may stay silent", "10s"},
     {0},
 };
 
 static bool show_answer(void *context, FILE *body, struct error *error)
 {
-    struct survey *survey = context;
+    struct status_query *query = context;
     struct json_value *process = json_tree_read(body, ANSWER_MAX, error);
     const struct json_value *command = process ? json_member(process, "command") : NULL;
     bool good = command && command->kind == JSON_STRING;
 
-    if (good && survey->settings->json) {
-        render_json(&survey->json, NULL, process);
+    if (good && query->settings->json) {
+        render_json(&query->json, NULL, process);
     } else if (good) {
-        fputs(survey->shown ? "\n" : "", stdout);
+        fputs(query->shown ? "\n" : "", stdout);
         render_text(stdout, process);
     }
-    survey->shown += good;
+    query->shown += good;
     json_tree_free(process);
     return good || fail(error, "the answer is not a status");
 }
 
-static int show_all(const struct settings *settings)
+static int show_all(const struct status_command_settings *settings)
 {
-    struct survey survey = {settings, {.out = stdout, .pretty_depth = PRETTY_DEPTH}, 0};
+    struct status_query query = {settings, {.out = stdout, .pretty_depth = PRETTY_DEPTH}, 0};
     const struct status_request request = {settings->run_dir, "/status", settings->timeout,
-                                           show_answer, &survey};
+                                           show_answer, &query};
     struct run_dirs dirs;
 
     signal(SIGPIPE, SIG_IGN);
     run_dirs_list(&dirs, settings->run_dir);
     if (settings->json) {
-        json_begin_object(&survey.json, NULL);
-        json_begin_array(&survey.json, "processes");
+        json_begin_object(&query.json, NULL);
+        json_begin_array(&query.json, "processes");
     }
 
     struct status_tally tally = status_ask_all(&request);
 
     if (settings->json) {
-        json_end_array(&survey.json);
-        json_end_object(&survey.json);
+        json_end_array(&query.json);
+        json_end_object(&query.json);
     }
-    if (survey.shown + tally.failed == 0)
+    if (query.shown + tally.failed == 0)
         log_error("nothing is running: no process answers in %s (see --run-dir)",
                   dirs.items[0].path);
-    return survey.shown && !tally.failed ? EXIT_SUCCESS : EXIT_FAILURE;
+    return query.shown && !tally.failed ? EXIT_SUCCESS : EXIT_FAILURE;
 }
 
 static int run(int argc, char **argv)
 {
-    struct settings settings = {0};
+    struct status_command_settings settings = {0};
     const struct option_group groups[] = {{options, &settings}, {0}};
     struct command_line line;
 

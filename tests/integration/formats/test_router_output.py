@@ -180,8 +180,8 @@ template bgp any {
     local 10.0.0.1 as 64512; multihop; passive;
     ipv4 { import all; export none; }; ipv6 { import all; export none; };
 }
-protocol bgp transit from any { neighbor 10.0.0.2 as 64496; }
-protocol bgp core from any { neighbor 10.0.0.3 as 64512; }
+protocol bgp outside from any { neighbor 10.0.0.2 as 64496; }
+protocol bgp inside from any { neighbor 10.0.0.3 as 64512; }
 """
 FRR = """
 router bgp 64512

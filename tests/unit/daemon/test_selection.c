@@ -2,7 +2,7 @@
 #include "ctrl/daemon/selection.h"
 #include "tests/unit/daemon/sets.h"
 
-static size_t served_at(struct selection *selection, int64_t now)
+static size_t served_at(struct payload_selection *selection, int64_t now)
 {
     static const struct daemon_config config = {.allow_empty = true};
     struct error error;
@@ -19,7 +19,7 @@ static size_t served_at(struct selection *selection, int64_t now)
 
 TEST(payloads_that_expired_return_when_the_clock_goes_back)
 {
-    struct selection selection = {.guard = guard_new(NULL)};
+    struct payload_selection selection = {.guard = guard_new(NULL)};
     struct payloads set = {0};
     struct error error;
 
