@@ -25,6 +25,8 @@ def test_the_tools_are_installed_upgraded_removed_and_purged(machine):
     machine.run("systemctl", "enable", "--now", "rovplane")
     machine.wait_for_log("rovplane", "published serial")
     assert not re.search("error|warning", machine.journal("rovplane"))
+    # An upgrade must leave a proxy alone if a restart would end its sessions.
+    machine.run("sed", "-i", "/^keep-sessions/d", "/etc/rovplane/proxy.conf")
     machine.configure("proxy.conf", "listen = 127.0.0.1", "upstream = 127.0.0.2",
                       "neighbour = 127.0.0.3")
     machine.run("systemctl", "enable", "--now", "rovplane-proxy")

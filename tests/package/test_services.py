@@ -10,11 +10,14 @@ from harness.bump import IPV4, NEIGHBOUR_AS, Bump
 from harness.machine import BIRD, Machine
 from harness.network import connect
 from harness.project import wait_for
+from harness.proxy import deliver
 from harness.rrdp_server import RrdpServer
 from harness.rsync_server import RsyncServer
 from testca import Rpki
 
 ROUTE = "192.0.2.0/24"
+AF_PACKET_PORTS = ('EAL_ARGS="-l 0 --no-huge --no-pci --vdev net_af_packet0,iface=outer '
+                   '--vdev net_af_packet1,iface=inner"')
 
 
 def publish(machine, origin):
@@ -102,6 +105,58 @@ def test_the_proxy_tags_on_port_179(machine):
     machine.stop("rovplane-proxy")
 
 
+def check_upgrade_and_crash(machine, package, unit, neighbour, router):
+    """The session has one valid route, and goes on with no other UPDATE than the one due."""
+    def is_alive():
+        return deliver(neighbour, router) == deliver(router, neighbour) == []
+
+    before = machine.show(unit, "MainPID")
+    machine.install(package, flags=("--reinstall",))
+    assert machine.show(unit, "MainPID") not in (before, "0") and is_alive()
+
+    machine.run("systemctl", "kill", "--signal", "KILL", unit)
+    publish(machine, 64511)
+    assert bgp.tags_of(bgp.apply({}, [router.receive()])) == {ROUTE: "invalid"} and is_alive()
+    assert machine.show(unit, "NRestarts") == "1"
+
+
+def test_a_session_outlives_an_upgrade_and_a_crash_of_the_proxy_but_not_a_stop(machine):
+    machine.install("rovplane")
+    publish(machine, 64510)
+    machine.configure("proxy.conf", "listen = 127.0.0.1", "upstream = 127.0.0.2",
+                      "neighbour = 127.0.0.3")
+    machine.run("systemctl", "enable", "--now", "rovplane-proxy")
+    with speaker.listen(machine.network, "127.0.0.2") as listener:
+        neighbour = speaker.Speaker.connect(machine.network, "127.0.0.1", source="127.0.0.3")
+        router = speaker.Speaker.accept(machine.network, listener)
+    speaker.establish(neighbour, bgp.open_message(64501, "127.0.0.3"),
+                      router, bgp.open_message(64500, "127.0.0.2"))
+    deliver(neighbour, router, bgp.update([ROUTE], [64501, 64510]))
+    assert router.tags() == {ROUTE: "valid"}
+
+    check_upgrade_and_crash(machine, "rovplane", "rovplane-proxy", neighbour, router)
+    assert machine.show("rovplane-proxy", "NFileDescriptorStore") == "2"
+    assert machine.journal("rovplane-proxy").count("session resumed") == 2
+    machine.run("systemctl", "stop", "rovplane-proxy")
+    assert (neighbour.receive(), router.receive()) == (None, None)
+    assert machine.run("ls", "/run/rovplane/proxy.sessions").stdout == "owner\n"
+
+
+def test_a_session_outlives_an_upgrade_and_a_crash_of_the_worker(lab, image, tmp_path):
+    bump = Bump(lab)
+    machine = Machine(bump.middle, image, tmp_path)
+    machine.install("rovplane", "rovplane-dpdk")
+    publish(machine, 64510)
+    machine.configure("dpdk.env", AF_PACKET_PORTS)
+    machine.configure("dpdk.conf", "idle-sleep = 500")
+    machine.run("systemctl", "enable", "--now", "rovplane-dpdk")
+    machine.wait_for_log("rovplane-dpdk", "forwarding")
+    neighbour, router = bump.speakers()
+    deliver(neighbour, router, bgp.update([ROUTE], [NEIGHBOUR_AS, 64510]))
+    assert router.tags() == {ROUTE: "valid"}
+    check_upgrade_and_crash(machine, "rovplane-dpdk", "rovplane-dpdk", neighbour, router)
+
+
 def test_the_worker_tags_between_two_interfaces(lab, image, tmp_path):
     bump = Bump(lab)
     machine = Machine(bump.middle, image, tmp_path)
@@ -110,8 +165,7 @@ def test_the_worker_tags_between_two_interfaces(lab, image, tmp_path):
     machine.run("systemctl", "start", "rovplane-dpdk", status=1)
     machine.wait_for_log("rovplane-dpdk", "EAL_ARGS: must be set")
     machine.run("systemctl", "stop", "rovplane-dpdk")
-    machine.configure("dpdk.env", 'EAL_ARGS="-l 0 --no-huge --no-pci --vdev '
-                                  'net_af_packet0,iface=outer --vdev net_af_packet1,iface=inner"')
+    machine.configure("dpdk.env", AF_PACKET_PORTS)
     machine.configure("dpdk.conf", "idle-sleep = 500")
     machine.run("systemctl", "start", "rovplane-dpdk")
     machine.wait_for_log("rovplane-dpdk", "forwarding")
