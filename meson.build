@@ -50,9 +50,12 @@ dpdk = dependency('libdpdk', required: get_option('dpdk'), include_type: 'system
 libbpf = dependency('libbpf', version: '>= 1.1', required: get_option('ebpf'))
 ipsec_mb = cc.find_library('IPSec_MB', has_headers: 'intel-ipsec-mb.h',
                            required: get_option('ipsec_mb'))
+crypto_mb = cc.find_library('crypto_mb', has_headers: 'crypto_mb/rsa.h',
+                            required: get_option('crypto_mb'))
 cmocka = dependency('cmocka', required: get_option('tests'))
 add_project_arguments(
   '-DHAVE_IPSEC_MB=@0@'.format(ipsec_mb.found().to_int()), '-DNO_COMPAT_IMB_API_053',
+  '-DHAVE_CRYPTO_MB=@0@'.format(crypto_mb.found().to_int()),
   language: 'c',
 )
 

@@ -21,3 +21,8 @@ def run(_inputs: Inputs) -> None:
     report.figure("RSA check, rovplane, an issuer's prepared key", float(found["rsa-prepared"]),
                   "us")
     report.figure("RSA check, rovplane, a key used once", float(found["rsa-once"]), "us")
+    name = "RSA check, rovplane, eight at a time with crypto_mb"
+    if found["rsa-engine"] == "crypto_mb":
+        report.figure(name, float(found["rsa-deferred"]), "us")
+    else:
+        report.skipped(name, "this build lacks it, or the processor lacks AVX-512 IFMA")

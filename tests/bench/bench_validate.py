@@ -88,6 +88,10 @@ def ours(tree: Tree, scratch: Path, *flags: str, cold: bool) -> Cost:
                    scratch / "vrps.csv", tree)
 
 
+def fort_reads_plain_folders() -> bool:
+    return " 1.5." in run_program("fort", "--version").stdout
+
+
 def fort(tree: Tree, scratch: Path) -> Cost:
     output = scratch / "fort.csv"
     with tempfile.TemporaryDirectory(prefix="rovplane-peer-") as cache:
@@ -123,24 +127,44 @@ def count_files(tree: Tree) -> int:
     return sum(len(files) for _, _, files in os.walk(tree.repo))
 
 
+def signature_engine(tree: Tree, scratch: Path) -> str:
+    log = ours(tree, scratch, "--verbose", cold=False).log
+    return re.findall(r"signatures are checked with (\w+)", log)[0]
+
+
 def compare_with_peers(tree: Tree, scratch: Path, rounds: int) -> Cost:
-    report.heading(f"Validation: {tree.name}, {count_files(tree):,} objects")
-    # In turns and each at its best, or a slow moment of the machine's would flatter the ratio.
-    turns = [(ours(tree, scratch, cold=True), rsa_check_seconds()) for _ in range(5)]
-    cold = min((cost for cost, _ in turns), key=lambda cost: cost.cpu)
+    """Every side has the same number of rounds, in turns, and counts at its best."""
+    sides: dict[str, Callable[[], Cost]] = {
+        "FORT": lambda: fort(tree, scratch),
+        "rpki-client": lambda: rpki_client(tree),
+        "rovplane, cold": lambda: ours(tree, scratch, cold=True),
+        "rovplane, unchanged": lambda: ours(tree, scratch, cold=False)}
+    if not fort_reads_plain_folders():
+        del sides["FORT"]
+    turns = [({name: side() for name, side in sides.items()}, rsa_check_seconds())
+             for _ in range(rounds)]
+    best = {name: min((costs[name] for costs, _ in turns), key=lambda cost: cost.cpu)
+            for name in sides}
     rsa_check = min(seconds for _, seconds in turns)
-    unchanged = best_of(5, lambda: ours(tree, scratch, cold=False))
-    peers = {"FORT": best_of(rounds, lambda: fort(tree, scratch)),
-             "rpki-client": best_of(rounds, lambda: rpki_client(tree))}
-    for name, cost in {**peers, "rovplane, cold": cold, "rovplane, unchanged": unchanged}.items():
+
+    report.heading(f"Validation: {tree.name}, {count_files(tree):,} objects, "
+                   f"signatures by {signature_engine(tree, scratch)}")
+    for name, cost in best.items():
         report.figure(name, cost.cpu * 1000, "ms CPU")
-    faster = min(cost.cpu for cost in peers.values())
-    checks = int(re.search(r"(\d+) signature checks", cold.log)[1])
-    report.figure("cold: less CPU than the faster peer", faster / cold.cpu, "x", at_least=6)
-    report.figure("unchanged: less CPU than the faster peer", faster / unchanged.cpu, "x",
+    cold, peer = best["rovplane, cold"], best["rpki-client"]
+    version = run_program("rpki-client", "-V", status=None).stderr.split()[-1]
+    checks = int(re.findall(r"(\d+) signature checks", cold.log)[0])
+    report.figure(f"cold: less CPU than rpki-client {version}", peer.cpu / cold.cpu, "x",
+                  at_least=7)
+    if "FORT" in best:
+        report.figure("cold: less CPU than FORT", best["FORT"].cpu / cold.cpu, "x")
+    else:
+        report.skipped("FORT", "from version 1.6 on, it needs a cache in a layout of its own")
+    report.figure("unchanged: less CPU than the faster peer",
+                  min(peer.cpu, best.get("FORT", peer).cpu) / best["rovplane, unchanged"].cpu, "x",
                   at_least=25)
     report.figure(f"cold: CPU against its {checks:,} bare RSA checks",
-                  cold.cpu / (checks * rsa_check), "x", at_most=1.3)
+                  cold.cpu / (checks * rsa_check), "x", at_most=1.1)
     return cold
 
 
@@ -179,12 +203,12 @@ def twnic(source: Path, scratch: Path) -> Tree:
 def run(inputs: Inputs) -> None:
     scratch = inputs.scratch
     if DATA:
-        compare_with_peers(twnic(DATA / "rpki/twnic", scratch), scratch, rounds=2)
+        compare_with_peers(twnic(DATA / "rpki/twnic", scratch), scratch, rounds=5)
     else:
         report.skipped("Validation of TWNIC", "ROVPLANE_DATA is not set")
 
     tree = generated(inputs, 50_000, distinct_keys=True)
-    each = show_scale(tree, compare_with_peers(tree, scratch, rounds=1))
+    each = show_scale(tree, compare_with_peers(tree, scratch, rounds=3))
     compare_hash_engines(tree, scratch)
     if not inputs.large:
         report.skipped("Validation of 500,000 objects", "it needs --large")

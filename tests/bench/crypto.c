@@ -99,18 +99,32 @@ static void check_once(void *context)
             abort();
 }
 
+static void check_deferred(void *context)
+{
+    struct signed_digest *sample = context;
+
+    verifier_defer(sample->verifier);
+    check_once(sample);
+    if (!verifier_settle(sample->verifier))
+        abort();
+}
+
 static void time_signatures(void)
 {
-    struct signed_digest sample = {.key = rsa_key_new(), .verifier = verifier_new()};
+    struct signed_digest sample = {.key = rsa_key_new(), .verifier = verifier_new(RSA_ENGINE_AUTO)};
+    struct verifier *plain = verifier_new(RSA_ENGINE_OPENSSL);
 
     rsa_key_sign(&sample.key, sample.digest, sample.signature);
-    sample.prepared = public_key_new(sample.verifier, bytes_of(sample.key.modulus, RSA_KEY_SIZE));
+    sample.prepared = public_key_new(plain, bytes_of(sample.key.modulus, RSA_KEY_SIZE));
     sample.openssl = EVP_PKEY_CTX_new(sample.key.pair, NULL);
     EVP_PKEY_verify_init(sample.openssl);
     EVP_PKEY_CTX_set_signature_md(sample.openssl, EVP_sha256());
     printf("rsa-openssl %f\n", best_of_rounds(check_with_openssl, &sample) / CHECKS * 1e6);
     printf("rsa-prepared %f\n", best_of_rounds(check_prepared, &sample) / CHECKS * 1e6);
     printf("rsa-once %f\n", best_of_rounds(check_once, &sample) / CHECKS * 1e6);
+    printf("rsa-engine %s\n", verifier_engine_name(sample.verifier));
+    printf("rsa-deferred %f\n", best_of_rounds(check_deferred, &sample) / CHECKS * 1e6);
+    verifier_free(plain);
     EVP_PKEY_CTX_free(sample.openssl);
     EVP_PKEY_free(sample.key.pair);
     public_key_free(sample.prepared);

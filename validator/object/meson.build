@@ -16,6 +16,7 @@ validator_sources += files(
   'object.c',
   'resources.c',
   'roa.c',
+  'rsa_lanes.c',
   'signature.c',
   'signed_object.c',
   'string_prep.c',

@@ -4,10 +4,6 @@
 #include "validator/object/certificate.h"
 #include "validator/object/der.h"
 
-enum {
-    RSA_MODULUS_SIZE = 256
-};
-
 struct key_info {
     struct bytes whole;   /* the SubjectPublicKeyInfo */
     struct bytes key;     /* its bit string, which a key identifier is the hash of */

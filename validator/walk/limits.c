@@ -163,11 +163,11 @@ double limits_charge(struct limits *limits, const struct ca *ca)
 {
     const struct validator_settings *settings = limits->settings;
     struct anchor_spending *spent = &limits->spending[ca->report.anchor];
-    double objects = (double)(spent->objects += ca->cost.objects);
-    double cas = (double)(spent->cas += ca->report.counts.cas);
+    uint64_t objects = atomic_fetch_add(&spent->objects, ca->cost.objects) + ca->cost.objects;
+    uint64_t cas = atomic_fetch_add(&spent->cas, ca->report.counts.cas) + ca->report.counts.cas;
 
     /* Even if none is refused: another thread may have let in a CA that comes after this one. */
-    if (objects > objects_allowed(settings) || cas > cas_allowed(settings))
+    if ((double)objects > objects_allowed(settings) || (double)cas > cas_allowed(settings))
         limits->ran_out = true;
     return (double)ca->cost.objects / objects_allowed(settings) +
            ca->report.counts.cas / cas_allowed(settings);

@@ -121,11 +121,12 @@ static bool open_crl(struct manifest_files *files, const struct point_context *p
 /* The checks of all listed files, which the workers take in batches. */
 struct file_checks {
     const struct manifest_files *files;
-    struct store *store;
+    const struct point_context *point;
     struct issuer issuer;
     bool *verified; /* for each entry */
     struct object_reports *batches;
     _Atomic(const struct manifest_entry *) lost;
+    atomic_bool has_bad_signature;
 };
 
 /* A signature that was right under this key stays right. */
@@ -193,8 +194,16 @@ static void check_batch(void *context, size_t index, struct pool_worker *worker)
     batch.reports->window = WINDOW_ALWAYS;
     buffer_reserve(&batch.reports->objects, count * TYPICAL_REPORT_SIZE);
 
-    size_t checked = store_visit_objects(checks->store, hashes, count, check_entry, &batch);
+    /* The point's own worker settles its checks last, together with the manifest's. */
+    bool defers = checks->point->defers_signatures && worker != checks->point->worker;
 
+    if (defers)
+        verifier_defer(worker->verifier);
+
+    size_t checked = store_visit_objects(checks->point->store, hashes, count, check_entry, &batch);
+
+    if (defers && !verifier_settle(worker->verifier))
+        checks->has_bad_signature = true;
     if (checked < count)
         checks->lost = &entries[checked];
 }
@@ -216,9 +225,14 @@ static bool check_files(struct manifest_files *files, const struct point_context
 {
     size_t count = files->manifest.entry_count;
     size_t batch_count = (count + FILES_PER_BATCH - 1) / FILES_PER_BATCH;
+
+    /* A forged manifest is not worth the work of its files. */
+    if (batch_count > 1 && !verifier_flush(point->worker->verifier))
+        return false;
+
     struct file_checks checks = {
         .files = files,
-        .store = point->store,
+        .point = point,
         .issuer = *issuer,
         .verified = calloc(count, sizeof(bool)),
         .batches = calloc(batch_count, sizeof(struct object_reports)),
@@ -233,6 +247,7 @@ static bool check_files(struct manifest_files *files, const struct point_context
     }
     free(checks.verified);
     free(checks.batches);
+    files->has_bad_signature = checks.has_bad_signature;
 
     const struct manifest_entry *lost = checks.lost;
 

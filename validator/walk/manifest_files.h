@@ -15,6 +15,7 @@ struct point_context {
     struct pool_worker *worker;
     struct issuer issuer; /* without a CRL */
     const struct point_outcome *previous;
+    bool defers_signatures; /* the worker's verifier does: see verifier_defer() */
 };
 
 struct manifest_files {
@@ -30,8 +31,9 @@ struct manifest_files {
     /* Why it cannot be used. */
     struct check_result result;
     struct bytes fault_name;
-    bool is_lost;       /* a file is missing from the store, not from the repository */
-    bool out_of_memory; /* which says nothing about the files */
+    bool is_lost;           /* a file is missing from the store, not from the repository */
+    bool has_bad_signature; /* among the deferred ones, so that the reports cannot be trusted */
+    bool out_of_memory;     /* which says nothing about the files */
 };
 
 void manifest_files_init(struct manifest_files *files, const char *folder_uri, const char *name,

@@ -94,7 +94,7 @@ static bool add_thread(struct pool *pool, struct error *error)
     struct pool_thread *thread = &pool->threads[pool->thread_count];
 
     thread->pool = pool;
-    if (!(thread->worker.verifier = verifier_new()))
+    if (!(thread->worker.verifier = verifier_new(RSA_ENGINE_AUTO)))
         return fail_memory(error);
     if ((errno = pthread_create(&thread->id, NULL, work, thread))) {
         error_set_errno(error, "cannot start a thread");

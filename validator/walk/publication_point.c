@@ -55,7 +55,7 @@ static bool check_not_replayed(struct manifest_files *files, const struct last_g
     return check_reject(result, CAUSE_REPLAYED);
 }
 
-static bool try_published(struct point_validation *validation)
+static bool check_published(struct point_validation *validation)
 {
     const struct point_context *point = &validation->point;
     struct manifest_files *files = &validation->published;
@@ -71,6 +71,27 @@ static bool try_published(struct point_validation *validation)
            check_not_replayed(files, &point->previous->manifest, point->issuer.now) &&
            manifest_files_check_published(files, &validation->folder) &&
            manifest_files_validate(files, point);
+}
+
+/*
+ * Signatures are nearly always right, so they are taken as right and checked in batches. If one
+ * proves wrong, all that followed from them is thrown away, and each is checked as it comes.
+ */
+static bool try_published(struct point_validation *validation)
+{
+    struct point_context *point = &validation->point;
+
+    verifier_defer(point->worker->verifier);
+    point->defers_signatures = true;
+
+    bool is_good = check_published(validation);
+
+    point->defers_signatures = false;
+    if (verifier_settle(point->worker->verifier) && !validation->published.has_bad_signature)
+        return is_good;
+    manifest_files_free(&validation->published);
+    payload_room_keep(point->issuer.room, 0);
+    return check_published(validation);
 }
 
 /*

@@ -2,6 +2,7 @@
 
 #include "common/array.h"
 #include "common/log.h"
+#include "validator/object/rsa_lanes.h"
 #include "validator/walk/allowances.h"
 #include "validator/walk/arrivals.h"
 #include "validator/walk/walk.h"
@@ -61,6 +62,7 @@ static bool open_parts(struct validator *validator, struct error *error)
         log_warning("%s", validator->anchors.missing[i].text);
     if (!arrivals_load(&validator->arrivals, validator->store))
         return fail_memory(error);
+    log_debug("signatures are checked with %s", rsa_lanes_available() ? "crypto_mb" : "OpenSSL");
     store_set_hash_engine(validator->store, settings->hash_engine);
     validator->fetcher = fetcher_open(&settings->fetch, validator->store, settings->store, error);
     return validator->fetcher != NULL;

@@ -149,7 +149,8 @@ bool any_object_check(const struct any_object *object, const struct certificate 
         object->certificate.kind == CERTIFICATE_TRUST_ANCHOR)
         issuer = &object->certificate;
 
-    struct examiner examiner = {.issuer = issuer, .verifier = verifier_new(), .now = now};
+    struct examiner examiner = {
+        .issuer = issuer, .verifier = verifier_new(RSA_ENGINE_AUTO), .now = now};
     bool ready = examiner.verifier &&
                  (!issuer || (examiner.key = public_key_new(examiner.verifier, issuer->modulus)));
     bool sound = ready ? examine(object, &examiner, error) : fail_memory(error);

@@ -4,6 +4,7 @@
 
 enum {
     INDENT = 2,
+    PROBLEMS_SHOWN = 10, /* the real RPKI has hundreds, which would bury the rest */
     VALUE_COLUMN = 26,
     TEXT_MAX = 2048,
     ROW_MEMBERS_MAX = 8
@@ -78,9 +79,15 @@ static bool is_blank(const struct json_value *value)
 static void print_children(FILE *out, const struct json_value *parent,
                            const struct json_value *first, int indent, bool bullet)
 {
+    size_t shown = 0;
+
     for (const struct json_value *value = first; value; value = value->next) {
         const char *name = child_name(parent, value);
 
+        if (++shown > PROBLEMS_SHOWN && strcmp(parent->name, "validation_problems") == 0) {
+            fprintf(out, "%*s(--format json lists more)\n", indent, "");
+            break;
+        }
         if (is_blank(value))
             continue;
         if (!name && !is_row(value)) {

@@ -33,7 +33,7 @@ def save(tmp_path):
 
 
 @pytest.fixture
-def judge(ca, save):
+def inspected(ca, save):
     def against_issuer(product, *flags):
         return inspect(save(product.name, product.content),
                        "--issuer", save("issuer.cer", ca.issued.content), *flags)
@@ -41,9 +41,9 @@ def judge(ca, save):
 
 
 @pytest.mark.parametrize("ber", [False, True])
-def test_a_roa_shows_its_prefixes_and_certificate(ca, judge, ber):
+def test_a_roa_shows_its_prefixes_and_certificate(ca, inspected, ber):
     roa = ca.roa(64500, "10.0.0.0/16-24", "2001:db8::/48", ber=ber)
-    report = judge(roa)
+    report = inspected(roa)
     assert (report["type"], report["fault"], report["asn"]) == ("ROA", None, "AS64500")
     assert report["prefixes"] == [{"prefix": "10.0.0.0/16", "max_length": 24},
                                   {"prefix": "2001:db8::/48", "max_length": 48}]
@@ -52,18 +52,18 @@ def test_a_roa_shows_its_prefixes_and_certificate(ca, judge, ber):
     assert report["certificate"]["object_uri"] == roa.uri
 
 
-def test_each_other_type_shows_its_content(ca, judge, save):
-    assert judge(ca.aspa(64500, [1, 2]))["providers"] == ["AS1", "AS2"]
-    assert judge(ca.ghostbusters("NOC", "noc@example.net"))["contact"] == "NOC, noc@example.net"
+def test_each_other_type_shows_its_content(ca, inspected, save):
+    assert inspected(ca.aspa(64500, [1, 2]))["providers"] == ["AS1", "AS2"]
+    assert inspected(ca.ghostbusters("NOC", "noc@example.net"))["contact"] == "NOC, noc@example.net"
     router = ca.router(64500)
-    assert judge(router)["certificate"]["router_key"] == router.certificate.key.spki.hex()
+    assert inspected(router)["certificate"]["router_key"] == router.certificate.key.spki.hex()
     ca.revoke(router)
-    assert [entry["name"] for entry in judge(ca.publish())["files"]] == sorted(
+    assert [entry["name"] for entry in inspected(ca.publish())["files"]] == sorted(
         [*ca.files, ca.crl_name])
     revoked = inspect(save("a.crl", ca.served()[ca.crl_name]))["revoked"]
     assert [int(entry["serial"], 16) for entry in revoked] == [router.certificate.serial]
     child = ca.child("bob", "10.0.0.1-10.0.0.6, AS64500", key=ca.parent.key, reconsidered=True)
-    shown = judge(child.issued)["certificate"]
+    shown = inspected(child.issued)["certificate"]
     assert shown["resources"] == {"ipv4": ["10.0.0.1-10.0.0.6"], "as": ["AS64500"]}
     assert shown["policy"] == "reconsidered"
 
@@ -93,10 +93,10 @@ def test_a_trust_anchor_is_its_own_issuer(save):
     rovplane("inspect", own, "--issuer", other, status=1)
 
 
-def test_validity_includes_both_ends(ca, judge):
+def test_validity_includes_both_ends(ca, inspected):
     start = ca.rpki.now
     roa = ca.roa(1, "10.0.0.0/8", not_before=start, not_after=start + DAY)
-    assert [judge(roa, "--time", rfc3339(start + offset))["fault"] is None
+    assert [inspected(roa, "--time", rfc3339(start + offset))["fault"] is None
             for offset in (-1, 0, DAY, DAY + 1)] == [False, True, True, False]
 
 
@@ -164,17 +164,17 @@ FLAWS = {
 
 
 @pytest.mark.parametrize("reason", FLAWS)
-def test_a_flaw_is_named(ca, judge, reason):
-    assert reason in judge(FLAWS[reason](ca))["fault"]
+def test_a_flaw_is_named(ca, inspected, reason):
+    assert reason in inspected(FLAWS[reason](ca))["fault"]
 
 
-def test_harmless_oddities_pass(ca, judge):
+def test_harmless_oddities_pass(ca, inspected):
     for product in (
             manifest(ca, name="future.xyz"), ca.aspa(64500, [0]),
             ca.roa(1, "10.0.0.0/8", extensions={der.oid("1.3.6.1.4.1.32473.1"): der.NULL}),
             ca.roa(1, "10.0.0.0/8", access={oids.SIGNED_OBJECT: "rsync://h/m/a.roa",
                                             oids.RPKI_NOTIFY: "https://h/n.xml"})):
-        assert judge(product)["fault"] is None
+        assert inspected(product)["fault"] is None
 
 
 SAVED = {

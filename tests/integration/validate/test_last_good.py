@@ -2,7 +2,9 @@
 
 import pytest
 
-from testca import DAY, HOUR, new_key, oids
+from harness.project import rovplane
+from harness.relying_party import RelyingParty
+from testca import DAY, HOUR, Rpki, new_key, oids, rfc3339
 
 
 def unlist_crl(ca, now):
@@ -161,3 +163,26 @@ def test_unlisted_and_unknown_files_are_ignored(site):
     assert site.origins("--verbose") == {1, 1000}
     assert not site.warnings() and "2 ignored" in site.log
     assert f"{unlisted.uri}: not on the manifest" in site.log and "future.xyz: " in site.log
+
+
+def test_clock_that_is_set_back_drops_no_ca_for_its_young_manifest(tmp_path):
+    rpki = Rpki()
+    provider = rpki.trust_anchor()
+    provider.roa(1, "10.0.0.0/8")
+    customer = provider.child("customer")
+    customer.roa(2, "10.2.0.0/16")
+    customer.publish(this_update=rpki.now + 3600)
+    party = RelyingParty(tmp_path, rpki, *rpki.write(tmp_path)[2:])
+    assert party.origins() == {1}
+    assert party.origins("--time", rfc3339(rpki.now + 7200)) == {1, 2}
+    assert party.origins() == {1, 2} and "using the last good" in party.log
+    assert party.origins("--time", rfc3339(rpki.now)) == {1}
+
+
+def test_clock_that_jumps_ahead_and_returns_leaves_the_history(site):
+    site.origins()
+    site.alice.roa(2, "10.2.0.0/16")
+    site.origins()
+    site.origins("--time", rfc3339(site.rpki.now + 730 * DAY), status=1)
+    assert site.origins() == {1, 2, 1000}
+    assert "injection" in rovplane("changes", "--store", site.store).stdout

@@ -1,5 +1,7 @@
 """What the walk holds each object to, beyond its own syntax."""
 
+import pytest
+
 from testca import DAY, der, new_key, oids
 
 FAULTS = {
@@ -142,3 +144,18 @@ def test_constraints_bind_end_entities_and_take_effect_at_once(site):
     assert export["aspas"] == export["routerKeys"] == []
     assert site.warned(site.roa.uri, "10.1.0.0/16")
     assert site.signature_checks() == 0
+
+
+@pytest.mark.parametrize("threads", [1, 4])
+def test_bad_signatures_are_found_in_every_batch_of_a_large_point(site, threads):
+    """Each is alone in its run, so that no other makes the point be checked again."""
+    for origin in range(2, 300):
+        site.alice.roa(origin, "10.2.0.0/16", name=f"{origin:03}.roa")
+    for forged in (2, 65, 130, 200, 299):
+        name = f"{forged:03}.roa"
+        good = site.alice.files[name]
+        site.alice.files[name] = good[:-1] + bytes([good[-1] ^ 1])
+        for _ in range(2):
+            origins = site.origins(f"--threads={threads}", "--store", site.folder / str(forged))
+            assert origins == {*range(1, 300), 1000} - {forged}
+        site.alice.files[name] = good

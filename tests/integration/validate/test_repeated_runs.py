@@ -8,7 +8,7 @@ import pytest
 from harness.daemon import Daemon
 from harness.network import Lab
 from harness.rrdp_server import RrdpServer, stall
-from harness.project import wait_for
+from harness.project import rovplane, wait_for
 from harness.relying_party import RelyingParty
 from testca import Rpki, new_key, rfc3339
 
@@ -118,3 +118,5 @@ def test_status_lists_250_problems_of_a_repository_and_1000_in_all(world):
     hosts = Counter(problem["uri"].partition("/ca")[2][0]
                     for problem in status["validation_problems"])
     assert status["validation_problem_count"] == 1300 and hosts == dict.fromkeys("0123", 250)
+    text = rovplane("status").stdout
+    assert "lists more" in text and text.count("/ca0-0/") == 10
