@@ -16,7 +16,7 @@ from harness import bgp
 from harness.bump import NEIGHBOUR_AS, ROUTER_AS, Bump
 from harness.network import Lab
 from harness.project import compile_table, wait_for
-from harness.routers import Bird, Frr, Peering, Router, start_router
+from harness.routers import Bird, Frr, Peering, Router
 from harness.speaker import Speaker
 from stress.trial import Trial
 
@@ -44,7 +44,7 @@ def updates_for(numbers: range) -> bytes:
 
 
 def bird_counter(bird: Router, pattern: str) -> int:
-    found = re.search(pattern, bird.ask("show protocols all peer"))
+    found = re.search(pattern, bird.ask("show protocols all"))
     assert found, "BIRD's session is down"
     return int(found[1])
 
@@ -71,8 +71,11 @@ class Cable:
         self.start()
         self.routers, self.speakers = [], []
         for kind, (theirs, ours), password in zip((Bird, Frr), ADDRESSES, (None, PASSWORD)):
-            self.routers.append(start_router(kind, self.bump.router, Peering(
-                ROUTER_AS, ours, NEIGHBOUR_AS, theirs, passive=True, password=password)))
+            peering = Peering(ROUTER_AS, ours, NEIGHBOUR_AS, theirs, passive=True,
+                              password=password)
+            # Without zebra, FRR would log an error for each route.
+            flags = ["-p", 179, "-l", ours, "--log-level", "critical"] if kind is Frr else []
+            self.routers.append(kind(self.bump.router, kind.config(peering), *flags))
             wait_for(lambda: re.search("Passive|Active", self.routers[-1].ask(
                 "show protocols" if kind is Bird else "show bgp neighbors")), "the router")
             speaker = Speaker.connect(self.bump.neighbour, ours, source=theirs, md5=password)
