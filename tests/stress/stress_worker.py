@@ -44,7 +44,7 @@ def updates_for(numbers: range) -> bytes:
 
 
 def bird_counter(bird: Router, pattern: str) -> int:
-    found = re.search(pattern, bird.ask("show protocols all"))
+    found = re.search(pattern, bird.ask("show protocols all session"))
     assert found, "BIRD's session is down"
     return int(found[1])
 
