@@ -93,7 +93,7 @@ bool requirements_check_socket_hook(struct error *error)
     /* Only a warning, since distributions carry fixes back without changing the number. */
     if (!kernel_has_sk_msg_fixes(debian ? debian + strlen("Debian ") : system.release))
         log_warning("Linux %s may lack fixes that the socket hook needs, and sessions would then "
-                    "fail: use 6.13, 6.12.2, 6.6.64, 6.1.120 or later",
+                    "fail: use a current 6.1 or 6.12, or a later kernel",
                     system.release);
     return true;
 }

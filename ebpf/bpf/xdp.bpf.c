@@ -17,6 +17,12 @@ struct flow_key {
     uint16_t source_port, destination_port;
 };
 
+enum flow_state {
+    FLOW_NEW,     /* no segment has come yet */
+    FLOW_SEEKING, /* the framing is unknown until the next marker */
+    FLOW_FRAMED,
+};
+
 /* One direction of a connection. It is small, so that many more are kept than readers. */
 struct xdp_flow {
     uint32_t busy; /* a CPU is reading a segment */
@@ -24,8 +30,7 @@ struct xdp_flow {
     uint32_t syn_sequence;
     uint32_t held; /* by its reader, unless that was evicted */
     uint32_t marker_run;
-    bool started;
-    bool seeks_marker; /* for the next message's marker */
+    enum flow_state state;
     struct open_capabilities capabilities;
 };
 
@@ -72,7 +77,7 @@ INLINE void lose_message(struct xdp_flow *flow, struct neighbour_counters *count
     count(counters, COUNT_MISSED_BYTES, flow->held + flow->marker_run);
     flow->held = 0;
     flow->marker_run = 0;
-    flow->seeks_marker = true;
+    flow->state = FLOW_SEEKING;
 }
 
 /* A marker is the last 16 of a run of ones, since a length starts with another octet. */
@@ -90,7 +95,7 @@ INLINE void seek_marker(const struct payload_loop *loop)
         message_clear(message);
         flow->held = message->held = BGP_MARKER_SIZE;
         flow->marker_run = 0;
-        flow->seeks_marker = false;
+        flow->state = FLOW_FRAMED;
         return;
     }
     loop->received->payload.start++;
@@ -132,7 +137,7 @@ static long read_payload(uint32_t turn, struct payload_loop *loop)
 {
     if (loop->received->payload.start >= loop->received->payload.end)
         return LOOP_DONE;
-    if (loop->flow->seeks_marker)
+    if (loop->flow->state == FLOW_SEEKING)
         seek_marker(loop);
     else
         gather(loop);
@@ -145,8 +150,7 @@ INLINE void flow_start(struct xdp_flow *flow, const struct bgp_segment *received
         .busy = flow->busy,
         .next = received->sequence,
         .syn_sequence = received->sequence,
-        .started = true,
-        .seeks_marker = !received->syn,
+        .state = received->syn ? FLOW_FRAMED : FLOW_SEEKING,
     };
 }
 
@@ -160,7 +164,7 @@ GLOBAL int flow_advance(struct xdp_flow *flow, struct bgp_segment *received,
     uint32_t size = span_size(received->payload);
     int32_t ahead = received->sequence - flow->next;
 
-    if (!flow->started || (received->syn && received->sequence != flow->syn_sequence) ||
+    if (flow->state == FLOW_NEW || (received->syn && received->sequence != flow->syn_sequence) ||
         ahead > SEQUENCE_DISTANCE_MAX || ahead < -SEQUENCE_DISTANCE_MAX) {
         flow_start(flow, received);
     } else if (ahead > 0) {

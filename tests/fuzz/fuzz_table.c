@@ -69,6 +69,12 @@ static void look_up(const struct rov_table *table, const struct rov_route *route
 
         expected[i] = truth ? state_by_definition(truth, &routes[i], &covering) : 0;
         require(!truth || explained == covering);
+
+        enum rov_state blackhole = rov_validate_blackhole(table, &routes[i]);
+
+        require(blackhole <= ROV_INVALID);
+        require(!truth || blackhole == expected[i] ||
+                (blackhole == ROV_VALID && expected[i] == ROV_INVALID));
     }
     for (const struct table_engine *const *engine = table_engines; *engine; engine++) {
         if (!(*engine)->supported())
@@ -86,6 +92,7 @@ static void look_up(const struct rov_table *table, const struct rov_route *route
 static void verify_paths(const struct rov_table *table)
 {
     uint32_t path[PATH_LENGTH] = {0};
+    struct rov_hop hops[ROV_FAULTY_HOPS_MAX];
     struct rov_aspa aspa;
 
     for (size_t i = 0; i < PATH_LENGTH && rov_table_aspa(table, i, &aspa); i++) {
@@ -93,6 +100,8 @@ static void verify_paths(const struct rov_table *table)
         path[(i + 1) % PATH_LENGTH] = aspa.provider_count ? aspa.providers[0] : 1;
         require(rov_verify_path(table, path, i + 1, ROV_UPSTREAM) <= ROV_PATH_INVALID);
         require(rov_verify_path(table, path, PATH_LENGTH, ROV_DOWNSTREAM) <= ROV_PATH_INVALID);
+        require(rov_explain_path(table, path, PATH_LENGTH, ROV_DOWNSTREAM, hops) <=
+                ARRAY_LEN(hops));
     }
 }
 

@@ -72,6 +72,15 @@ static struct prefix_text address_of(const struct counted_neighbour *neighbour)
     return address_format(neighbour->address.family, neighbour->address.bytes);
 }
 
+/* The operator's, or "". */
+static const char *name_of(const struct loader *loader, const struct counted_neighbour *neighbour)
+{
+    unsigned family = neighbour->address.family;
+    struct prefix address = prefix_make(family, neighbour->address.bytes, family_bits(family));
+
+    return inline_config_find(&loader->settings->config, &address)->name;
+}
+
 static void write_counters(struct json *json, const struct counter_family *family,
                            const uint64_t *counters)
 {
@@ -102,6 +111,8 @@ static void write_neighbours(struct json *json, const struct loader *loader,
 
         json_begin_object(json, NULL);
         json_string(json, "neighbour", address_of(neighbour).text);
+        if (*name_of(loader, neighbour))
+            json_string(json, "name", name_of(loader, neighbour));
         if (neighbour->counters.asn)
             json_integer(json, "neighbour_as", neighbour->counters.asn);
         if (socket)

@@ -8,7 +8,7 @@ from harness import bgp
 from harness.ebpf import (LOCAL_AS, PEER, PEER6, on_change_when_idle, publish, reload_with,
                           tags_after)
 from harness.project import ROOT, rovplane
-from harness.prometheus import metrics_of
+from harness.prometheus import metrics_of, status_of
 
 VALID, INVALID, UNKNOWN = "192.0.2.0/24", "192.0.2.8/29", "172.16.0.0/12"
 UPDATE = bgp.update([VALID, INVALID, UNKNOWN], [64500], attributes=bgp.tag("valid"))
@@ -55,6 +55,7 @@ def test_each_neighbour_has_the_settings_of_its_most_specific_section(bench, tab
         mode = no-tag
         {others}
         [neighbour {PEER}]
+        name = core
         exempt = {VALID}
         [neighbour 10.0.0.4]
         mode = bypass
@@ -73,6 +74,9 @@ def test_each_neighbour_has_the_settings_of_its_most_specific_section(bench, tab
             ({"peer": PEER6, "peer_open": external}, TAGGED)):
         assert tags_after(*bench.session(**options), UPDATE) == expected, options
     assert metrics_of(loader.pid).sum("rovplane_ebpf_untagged_sessions_total", reason="bypass") == 1
+    neighbours = status_of(loader.pid)["socket_hook"]["neighbours"]
+    assert {each["neighbour"]: each["name"] for each in neighbours if "name" in each} == {
+        PEER: "core"}
 
 
 def test_a_reload_applies_to_live_sessions_and_has_their_routes_sent_again(bench, table, config):
