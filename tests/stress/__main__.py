@@ -10,15 +10,15 @@ from pathlib import Path
 
 from stress.trial import Trial
 
-NAMES = ("kill", "disk", "soak", "scale", "proxy", "worker", "limits")
+NAMES = ("kill", "disk", "faults", "soak", "scale", "proxy", "worker", "limits")
 NEED_ROOT = {"disk", "soak", "worker", "limits"}
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(
         prog="./run stress",
-        description="Kills the daemon, fills its disk, soaks it, gives it ten times its load, "
-                    "and tries the limits that are too costly for CI.")
+        description="Kills the daemon, fills its disk, breaks its repositories, soaks it, gives it "
+                    "ten times its load, and tries the limits that are too costly for CI.")
     parser.add_argument("names", nargs="*", metavar="NAME",
                         help=f"which to run, of {', '.join(NAMES)} (default: all)")
     parser.add_argument("--seed", type=int, default=1, help="of all random choices (default: 1)")

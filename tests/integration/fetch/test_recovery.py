@@ -69,6 +69,20 @@ def test_a_restart_while_a_tals_second_uri_hangs_serves_the_store(start, site, h
     start(*flags).wait_for_vrps(*vrps_of(1, 2))
 
 
+def test_a_restart_while_a_ca_moves_to_a_slow_server_serves_the_store(start, site, https):
+    flags = "--refresh", 1, "--no-rsync", "--idle-timeout", "10m"
+    daemon = start(*flags)
+    daemon.wait_for_vrps(*vrps_of(1, 2))
+    https.faults["new/notification.xml"] = stall
+    site.anchor.child("child", key=site.child.key, module="rsync://new.example/repo/",
+                      notify=https.repository("new").notify).roa(2, "10.2.0.0/16")
+    site.anchor.roa(3, "10.3.0.0/16")
+    site.publish()
+    daemon.wait_for_vrps(*vrps_of(1, 2, 3))
+    daemon.stop()
+    start(*flags).wait_for_vrps(*vrps_of(1, 2, 3))
+
+
 @pytest.mark.plain_build  # faketime and the sanitizers both want to be loaded first
 def test_the_vrps_and_the_table_come_back_when_a_wrong_clock_is_set_right(start, site, tmp_path):
     clock = FakeClock(tmp_path)

@@ -21,6 +21,10 @@ def test_a_full_disk_is_reported_loses_no_vrp_and_is_recovered_from(root):
     stress("disk")
 
 
+def test_unreliable_repositories_make_no_good_route_invalid_and_the_set_converges():
+    stress("faults")
+
+
 def test_routers_follow_update_cycles_that_leak_no_descriptor_or_thread(root):
     stress("soak")
 
