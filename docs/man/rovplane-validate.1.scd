@@ -34,7 +34,8 @@ _/var/lib/rovplane/store_
 
 # EXIT STATUS
 
-0 if at least one trust anchor validated, whatever else was rejected. Otherwise
+0 if at least one trust anchor validated, or each one with *--require-all-tals*,
+whatever else was rejected. Otherwise
 1, and neither the output nor the table is touched. 2 for a wrong command line.
 
 # SEE ALSO
