@@ -49,5 +49,7 @@ void bgp_attributes_parse(struct bytes list, const struct bgp_format *format,
     }
     attributes->list = list;
     attributes->present = present;
+    attributes->seen = seen;
+    attributes->four_octet_as = format->four_octet_as;
     attributes->basic_size = (uint16_t)basic_size;
 }

@@ -22,9 +22,11 @@ struct bgp_attribute {
 struct bgp_attributes {
     struct bytes list;
     uint64_t present; /* a bit for each known type whose first copy is sound */
+    uint64_t seen;    /* and for each that is there at all */
     uint16_t offsets[ATTR_KNOWN_TYPES];
     /* The list starts with this many bytes of types below MP_REACH_NLRI, which no tag affects. */
     uint16_t basic_size;
+    bool four_octet_as; /* as the format had it */
 };
 
 static inline void bgp_fault_raise(struct bgp_fault *fault, enum bgp_outcome outcome,

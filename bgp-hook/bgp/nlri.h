@@ -52,10 +52,7 @@ static inline size_t bgp_nlri_entry_size(bool add_path, size_t length)
     return (add_path ? BGP_PATH_ID_SIZE : 0u) + 1 + bgp_prefix_octets(length);
 }
 
-/*
- * Takes what comes before the routes in MP_REACH_NLRI or MP_UNREACH_NLRI. The next hop is the
- * router's to check: its sizes grow with each extension, as with RFC 8950.
- */
+/* Takes what comes before the routes in MP_REACH_NLRI or MP_UNREACH_NLRI. */
 static inline enum bgp_family bgp_multiprotocol_head(struct cursor *value,
                                                      enum bgp_attribute_type type)
 {

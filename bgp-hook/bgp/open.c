@@ -6,9 +6,12 @@ static void read_multiprotocol(struct cursor *value, struct bgp_open *open)
 {
     uint16_t afi = cursor_be16(value);
     uint8_t reserved = cursor_u8(value);
-    enum bgp_family family = bgp_family_of(afi, cursor_u8(value));
+    uint8_t safi = cursor_u8(value);
+    enum bgp_family family = bgp_family_of(afi, safi);
 
     open->has_multiprotocol = true;
+    if (cursor_finished(value))
+        open->known_classes |= bgp_class_of(afi, safi);
     if (cursor_finished(value) && !reserved && family != BGP_OTHER_FAMILY)
         open->families[family] = true;
 }
@@ -18,9 +21,9 @@ static void read_add_path(struct cursor *value, struct bgp_open *open)
     open->odd_add_path |= value->left % BGP_ADD_PATH_ENTRY_SIZE != 0;
     while (value->left) {
         uint16_t afi = cursor_be16(value);
-        enum bgp_family family = bgp_family_of(afi, cursor_u8(value));
+        uint8_t safi = cursor_u8(value);
 
-        bgp_note_add_path(open, family, cursor_u8(value));
+        bgp_note_add_path(open, afi, safi, cursor_u8(value));
     }
 }
 
@@ -71,6 +74,7 @@ static void read_capability(uint8_t code, struct cursor value, struct bgp_open *
         open->enhanced_refresh = true;
         break;
     default:
+        bgp_note_capability(open, code);
         break;
     }
 }
@@ -144,6 +148,8 @@ const char *const bgp_ambiguity_texts[BGP_AMBIGUITIES] = {
         "the OPEN's ADD-PATH has different entries for one family (RFC 7911 4)",
     [BGP_AMBIGUOUS_ADD_PATH_FAMILY] =
         "the OPEN has ADD-PATH for a family that it does not offer (RFC 4760 8)",
+    [BGP_AMBIGUOUS_ADD_PATH_UNKNOWN] =
+        "the OPEN has ADD-PATH for a family that the router may not know (RFC 7911 4)",
 };
 
 const char *bgp_open_ambiguity(const struct bgp_open *open, const struct bgp_open *other,

@@ -22,6 +22,14 @@ enum {
     BGP_ADD_PATH_ENTRY_SIZE = 4,
 };
 
+/* Families other than unicast and VPN ones, in classes that a router may know or not know. */
+enum {
+    BGP_CLASS_FLOWSPEC = 1,
+    BGP_CLASS_EVPN = 2,
+    BGP_CLASS_REST = 4,
+    BGP_CLASSES = 7,
+};
+
 struct bgp_open {
     uint32_t asn;
     uint16_t two_octet_asn;
@@ -44,6 +52,8 @@ struct bgp_open {
     bool empty_add_path;                 /* with a value of 0 */
     uint8_t add_path_any[BGP_FAMILIES];  /* the directions that any entry may stand for */
     bool add_path_differs[BGP_FAMILIES]; /* from one entry to another */
+    uint8_t add_path_classes;            /* those that have an entry */
+    uint8_t known_classes;               /* those whose entries this speaker is sure to accept */
 };
 
 enum bgp_ambiguity {
@@ -54,6 +64,7 @@ enum bgp_ambiguity {
     BGP_AMBIGUOUS_ADD_PATH_VALUE,
     BGP_AMBIGUOUS_ADD_PATH_REPEATED,
     BGP_AMBIGUOUS_ADD_PATH_FAMILY,
+    BGP_AMBIGUOUS_ADD_PATH_UNKNOWN,
     BGP_AMBIGUITIES
 };
 
@@ -66,18 +77,42 @@ static inline enum bgp_family bgp_family_of(unsigned afi, unsigned safi)
     return afi == BGP_AFI_IPV6 ? BGP_IPV6_UNICAST : BGP_OTHER_FAMILY;
 }
 
+static inline uint8_t bgp_class_of(unsigned afi, unsigned safi)
+{
+    bool is_ip = afi == BGP_AFI_IPV4 || afi == BGP_AFI_IPV6;
+
+    if (is_ip && (safi == BGP_SAFI_UNICAST || safi == BGP_SAFI_VPN))
+        return 0;
+    if (is_ip && safi == BGP_SAFI_FLOWSPEC)
+        return BGP_CLASS_FLOWSPEC;
+    return afi == BGP_AFI_L2VPN && safi == BGP_SAFI_EVPN ? BGP_CLASS_EVPN : BGP_CLASS_REST;
+}
+
+/*
+ * OpenBGPD ignores a whole ADD-PATH capability that names a family unknown to it, where other
+ * routers skip that entry. Nearly all of those offer one of these capabilities, and it offers none.
+ */
+static inline void bgp_note_capability(struct bgp_open *open, uint8_t code)
+{
+    if (code == BGP_CAPABILITY_LONG_LIVED_RESTART || code == BGP_CAPABILITY_FQDN ||
+        code == BGP_CAPABILITY_ROUTE_REFRESH_OLD)
+        open->known_classes = BGP_CLASSES;
+}
+
 /*
  * RFC 7911 4 has a capability with any other value than 1, 2 or 3 ignored. Some routers do that,
  * some ignore that entry, and some look at its two low bits. Of two entries for one family, some
  * take the last, and some join them.
  */
-static inline void bgp_note_add_path(struct bgp_open *open, enum bgp_family family,
+static inline void bgp_note_add_path(struct bgp_open *open, unsigned afi, unsigned safi,
                                      uint8_t directions)
 {
+    enum bgp_family family = bgp_family_of(afi, safi);
     bool known = directions && directions <= BGP_ADD_PATH_BOTH;
 
     open->odd_add_path |= directions > BGP_ADD_PATH_BOTH;
     open->empty_add_path |= !directions;
+    open->add_path_classes |= bgp_class_of(afi, safi);
     if (family == BGP_OTHER_FAMILY)
         return;
     open->add_path_differs[family] |=
@@ -115,6 +150,9 @@ static inline enum bgp_ambiguity bgp_add_path_ambiguity(const struct bgp_open *o
     if (!is_routers && !open->families[family] &&
         (open->has_multiprotocol || other->has_multiprotocol))
         return BGP_AMBIGUOUS_ADD_PATH_FAMILY;
+    if (!is_routers && own & BGP_ADD_PATH_SEND && others & BGP_ADD_PATH_RECEIVE &&
+        open->add_path_classes & ~other->known_classes)
+        return BGP_AMBIGUOUS_ADD_PATH_UNKNOWN;
     return BGP_UNAMBIGUOUS;
 }
 

@@ -69,16 +69,16 @@ static inline struct survey survey_path(const struct bgp_attributes *attributes,
     return survey;
 }
 
-/* An old speaker that aggregated the route left AS4_PATH as it was, and so out of date. */
+/*
+ * An old speaker that aggregated the route left AS4_PATH as it was, and so out of date. Routers
+ * differ on aggregators that are malformed or have AS 0, so those count as such a speaker's too.
+ */
 static bool aggregated_by_old_speaker(const struct bgp_attributes *attributes)
 {
+    const uint64_t both = UINT64_C(1) << ATTR_AGGREGATOR | UINT64_C(1) << ATTR_AS4_AGGREGATOR;
     struct cursor aggregator = cursor_over(bgp_attribute_value(attributes, ATTR_AGGREGATOR));
-    struct cursor as4_aggregator =
-        cursor_over(bgp_attribute_value(attributes, ATTR_AS4_AGGREGATOR));
-    uint16_t asn = cursor_be16(&aggregator);
 
-    /* One that is absent reads as AS 0, which is discarded too (RFC 7607 2). */
-    return asn != 0 && cursor_be32(&as4_aggregator) != 0 && asn != AS_TRANS;
+    return (attributes->seen & both) == both && cursor_be16(&aggregator) != AS_TRANS;
 }
 
 /* The AS4_PATH that ends an AS_PATH of this length; of length 0 if none does. */
@@ -94,6 +94,37 @@ static struct survey survey_tail(const struct bgp_attributes *attributes, bool f
     if (tail.path.has_as_zero || tail.length > length)
         return (struct survey){0};
     return tail;
+}
+
+bool bgp_path_uses_as4_path(const struct bgp_attributes *attributes)
+{
+    struct survey head = survey_path(attributes, ATTR_AS_PATH, attributes->four_octet_as);
+
+    return survey_tail(attributes, attributes->four_octet_as, head.length).length;
+}
+
+bool bgp_aggregator_may_hide_origin(const struct bgp_attributes *attributes)
+{
+    struct cursor aggregator = cursor_over(bgp_attribute_value(attributes, ATTR_AGGREGATOR));
+
+    if (attributes->four_octet_as || !(attributes->seen >> ATTR_AGGREGATOR & 1) ||
+        cursor_be16(&aggregator) == AS_TRANS)
+        return false;
+
+    struct survey head = survey_path(attributes, ATTR_AS_PATH, false);
+    struct survey tail = survey_tail(attributes, false, head.length);
+
+    return tail.length && (tail.path.last_as != head.path.last_as ||
+                           tail.path.last_segment != head.path.last_segment);
+}
+
+struct bytes bgp_as4_path_next_segment(struct cursor *list)
+{
+    struct bytes whole = cursor_rest(list);
+    struct segment segment = next_segment(list, true);
+
+    whole.size = is_confederation(segment.type) ? 0 : whole.size - list->left;
+    return whole;
 }
 
 /* Empty if there is none, or if it is malformed. */

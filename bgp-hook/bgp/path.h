@@ -13,6 +13,18 @@ struct bgp_path {
 struct bgp_path bgp_path_parse(const struct bgp_attributes *attributes, bool four_octet_as,
                                struct bgp_fault *fault);
 
+/* Whether there is an AS4_PATH, and the path is merged with it. */
+bool bgp_path_uses_as4_path(const struct bgp_attributes *attributes);
+
+/*
+ * Whether the origin comes from AS4_PATH although AGGREGATOR names a two-octet AS. RFC 6793 4.2.3
+ * has AS4_PATH ignored only if AS4_AGGREGATOR is there too, but OpenBGPD ignores it anyway.
+ */
+bool bgp_aggregator_may_hide_origin(const struct bgp_attributes *attributes);
+
+/* The next segment of a sound AS4_PATH, or nothing for a confederation's (RFC 6793 6). */
+struct bytes bgp_as4_path_next_segment(struct cursor *list);
+
 /* RFC 6811 2. 0 is "none": after a final AS_SET, and for any path with AS 0 (RFC 7607). */
 static inline uint32_t bgp_path_origin(const struct bgp_path *path, uint32_t local_as)
 {

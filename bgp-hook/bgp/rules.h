@@ -3,6 +3,7 @@
 
 #include "bgp-hook/bgp/wire.h"
 
+#include <stdbool.h>
 #include <stdint.h>
 
 /* RFC 7606 2, weakest first. */
@@ -80,4 +81,17 @@ enum {
     BGP_ORIGIN_INCOMPLETE = 2, /* the highest value */
     BGP_AGGREGATOR_SIZE = 6,
     BGP_AGGREGATOR_SIZE_FOUR_OCTET = 8,
+};
+
+/*
+ * Whether MP_REACH_NLRI's next hop has a size that unicast routes may have (RFC 2545 3, RFC 8950
+ * 3). Given another, GoBGP ignores the UPDATE, and keeps the routes that it was to replace.
+ */
+static inline bool bgp_next_hop_size_is_sound(uint8_t size)
+{
+    return size == 4 || size == 16 || size == 32;
+}
+
+enum {
+    BGP_NEXT_HOP_SIZE_OFFSET = 3 /* in MP_REACH_NLRI */
 };

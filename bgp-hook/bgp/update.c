@@ -40,6 +40,11 @@ static void check_announcement(struct bgp_update *update, const struct bgp_forma
         !bgp_has_attribute(&update->attributes, ATTR_NEXT_HOP))
         bgp_fault_raise(&update->fault, BGP_TREAT_AS_WITHDRAW,
                         "NEXT_HOP is missing (RFC 7606 3.d)");
+    if (update->announced[BGP_IN_ATTRIBUTE].count &&
+        !bgp_next_hop_size_is_sound(bgp_attribute_value(&update->attributes, ATTR_MP_REACH_NLRI)
+                                        .data[BGP_NEXT_HOP_SIZE_OFFSET]))
+        bgp_fault_raise(&update->fault, BGP_TREAT_AS_WITHDRAW,
+                        "MP_REACH_NLRI's next hop has a wrong length (RFC 7606 7.11)");
     update->path = bgp_path_parse(&update->attributes, format->four_octet_as, &update->fault);
 }
 

@@ -66,6 +66,7 @@ enum bgp_capability {
     BGP_CAPABILITY_FQDN = 73,
     BGP_CAPABILITY_SOFTWARE_VERSION = 75,
     BGP_CAPABILITY_PATHS_LIMIT = 76,
+    BGP_CAPABILITY_ROUTE_REFRESH_OLD = 128,
 };
 
 /* RFC 7911. */
@@ -87,7 +88,11 @@ enum bgp_role {
 enum {
     BGP_AFI_IPV4 = 1,
     BGP_AFI_IPV6 = 2,
+    BGP_AFI_L2VPN = 25,
     BGP_SAFI_UNICAST = 1,
+    BGP_SAFI_EVPN = 70,
+    BGP_SAFI_VPN = 128,
+    BGP_SAFI_FLOWSPEC = 133,
 };
 
 enum bgp_attribute_flag {

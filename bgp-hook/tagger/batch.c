@@ -102,6 +102,7 @@ static size_t parse_batch(struct stream *stream, struct cursor input, size_t roo
     struct batch *batch = &stream->tagger->batch;
     size_t accepted_size = stream->state->accepted_size;
     size_t count = 0, stop = input.left - min_size(room, input.left);
+    size_t slack = stream->tagger->update_done ? FAST_SLACK : 0;
     bool has_table = stream->tagger->table;
 
     for (; count < BATCH_UPDATES && batch->route_count < BATCH_ROUTES && input.left > stop;
@@ -115,7 +116,7 @@ static size_t parse_batch(struct stream *stream, struct cursor input, size_t roo
 
         __builtin_prefetch(input.at + READ_AHEAD);
         __builtin_prefetch(input.at + READ_AHEAD + 64);
-        if (!(has_table && add_fast(&stream->fast, batch, message, input.left, count)) &&
+        if (!(has_table && add_fast(&stream->fast, batch, message, input.left + slack, count)) &&
             !add_parsed(stream, message, count)) {
             stream->tagger->out_of_memory = true;
             break;

@@ -8,7 +8,7 @@
  * The state is stored as it lies in memory. A new member needs its check below and, once a release
  * has stored the old layout, a new KEPT_FORMAT_VERSION and a way to read the old one.
  */
-static_assert(sizeof(struct tagger_state) == 1096, "the kept format has changed");
+static_assert(sizeof(struct tagger_state) == 1112, "the kept format has changed");
 
 void checkpoint_write(const struct tagger *tagger, struct buffer *snapshot)
 {

@@ -55,7 +55,8 @@ static bool read_reach(struct bytes value, struct fast_update *update)
     update->reach_at = position_of(update, value.data);
     update->routes_at = position_of(update, routes.at);
     update->routes_size = (uint16_t)routes.left;
-    return update->family != BGP_OTHER_FAMILY;
+    return update->family != BGP_OTHER_FAMILY &&
+           bgp_next_hop_size_is_sound(value.data[BGP_NEXT_HOP_SIZE_OFFSET]);
 }
 
 /* The tag ends its attribute, or gets a new one before the first of a higher type. */
@@ -84,7 +85,8 @@ bool fast_read_later(const struct fast_rules *rules, const uint8_t *at, const ui
         struct bgp_attribute attribute = bgp_attribute_next(&list);
         uint8_t type = attribute.type;
 
-        if (list.overrun || type <= ATTR_CLUSTER_LIST || type == ATTR_MP_UNREACH_NLRI)
+        if (list.overrun || type <= ATTR_CLUSTER_LIST || type == ATTR_MP_UNREACH_NLRI ||
+            type == ATTR_AS4_PATH)
             return false;
         for (size_t i = 0; i < rules->insertion_count; i++)
             if (!place_tag(&rules->insertions[i], &attribute, update, i))

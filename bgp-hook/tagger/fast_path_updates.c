@@ -153,7 +153,8 @@ FAST_INLINE void take_fast(struct stream *stream, const struct fast_update *upda
 void take_fast_updates(struct stream *stream, struct batch_progress *done, struct buffer *out,
                        size_t out_limit)
 {
-    const struct batch *batch = &stream->tagger->batch;
+    const struct tagger *tagger = stream->tagger;
+    const struct batch *batch = &tagger->batch;
     struct stream_counters *counters = &stream->state->counters;
     struct batch_progress now = *done;
 
@@ -166,6 +167,8 @@ void take_fast_updates(struct stream *stream, struct batch_progress *done, struc
             counters->exempt += batch->states[span.first + i] == STATE_EXEMPT;
         }
         take_fast(stream, update, span, out);
+        if (tagger->update_done)
+            tagger->update_done(tagger->done_context);
         now.routes += update->route_count;
         now.bytes += update->message.size;
     } while (now.updates < batch->update_count && batch->fast[now.updates].route_count &&

@@ -128,6 +128,25 @@ static inline void write_tags_before(struct buffer *out, unsigned next_type,
         write_new_attribute(out, ATTR_LARGE_COMMUNITIES, take(&tags->large));
 }
 
+/*
+ * Writes only what was merged into the path. Routers differ on an AS4_PATH that RFC 6793 has them
+ * ignore in whole or in part, and some would see another origin.
+ */
+static void write_as4_path(struct buffer *out, const struct bgp_attribute *attribute,
+                           const struct bgp_attributes *all)
+{
+    size_t size = 0;
+
+    if (attribute->whole.data != all->list.data + all->offsets[ATTR_AS4_PATH] ||
+        !bgp_path_uses_as4_path(all))
+        return;
+    for (struct cursor list = cursor_over(attribute->value); list.left;)
+        size += bgp_as4_path_next_segment(&list).size;
+    write_attribute_header(out, attribute->flags, attribute->type, size);
+    for (struct cursor list = cursor_over(attribute->value); list.left;)
+        append(out, bgp_as4_path_next_segment(&list));
+}
+
 static void write_attribute(struct buffer *out, const struct bgp_attribute *attribute,
                             const struct rewrite *rewrite, const struct selection *selection,
                             struct unwritten_tags *tags)
@@ -143,6 +162,8 @@ static void write_attribute(struct buffer *out, const struct bgp_attribute *attr
         write_communities(out, attribute, rewrite->remove, take(&tags->extended));
     } else if (attribute->type == ATTR_LARGE_COMMUNITIES && rewrite->remove) {
         write_communities(out, attribute, rewrite->remove, take(&tags->large));
+    } else if (attribute->type == ATTR_AS4_PATH && rewrite->remove) {
+        write_as4_path(out, attribute, &rewrite->update->attributes);
     } else {
         append(out, attribute->whole);
     }
@@ -154,17 +175,19 @@ static void write_attributes(struct buffer *out, const struct rewrite *rewrite,
     const struct bgp_attributes *old = &rewrite->update->attributes;
     struct cursor list = cursor_over(old->list);
     struct unwritten_tags tags = {0};
+    bool drop_aggregator = rewrite->remove && bgp_aggregator_may_hide_origin(old);
 
     if (rewrite->add) {
         tags.extended = bytes_of(rewrite->add->extended, rewrite->add->extended_size);
         tags.large = bytes_of(rewrite->add->large, rewrite->add->large_size);
     }
-    append(out, cursor_take(&list, old->basic_size));
+    append(out, cursor_take(&list, drop_aggregator ? 0 : old->basic_size));
     while (list.left) {
         struct bgp_attribute attribute = bgp_attribute_next(&list);
 
         write_tags_before(out, attribute.type, old, &tags);
-        write_attribute(out, &attribute, rewrite, selection, &tags);
+        if (!drop_aggregator || attribute.type != ATTR_AGGREGATOR)
+            write_attribute(out, &attribute, rewrite, selection, &tags);
     }
     write_tags_before(out, UINT8_MAX + 1, old, &tags);
 }

@@ -6,7 +6,8 @@
 
 struct rewrite {
     const struct bgp_update *update;
-    const struct own_tags *remove; /* NULL, with `add`, leaves all communities alone */
+    /* NULL, with `add`, leaves all attributes alone. Otherwise the path is made unambiguous too. */
+    const struct own_tags *remove;
     const struct tags *add;
     size_t size_limit;
 };

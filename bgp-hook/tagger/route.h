@@ -55,8 +55,6 @@ struct tagger_route {
     bool retagged;  /* a new table or policy caused this report, not an UPDATE */
 };
 
-#define tagger_invalid_route tagger_route
-
 struct tagger_fault_text {
     char text[128];
 };

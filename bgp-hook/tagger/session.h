@@ -82,6 +82,10 @@ struct tagger {
     const struct rov_table *table;
     uint64_t table_generation;
 
+    /* During tagger_feed_recorded(), whose input has FAST_SLACK more bytes that may be read. */
+    void (*update_done)(void *context);
+    void *done_context;
+
     /* Scratch. */
     struct batch batch;
     struct bgp_hops hops;

@@ -174,6 +174,20 @@ size_t tagger_feed(struct tagger *tagger, enum tagger_side from, struct bytes in
     return input.size - cursor.left;
 }
 
+void tagger_feed_recorded(struct tagger *tagger, struct buffer *updates, struct buffer *out,
+                          void (*done)(void *context), void *context)
+{
+    if (buffer_reserve(updates, FAST_SLACK) && !updates->failed) {
+        memset(updates->data + updates->size, 0, FAST_SLACK);
+        tagger->update_done = done;
+        tagger->done_context = context;
+        tagger_feed(tagger, TAGGER_NEIGHBOUR, buffer_bytes(updates), out, SIZE_MAX);
+        tagger->update_done = NULL;
+    }
+    out->failed |= updates->failed;
+    updates->size = 0;
+}
+
 size_t tagger_held(const struct tagger *tagger, enum tagger_side from)
 {
     return tagger->streams[from].held.size;

@@ -138,17 +138,6 @@ bool tagger_output_due(const struct tagger *tagger, enum tagger_side to);
 void tagger_output(struct tagger *tagger, enum tagger_side to, size_t route_budget,
                    struct buffer *out, size_t out_limit);
 
-static inline bool tagger_retag_due(const struct tagger *tagger)
-{
-    return tagger_output_due(tagger, TAGGER_ROUTER);
-}
-
-static inline void tagger_retag(struct tagger *tagger, size_t route_budget, struct buffer *out,
-                                size_t out_limit)
-{
-    tagger_output(tagger, TAGGER_ROUTER, route_budget, out, out_limit);
-}
-
 /* Which routes to list. Zeroed, it takes all. */
 struct tagger_filter {
     unsigned states;      /* a bit for each enum rov_state; an invalid path counts as invalid */
@@ -181,6 +170,13 @@ bool tagger_list(struct tagger *tagger, struct tagger_listing *listing, size_t r
  */
 void tagger_assume_session(struct tagger *tagger, const struct bgp_format *format,
                            uint32_t neighbour_as, uint32_t router_as);
+
+/*
+ * For a recording: tags whole UPDATEs as one stream, which is much faster than one at a time. After
+ * each has appended its output, `done` is called, and may empty `out`. `updates` is left empty.
+ */
+void tagger_feed_recorded(struct tagger *tagger, struct buffer *updates, struct buffer *out,
+                          void (*done)(void *context), void *context);
 
 /* For a recording: whether the policy withdraws no route, and could find no tag in these bytes. */
 bool tagger_may_pass_unread(const struct tagger *tagger, struct bytes bytes);

@@ -160,6 +160,8 @@ void tag_updates(struct stream *stream, struct cursor *input, struct buffer *out
         struct span span = {done.routes, legible_route_count(update)};
 
         take_update(stream, update, span, out);
+        if (tagger->update_done)
+            tagger->update_done(tagger->done_context);
         done.routes += span.count;
         done.bytes += update->message.size;
     }

@@ -38,7 +38,7 @@ static void show_fault(void *context, const char *fault, struct bytes message)
 
     log_message(progress->faults++ < FAULTS_SHOWN ? LOG_LEVEL_WARNING : LOG_LEVEL_DEBUG,
                 "%s: record %" PRIu64 ", an UPDATE of %zu bytes: %s", input_name(progress->path),
-                progress->counts.records, message.size, fault);
+                progress->counts.current, message.size, fault);
 }
 
 static void summarize(const struct progress *progress, const struct tagger_status *status)

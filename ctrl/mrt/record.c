@@ -67,10 +67,13 @@ enum mrt_result mrt_read(struct mrt_reader *reader, struct mrt_record *record, s
 void mrt_write(struct buffer *out, const struct mrt_record *like, struct bytes head,
                struct bytes tail)
 {
-    buffer_be32(out, like->timestamp);
-    buffer_be16(out, like->type);
-    buffer_be16(out, like->subtype);
-    buffer_be32(out, (uint32_t)(head.size + tail.size));
+    uint8_t header[MRT_HEADER_SIZE];
+
+    store_be32(header, like->timestamp);
+    store_be16(header + 4, like->type);
+    store_be16(header + 6, like->subtype);
+    store_be32(header + 8, (uint32_t)(head.size + tail.size));
+    buffer_append(out, header, sizeof(header));
     buffer_append(out, head.data, head.size);
     buffer_append(out, tail.data, tail.size);
 }

@@ -3,41 +3,105 @@
 #include "ctrl/mrt/peers.h"
 
 enum {
-    WRITE_SIZE = 256 << 10
+    WRITE_SIZE = 256 << 10,
+    /* The most UPDATEs that are tagged at once. */
+    RUN_UPDATES = 256,
+    /* An ET record's microseconds, two four-octet ASes, an interface, a family and two addresses.
+     */
+    HEAD_MAX = 4 + 2 * 4 + 2 + 2 + 2 * 16,
+};
+
+/* What an UPDATE's record needs to be written again. */
+struct queued_record {
+    uint64_t number;
+    struct mrt_record header;
+    uint8_t head[HEAD_MAX];
+    size_t head_size;
+};
+
+/* Consecutive UPDATEs that are read alike, and so can be tagged as one stream. */
+struct update_run {
+    struct bgp_format format;
+    uint32_t neighbour_as, router_as;
+    struct buffer updates;
+    struct queued_record records[RUN_UPDATES];
+    size_t count, done;
 };
 
 struct tagging {
     struct tagger *tagger;
     struct mrt_tag_counts *counts;
     struct mrt_peers peers;
+    struct update_run run;
     struct buffer messages, records;
 };
 
-static void copy_record(struct tagging *tagging, const struct mrt_record *record)
+/* Makes a record of each message that the run's next UPDATE has become. */
+static void write_tagged(void *context)
 {
-    mrt_write(&tagging->records, record, record->body, bytes_of(NULL, 0));
-}
-
-static void tag_update(struct tagging *tagging, const struct mrt_record *record,
-                       const struct mrt_message *message, const struct bgp_format *format)
-{
-    const struct mrt_peering *peering = &message->peering;
-
-    tagger_assume_session(tagging->tagger, format,
-                          message->sent ? peering->local_as : peering->peer_as, peering->local_as);
-    tagging->messages.size = 0;
-    tagger_feed(tagging->tagger, TAGGER_NEIGHBOUR, message->message, &tagging->messages, SIZE_MAX);
-
+    struct tagging *tagging = context;
+    struct update_run *run = &tagging->run;
+    const struct queued_record *record = &run->records[run->done++];
     struct cursor tagged = cursor_over(buffer_bytes(&tagging->messages));
 
     for (size_t size; (size = bgp_whole_message(&tagged, BGP_EXTENDED_MESSAGE_MAX));)
-        mrt_write(&tagging->records, record, message->head, cursor_take(&tagged, size));
+        mrt_write(&tagging->records, &record->header, bytes_of(record->head, record->head_size),
+                  cursor_take(&tagged, size));
+    tagging->messages.size = 0;
+    if (run->done < run->count)
+        tagging->counts->current = run->records[run->done].number;
+}
+
+static void finish_run(struct tagging *tagging)
+{
+    struct update_run *run = &tagging->run;
+
+    if (!run->count)
+        return;
+    tagging->counts->current = run->records[0].number;
+    tagger_feed_recorded(tagging->tagger, &run->updates, &tagging->messages, write_tagged, tagging);
+    run->count = run->done = 0;
+}
+
+static void copy_record(struct tagging *tagging, const struct mrt_record *record)
+{
+    finish_run(tagging);
+    mrt_write(&tagging->records, record, record->body, bytes_of(NULL, 0));
+}
+
+static void queue_update(struct tagging *tagging, const struct mrt_record *record,
+                         const struct mrt_message *message, const struct bgp_format *format)
+{
+    struct update_run *run = &tagging->run;
+    const struct mrt_peering *peering = &message->peering;
+    uint32_t neighbour_as = message->sent ? peering->local_as : peering->peer_as;
+
+    /* Beyond the format, only path verification asks who the neighbour is. */
+    if (run->count == RUN_UPDATES || run->updates.size >= WRITE_SIZE ||
+        memcmp(format, &run->format, sizeof(*format)) != 0 || peering->local_as != run->router_as ||
+        (neighbour_as != run->neighbour_as && tagger_status(tagging->tagger)->verifies_paths))
+        finish_run(tagging);
+    if (!run->count) {
+        run->format = *format;
+        run->neighbour_as = neighbour_as;
+        run->router_as = peering->local_as;
+        tagger_assume_session(tagging->tagger, format, neighbour_as, peering->local_as);
+    }
+
+    struct queued_record *queued = &run->records[run->count++];
+
+    queued->number = tagging->counts->records;
+    queued->header = *record;
+    queued->head_size = message->head.size;
+    memcpy(queued->head, message->head.data, message->head.size);
+    buffer_append(&run->updates, message->message.data, message->message.size);
 }
 
 /* Which large communities are tags depends on the local AS. */
 static void take_undecodable(struct tagging *tagging, const struct mrt_record *record,
                              const struct mrt_peering *peering)
 {
+    finish_run(tagging);
     tagging->counts->undecodable++;
     tagger_assume_session(tagging->tagger, &(struct bgp_format){0}, peering->peer_as,
                           peering->local_as);
@@ -58,10 +122,10 @@ static bool take_message(struct tagging *tagging, const struct mrt_record *recor
     if (!mrt_peers_follow(&tagging->peers, &message, &format))
         return false;
     if (bgp_message_type(message.message) == BGP_UPDATE)
-        tag_update(tagging, record, &message, &format);
+        queue_update(tagging, record, &message, &format);
     else
         copy_record(tagging, record);
-    return !tagging->messages.failed;
+    return true;
 }
 
 static void flush(struct buffer *records, FILE *output)
@@ -82,7 +146,7 @@ static bool take_record(struct tagging *tagging, const struct mrt_record *record
         copy_record(tagging, record);
     else if (!take_message(tagging, record))
         return fail_memory(error);
-    if (tagging->records.failed)
+    if (tagging->records.failed || tagging->messages.failed)
         return fail_memory(error);
     if (tagging->records.size >= WRITE_SIZE)
         flush(&tagging->records, output);
@@ -101,7 +165,13 @@ bool mrt_tag(struct tagger *tagger, FILE *input, FILE *output, struct mrt_tag_co
     do
         result = mrt_read(&reader, &record, error);
     while (result == MRT_RECORD && take_record(&tagging, &record, output, error));
+    finish_run(&tagging);
+    if (result == MRT_END && (tagging.records.failed || tagging.messages.failed)) {
+        fail_memory(error);
+        result = MRT_FAILED;
+    }
     flush(&tagging.records, output);
+    buffer_free(&tagging.run.updates);
     mrt_reader_free(&reader);
     mrt_peers_free(&tagging.peers);
     buffer_free(&tagging.messages);

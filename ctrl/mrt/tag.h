@@ -8,8 +8,9 @@
 
 struct mrt_tag_counts {
     uint64_t records;
+    uint64_t current;       /* the number of the record that the tagger's hooks are called for */
     uint64_t table_records; /* of a table dump: copied, not tagged */
-    uint64_t undecodable;   /* should hold a message: copied, unless a tag could be read in them */
+    uint64_t undecodable;   /* should hold a message: copied, if the policy lets them pass unread */
 };
 
 /*

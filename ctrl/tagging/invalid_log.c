@@ -118,7 +118,7 @@ bool invalid_log_wants(struct invalid_log *log)
 }
 
 void invalid_log_add(struct invalid_log *log, const struct prefix *neighbour, uint32_t neighbour_as,
-                     const struct tagger_invalid_route *route)
+                     const struct tagger_route *route)
 {
     uint_fast64_t place = atomic_load_explicit(&log->claimed, memory_order_relaxed);
 
@@ -135,7 +135,7 @@ void invalid_log_add(struct invalid_log *log, const struct prefix *neighbour, ui
 
 static void format_entry(FILE *out, const struct entry *entry, int64_t now)
 {
-    const struct tagger_invalid_route *found = &entry->record.route;
+    const struct tagger_route *found = &entry->record.route;
     struct json json = {.out = out};
 
     json_begin_object(&json, NULL);

@@ -39,7 +39,7 @@ bool invalid_log_wants(struct invalid_log *log);
 
 /* `neighbour` is an address, and `neighbour_as` 0 if unknown. */
 void invalid_log_add(struct invalid_log *log, const struct prefix *neighbour, uint32_t neighbour_as,
-                     const struct tagger_invalid_route *route);
+                     const struct tagger_route *route);
 
 /* Writes what was added, as far as that does not block, and allows more. */
 void invalid_log_flush(struct invalid_log *log, int64_t now, uint64_t monotonic_ms);

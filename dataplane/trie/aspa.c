@@ -39,7 +39,6 @@ bool rov_table_aspa(const struct rov_table *table, size_t index, struct rov_aspa
     return true;
 }
 
-/* Serves for records too, which start with their customer. */
 static int compare_asns(const void *left, const void *right)
 {
     uint32_t a = *(const uint32_t *)left, b = *(const uint32_t *)right;
@@ -47,12 +46,24 @@ static int compare_asns(const void *left, const void *right)
     return (a > b) - (a < b);
 }
 
+/* A binary search with no branch on what it reads, since bsearch() mispredicts half of its steps.
+ */
+static const struct aspa_record *find_aspa(const struct rov_table *table, uint32_t customer)
+{
+    const struct aspa_record *record = table_section(table, SECTION_ASPAS);
+    size_t count = rov_table_aspa_count(table);
+
+    if (count == 0)
+        return NULL;
+    for (size_t half; (half = count / 2); count -= half)
+        record = record[half].customer <= customer ? record + half : record;
+    return record->customer == customer ? record : NULL;
+}
+
 static enum authorization check_hop(const struct rov_table *table, uint32_t customer,
                                     uint32_t provider)
 {
-    const struct aspa_record *record =
-        bsearch(&customer, table_section(table, SECTION_ASPAS), rov_table_aspa_count(table),
-                sizeof(*record), compare_asns);
+    const struct aspa_record *record = find_aspa(table, customer);
 
     if (!record)
         return HOP_NO_ATTESTATION;

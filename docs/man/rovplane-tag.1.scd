@@ -7,6 +7,9 @@ to a live session: it removes the tags that came, and gives each IPv4 and IPv6
 unicast route its state. An UPDATE whose routes differ in state becomes several
 records. All other records are copied, table dumps among them.
 
+With *--mode no-tag --invalid withdraw*, it only turns invalid routes into
+withdrawals. *--blackhole* and *--exempt* work as on a live session.
+
 The input may be compressed with gzip, bzip2 or xz, and the output is plain.
 Either may be *-*. The output file appears whole or not at all.
 

@@ -47,7 +47,7 @@ struct open_walk {
 INLINE void take_add_path_entry(struct open_walk *walk, const uint8_t *entry)
 {
     if (walk->at + BGP_ADD_PATH_ENTRY_SIZE <= walk->entries_end)
-        bgp_note_add_path(&walk->found.open, bgp_family_of(load_be16(entry), entry[2]), entry[3]);
+        bgp_note_add_path(&walk->found.open, load_be16(entry), entry[2], entry[3]);
     walk->at = min_u32(walk->at + BGP_ADD_PATH_ENTRY_SIZE, walk->entries_end);
 }
 
@@ -57,6 +57,8 @@ INLINE void take_multiprotocol(struct bgp_open *open, const uint8_t *value, uint
     bool sound = size == MULTIPROTOCOL_SIZE && value[2] == 0;
 
     open->has_multiprotocol = true;
+    if (size == MULTIPROTOCOL_SIZE)
+        open->known_classes |= bgp_class_of(load_be16(value), value[3]);
     open->families[BGP_IPV4_UNICAST] |= sound && family == BGP_IPV4_UNICAST;
     open->families[BGP_IPV6_UNICAST] |= sound && family == BGP_IPV6_UNICAST;
 }
@@ -96,6 +98,9 @@ INLINE void take_capability(struct open_walk *walk, const uint8_t *capability)
     case BGP_CAPABILITY_DYNAMIC_OLD:
     case BGP_CAPABILITY_DYNAMIC:
         walk->found.dynamic_capability = true;
+        break;
+    default:
+        bgp_note_capability(open, capability[0]);
         break;
     }
 }

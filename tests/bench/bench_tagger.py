@@ -26,6 +26,16 @@ def stream(inputs: Inputs) -> None:
     figure("route store", got["store_bytes"] / got["stored_routes"], "B/route", at_most=100)
 
 
+def settings(inputs: Inputs) -> None:
+    got = measure("settings", inputs.vrps, inputs.mrt)
+    heading("The same stream under other settings, without the route store")
+    figure("the default", got["default"] / got["routes"] * 1e9, "ns/route")
+    for name, key in (("add-path", "add_path"), ("mode = observe", "observe"),
+                      ("aspa = tag, with 2,047 ASPAs", "aspa"),
+                      ("no-tag, withdraw, blackhole and exempt", "filter")):
+        figure(f"{name} / the default", got[key] / got["default"], "x", at_most=1.6)
+
+
 def retag(inputs: Inputs) -> None:
     real = project.DATA and not inputs.given["vrps"]
     sets = [project.DATA / BEFORE, project.DATA / AFTER] if real else [inputs.vrps]
@@ -43,4 +53,5 @@ def retag(inputs: Inputs) -> None:
 
 def run(inputs: Inputs) -> None:
     stream(inputs)
+    settings(inputs)
     retag(inputs)

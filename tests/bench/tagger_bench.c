@@ -2,6 +2,7 @@
  * Measures the tagger, and prints "NAME VALUE" lines for bench_tagger.py. Times are CPU seconds.
  *
  *   bench-tagger stream VRPS MRT            an update stream, beside RTRlib's lookups of its routes
+ *   bench-tagger settings VRPS MRT          the same stream under other policies, and with add-path
  *   bench-tagger retag ROUTES VRPS [LATER]  a full table after a change, beside compiling the table
  */
 #include "bgp-hook/bgp/update.h"
@@ -217,6 +218,111 @@ static void bench_stream(const char *vrps_path, const char *mrt_path)
     payloads_free(&set);
 }
 
+/* The same UPDATEs with a path identifier before each IPv4 route in the messages' own fields. */
+static struct buffer add_path_ids(struct bytes stream)
+{
+    struct buffer changed = {0}, body = {0};
+    struct bgp_update update;
+
+    for (struct cursor rest = cursor_over(stream); rest.left; body.size = 0) {
+        bgp_update_parse(cursor_take(&rest, bgp_whole_message(&rest, SIZE_MAX)), &format, &update);
+
+        const struct bgp_nlri *lists[] = {&update.withdrawn[BGP_IN_FIELD],
+                                          &update.announced[BGP_IN_FIELD]};
+
+        buffer_be16(&body,
+                    (uint16_t)(lists[0]->list.size + lists[0]->count * (size_t)BGP_PATH_ID_SIZE));
+        for (size_t i = 0; i < ARRAY_LEN(lists); i++) {
+            if (i == 1) {
+                buffer_be16(&body, (uint16_t)update.attributes.list.size);
+                buffer_append(&body, update.attributes.list.data, update.attributes.list.size);
+            }
+            for (struct cursor list = cursor_over(lists[i]->list); list.left;) {
+                struct bytes entry = bgp_nlri_next(&list, false).whole;
+
+                buffer_be32(&body, 1);
+                buffer_append(&body, entry.data, entry.size);
+            }
+        }
+        write_test_message(&changed, BGP_UPDATE, buffer_bytes(&body));
+    }
+    buffer_free(&body);
+    return changed;
+}
+
+/* Few ASes have an ASPA yet, so one in 32 of those below 65,536 is given one. */
+static void add_aspas(struct payloads *set)
+{
+    uint32_t providers[] = {174, 1299, 3356};
+
+    for (uint32_t customer = 32; customer < 65536; customer += 32)
+        payloads_add_aspa(set, &(struct aspa){customer, ARRAY_LEN(providers), providers, {0}});
+    if (!payloads_make_unique(set))
+        err(EXIT_FAILURE, "sorting");
+}
+
+static void bench_settings(const char *vrps_path, const char *mrt_path)
+{
+    static const struct {
+        const char *name;
+        bool add_path;
+        struct tagger_policy policy;
+    } cases[] = {
+        {"default", false, {.stateless = true}},
+        {"add_path", true, {.stateless = true}},
+        {"observe", false, {.stateless = true, .mode = TAGGER_MODE_OBSERVE}},
+        {"aspa",
+         false,
+         {.stateless = true, .aspa = TAGGER_ASPA_TAG, .role = TAGGER_ROLE_ROUTE_SERVER_CLIENT}},
+        {"filter",
+         false,
+         {.stateless = true,
+          .mode = TAGGER_MODE_NO_TAG,
+          .invalid = TAGGER_INVALID_WITHDRAW,
+          .blackhole_count = 1,
+          .blackholes = {{1, {0xffff029a}}},
+          .exemption_count = 1,
+          .exemptions = {{{41}, 0, FAMILY_IPV4, 8}}}},
+    };
+    struct payloads set = workload_vrps(vrps_path);
+    struct route_array routes = {0};
+    struct buffer streams[2] = {read_stream(mrt_path, &routes)};
+    double best[ARRAY_LEN(cases)];
+
+    streams[1] = add_path_ids(buffer_bytes(&streams[0]));
+    add_aspas(&set);
+
+    struct rov_table *table = compile(&set);
+
+    for (size_t round = 0; round < (size_t)TURNS * ROUNDS; round++) {
+        for (size_t i = 0; i < ARRAY_LEN(cases); i++) {
+            struct tagger *tagger = start(table, true);
+            struct bgp_format own = format;
+
+            own.add_path[BGP_IPV4_UNICAST] = cases[i].add_path;
+            tagger_set_policy(tagger, &cases[i].policy);
+            tagger_assume_session(tagger, &own, NEIGHBOUR_AS, ROUTER_AS);
+
+            double spent = feed(tagger, buffer_bytes(&streams[cases[i].add_path]), READ_SIZE, NULL);
+            const uint64_t *announced = tagger_status(tagger)->announced;
+
+            if (announced[0] + announced[1] + announced[2] != routes.count)
+                errx(EXIT_FAILURE, "%s: the tagger did not read every route", cases[i].name);
+            best[i] = round ? fmin(best[i], spent) : spent;
+            tagger_free(tagger);
+        }
+    }
+    for (size_t i = 0; i < ARRAY_LEN(cases); i++)
+        show(cases[i].name, best[i]);
+    show("routes", (double)routes.count);
+
+    buffer_free(&streams[0]);
+    buffer_free(&streams[1]);
+    free(routes.items);
+    rov_table_close(table);
+    payloads_free(&set);
+}
+
 static int by_origin(const void *left, const void *right)
 {
     const struct rov_route *a = left, *b = right;
@@ -269,8 +375,8 @@ static double time_retag(struct tagger *tagger, const struct rov_table *table)
     double began = cpu_seconds();
 
     tagger_set_table(tagger, table, false);
-    for (; tagger_retag_due(tagger); out.size = 0)
-        tagger_retag(tagger, RETAG_STEP, &out, SIZE_MAX);
+    for (; tagger_output_due(tagger, TAGGER_ROUTER); out.size = 0)
+        tagger_output(tagger, TAGGER_ROUTER, RETAG_STEP, &out, SIZE_MAX);
     buffer_free(&out);
     return cpu_seconds() - began;
 }
@@ -346,9 +452,11 @@ int main(int argc, char **argv)
 {
     if (argc == 4 && strcmp(argv[1], "stream") == 0)
         bench_stream(argv[2], argv[3]);
+    else if (argc == 4 && strcmp(argv[1], "settings") == 0)
+        bench_settings(argv[2], argv[3]);
     else if ((argc == 4 || argc == 5) && strcmp(argv[1], "retag") == 0)
         bench_retag(argv[2], argv[3], argv[4]);
     else
-        errx(EXIT_FAILURE, "usage: stream VRPS MRT | retag ROUTES VRPS [LATER]");
+        errx(EXIT_FAILURE, "usage: stream|settings VRPS MRT | retag ROUTES VRPS [LATER]");
     return EXIT_SUCCESS;
 }

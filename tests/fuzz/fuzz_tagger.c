@@ -1,8 +1,9 @@
 /*
- * The first octet chooses the session and its policy. The rest is messages, each a type, a
+ * The first two octets choose the session and its policies. The rest is messages, each a type, a
  * two-octet size and a body, for which headers are made. No route may leave without its one true
- * tag, also after a new table. Nor may it matter how the stream is cut: a message on its own takes
- * the plain path through the tagger, and one with more behind it may take the fast path.
+ * tag, also after a new table or a reload. Nor may it matter how the stream is cut: a message on
+ * its own takes the plain path through the tagger, and one with more behind it may take the fast
+ * path.
  */
 #include "bgp-hook/bgp/open.h"
 #include "bgp-hook/bgp/update.h"
@@ -18,12 +19,12 @@ enum {
 
 struct session {
     struct bgp_format format;
-    struct tagger_policy policy;
+    struct tagger_policy policy, later_policy;
     struct rov_table *const *tables; /* the first, and the one that follows it */
 };
 
 struct outcome {
-    struct buffer tagged, retagged, exported;
+    struct buffer tagged, retagged;
     struct tagger_status status;
 };
 
@@ -43,11 +44,11 @@ static struct rov_table *table_for(uint32_t asn)
 }
 
 /* Takes a community, and gives the state that it claims, or -1. */
-static int take_claim(struct cursor *communities, enum tagger_mode mode)
+static int take_claim(struct cursor *communities, bool large)
 {
     uint64_t first = cursor_be64(communities);
 
-    if (mode == TAGGER_MODE_COMMUNITY)
+    if (!large)
         return first >> 48 == 0x4300 ? (int)(first & 0xff) : -1;
 
     uint32_t parameter = cursor_be32(communities);
@@ -58,31 +59,52 @@ static int take_claim(struct cursor *communities, enum tagger_mode mode)
     return -1;
 }
 
+/* With no tags to write, there must be none of either kind. */
 static void check_tags(const struct bgp_update *update, enum tagger_mode mode, int state)
 {
-    uint8_t type =
-        mode == TAGGER_MODE_COMMUNITY ? ATTR_EXTENDED_COMMUNITIES : ATTR_LARGE_COMMUNITIES;
     size_t tags = 0;
 
     for (struct cursor list = cursor_over(update->attributes.list); list.left;) {
         struct bgp_attribute attribute = bgp_attribute_next(&list);
+        bool large = attribute.type == ATTR_LARGE_COMMUNITIES && mode != TAGGER_MODE_COMMUNITY;
 
         for (struct cursor value = cursor_over(attribute.value);
-             attribute.type == type && value.left;) {
-            int claim = take_claim(&value, mode);
+             (large || attribute.type == ATTR_EXTENDED_COMMUNITIES) && value.left;) {
+            int claim = take_claim(&value, large);
 
-            require(claim < 0 || claim == state);
+            require(claim < 0 ||
+                    (claim == state && large == (mode == TAGGER_MODE_LARGE_COMMUNITY)));
             tags += claim >= 0;
         }
     }
-    require(tags == 1);
+    require(tags == (mode != TAGGER_MODE_NO_TAG));
 }
 
-static void check_update(const struct bgp_update *update, enum tagger_mode mode,
+/* The policies' one blackhole community is 0:0, and their one exemption is 10.0.0.0/8. */
+static enum rov_state true_state(const struct bgp_update *update, const struct rov_route *route,
+                                 const struct tagger_policy *policy, const struct rov_table *table)
+{
+    struct cursor communities =
+        cursor_over(bgp_attribute_value(&update->attributes, ATTR_COMMUNITIES));
+    enum rov_state state = rov_validate(table, route);
+
+    while (policy->blackhole_count && communities.left)
+        if (cursor_be32(&communities) == 0)
+            state = rov_validate_blackhole(table, route);
+    if (state == ROV_INVALID && policy->exemption_count && route->family == 4 &&
+        route->length >= 8 && route->address[0] == 10)
+        return ROV_NOT_FOUND;
+    return state;
+}
+
+static void check_update(const struct bgp_update *update, const struct tagger_policy *policy,
                          const struct rov_table *table)
 {
-    if (update->fault.outcome == BGP_SESSION_RESET)
+    /* Only a recording passes such an UPDATE, and then only if the policy withdraws nothing. */
+    if (update->fault.outcome == BGP_SESSION_RESET) {
+        require(policy->invalid == TAGGER_INVALID_TAG);
         return;
+    }
     for (size_t place = 0; place < BGP_PLACES; place++) {
         const struct bgp_nlri *nlri = &update->announced[place];
         struct cursor list = cursor_over(nlri->list);
@@ -92,13 +114,17 @@ static void check_update(const struct bgp_update *update, enum tagger_mode mode,
             require(update->fault.outcome <= BGP_ATTRIBUTE_DISCARD);
             bgp_nlri_route(bgp_nlri_next(&list, nlri->add_path).prefix, nlri->family,
                            bgp_path_origin(&update->path, ROUTER_AS), &route);
-            check_tags(update, mode, rov_validate(table, &route));
+
+            enum rov_state state = true_state(update, &route, policy, table);
+
+            require(state != ROV_INVALID || policy->invalid == TAGGER_INVALID_TAG);
+            check_tags(update, policy->mode, (int)state);
         }
     }
 }
 
-static void check_output(const struct buffer *out, const struct session *session,
-                         const struct rov_table *table)
+static void check_output(const struct buffer *out, const struct bgp_format *format,
+                         const struct tagger_policy *policy, const struct rov_table *table)
 {
     for (struct cursor rest = cursor_over(buffer_bytes(out)); rest.left;) {
         size_t size = bgp_whole_message(&rest, BGP_MESSAGE_MAX);
@@ -108,14 +134,14 @@ static void check_output(const struct buffer *out, const struct session *session
 
         struct bytes message = cursor_take(&rest, size);
 
-        if (bgp_message_type(message) == BGP_UPDATE) {
-            bgp_update_parse(message, &session->format, &update);
-            check_update(&update, session->policy.mode, table);
+        if (bgp_message_type(message) == BGP_UPDATE && !tagger_observes(policy)) {
+            bgp_update_parse(message, format, &update);
+            check_update(&update, policy, table);
         }
     }
 }
 
-static void read_path(void *context, const struct tagger_invalid_route *route)
+static void read_path(void *context, const struct tagger_route *route)
 {
     for (size_t i = 0; i < route->path_length; i++)
         *(uint32_t *)context ^= route->path[i];
@@ -145,10 +171,12 @@ static struct outcome play(const struct session *session, struct bytes stream, s
 
         feed(tagger, cursor_take(&rest, min_size(size, rest.left)), &outcome);
     }
-    tagger_feed(tagger, TAGGER_ROUTER, stream, &outcome.exported, SIZE_MAX);
+    tagger_set_policy(tagger, &session->later_policy);
     tagger_set_table(tagger, session->tables[1], false);
-    while (tagger_retag_due(tagger))
-        tagger_retag(tagger, 100, &outcome.retagged, SIZE_MAX);
+    while (tagger_output_due(tagger, TAGGER_ROUTER))
+        tagger_output(tagger, TAGGER_ROUTER, 100, &outcome.retagged, SIZE_MAX);
+    for (struct tagger_listing listing = {0}; !tagger_list(tagger, &listing, 100, read_path, &sum);)
+        continue;
     outcome.status = *tagger_status(tagger);
     tagger_free(tagger);
     return outcome;
@@ -158,7 +186,6 @@ static void outcome_free(struct outcome *outcome)
 {
     buffer_free(&outcome->tagged);
     buffer_free(&outcome->retagged);
-    buffer_free(&outcome->exported);
 }
 
 static void require_same(const struct outcome *plain, struct outcome other,
@@ -169,8 +196,44 @@ static void require_same(const struct outcome *plain, struct outcome other,
     require(bytes_equal(buffer_bytes(&plain->tagged), buffer_bytes(&other.tagged)));
     require(memcmp(plain->status.routes, other.status.routes, sizeof(other.status.routes)) == 0);
     require(memcmp(&plain->status.updates, &other.status.updates, counters_size) == 0);
-    check_output(&other.retagged, session, session->tables[1]);
+    check_output(&other.retagged, &session->format, &session->later_policy, session->tables[1]);
     outcome_free(&other);
+}
+
+/* The same messages from both sides of a live session, which may end it, but never pass unread. */
+static void play_live(const struct session *session, struct bytes stream)
+{
+    struct tagger *tagger = tagger_new(&session->later_policy, NULL);
+    struct buffer open = {0}, out[2] = {0};
+    struct bgp_update update;
+
+    tagger_set_table(tagger, session->tables[0], false);
+    for (size_t round = 0; round < 4; round++) {
+        enum tagger_side from = round % 2;
+
+        open.size = 0;
+        write_test_open(&open, from == TAGGER_ROUTER ? ROUTER_AS : NEIGHBOUR_AS, &session->format);
+        tagger_feed(tagger, from, round < 2 ? buffer_bytes(&open) : stream, &out[from], SIZE_MAX);
+    }
+    check_output(&out[TAGGER_NEIGHBOUR], &session->format, &session->later_policy,
+                 session->tables[0]);
+    for (struct cursor rest = cursor_over(buffer_bytes(&out[TAGGER_NEIGHBOUR]));
+         rest.left && !tagger_observes(&session->later_policy);) {
+        struct bytes message = cursor_take(&rest, bgp_whole_message(&rest, BGP_MESSAGE_MAX));
+
+        bgp_update_parse(message, &session->format, &update);
+        require(bgp_message_type(message) != BGP_UPDATE ||
+                update.fault.outcome != BGP_SESSION_RESET);
+    }
+    tagger_set_policy(tagger, &session->policy);
+    for (enum tagger_side to = 0; to < ARRAY_LEN(out); to++) {
+        while (tagger_output_due(tagger, to))
+            tagger_output(tagger, to, 100, &out[!to], SIZE_MAX);
+    }
+    tagger_free(tagger);
+    buffer_free(&open);
+    buffer_free(&out[0]);
+    buffer_free(&out[1]);
 }
 
 static struct buffer make_stream(struct cursor *input)
@@ -199,17 +262,25 @@ bool fuzz_input(struct bytes input)
 {
     static struct rov_table *tables[2];
     struct cursor rest = cursor_over(input);
-    uint8_t choice = cursor_u8(&rest);
+    uint8_t choice = cursor_u8(&rest), later = cursor_u8(&rest);
     struct session session = {
         .format = {.four_octet_as = choice & 1, .add_path = {choice & 2, choice & 4}},
         .policy = {.invalid = choice >> 3 & 1,
                    .aspa = (choice >> 4 & 3) % 3,
                    .max_routes = choice & 64 ? 3 : 0,
-                   .mode = choice >> 7,
-                   .role = TAGGER_ROLE_CUSTOMER},
+                   .mode = choice >> 7 | (later & 2),
+                   .role = TAGGER_ROLE_CUSTOMER,
+                   .blackhole_count = later & 1,
+                   .blackholes = {{1, {0}}},
+                   .exemptions = {{{10}, 0, 4, 8}}},
         .tables = tables,
     };
 
+    session.later_policy = session.policy;
+    session.later_policy.mode ^= later >> 2 & 3;
+    session.later_policy.invalid ^= later >> 4 & 1;
+    session.later_policy.exemption_count = later >> 5 & 1;
+    session.later_policy.export_invalid = (later >> 6) % 3;
     for (uint32_t i = 0; i < ARRAY_LEN(tables) && !tables[1]; i++)
         tables[i] = table_for(NEIGHBOUR_AS + i);
 
@@ -217,9 +288,9 @@ bool fuzz_input(struct bytes input)
     struct outcome plain = play(&session, buffer_bytes(&stream), 0);
     size_t piece_size = input.size % 4 ? SIZE_MAX : 1 + input.size / 4 % 200;
 
-    check_output(&plain.tagged, &session, tables[0]);
-    check_output(&plain.retagged, &session, tables[1]);
-    require(plain.exported.size <= stream.size);
+    check_output(&plain.tagged, &session.format, &session.policy, tables[0]);
+    check_output(&plain.retagged, &session.format, &session.later_policy, tables[1]);
+    play_live(&session, buffer_bytes(&stream));
     require_same(&plain, play(&session, buffer_bytes(&stream), piece_size), &session);
     outcome_free(&plain);
     buffer_free(&stream);

@@ -177,9 +177,11 @@ def tagger() -> Seeds:
         nearly_full = bgp.update(["10.0.2.0/24"], [64496], **shape,
                                  attributes=bgp.attribute(0xc0, 200, bytes(4030)))
         odd = [[update] for update in short_updates(choice + 4, **form)[-4:]]
+        others.append(bgp.message(6, octets("00 49 03 016100")))
         for more in (common[1:], others, *odd, *[[nearly_full]] * (choice < 2)):
             messages = [common[0], *more]
-            yield bytes([choice]) + b"".join(
+            later = (choice + len(more) + len(more[0])) * 37 & 255
+            yield bytes([choice, later]) + b"".join(
                 struct.pack("!BH", bgp.kind_of(whole), len(whole) - bgp.HEADER_SIZE)
                 + whole[bgp.HEADER_SIZE:] for whole in messages)
 

@@ -22,7 +22,7 @@ static void log_invalid_route(void *context, const struct invalid_route_event *e
     const struct hook_route *found = &event->route;
     struct prefix neighbour = prefix_make(event->neighbour.family, event->neighbour.bytes,
                                           family_bits(event->neighbour.family));
-    struct tagger_invalid_route invalid = {
+    struct tagger_route invalid = {
         .route = {.origin = found->origin, .family = found->family, .length = found->length},
         .path_id = event->path_id,
         .path = event->path,

@@ -41,6 +41,11 @@ def test_treat_as_withdraw_withdraws_every_route(tagger, attributes):
     assert len(tagger.events) == 1 and "(RFC " in tagger.events[0]
 
 
+def test_a_next_hop_of_a_wrong_length_withdraws_its_routes(tagger):
+    sent = raw_update(ORIGIN + AS_PATH + reach(2, 1, bytes(5), nlri(VALID6)))
+    assert tagger.start().send(sent, *[KEEPALIVE] * 6)[0] == bgp.update(withdraw=[VALID6])
+
+
 DISCARDED = {
     "long ATOMIC_AGGREGATE": bgp.attribute(WELL_KNOWN, 6, b"\0"),
     "two-octet AGGREGATOR": bgp.attribute(TRANSITIVE, 7, bytes(6)),

@@ -235,10 +235,23 @@ def test_other_records_are_copied_and_faults_are_named(tag):
     (large((ROUTER, 1009, 1)), "--aspa tag --role peer", False),
     (large((ROUTER, 1000, 1)), "--mode community", True),
     (bgp.tag("valid"), "--mode observe", True),
-], ids=["large", "local-as", "aspa", "not-ours", "observe"])
+    (b"", "--invalid withdraw", False),
+], ids=["large", "local-as", "aspa", "not-ours", "observe", "withdrawing"])
 def test_the_policy_says_whether_an_unreadable_record_has_a_tag(tag, forged, flags, copied):
     padded = record(bgp.update([INVALID], PATH, attributes=forged) + b"!")
     assert tag(padded, *flags.split())[0] == (padded if copied else b"")
+    cut = record(bgp.message(bgp.UPDATE, bgp.update([INVALID], PATH, attributes=forged)[19:-1]))
+    assert tag(cut, *flags.split())[0] == (cut if copied else b"")
+
+
+def test_it_filters_without_tags_and_lets_blackholes_and_exempt_routes_pass(tag):
+    blackhole = bgp.update(["10.0.1.7/32"], PATH, attributes=large((ROUTER, 666, 0)))
+    exempt = bgp.update([VALID, "10.0.2.0/25"], PATH)
+    out, log = tag(record(blackhole) + record(exempt) + record(bgp.update([INVALID], PATH)),
+                   "--mode", "no-tag", "--invalid", "withdraw", "--blackhole", f"{ROUTER}:666:0",
+                   "--exempt", f"10.0.2.0/24,AS{OWNER}")
+    assert out == record(blackhole) + record(exempt) + record(bgp.update(withdraw=[INVALID]))
+    assert "1 of the valid routes are blackholes" in log and "1 of the routes not found" in log
 
 
 @pytest.mark.parametrize("content, complaint", [

@@ -135,7 +135,7 @@ TEST(md5_and_ao_together_are_refused)
 static void offer(struct invalid_log *log, uint32_t number)
 {
     struct prefix neighbour = {FAMILY_IPV4, {192, 0, 2, 1}, 32};
-    struct tagger_invalid_route route = {
+    struct tagger_route route = {
         .route = {.family = FAMILY_IPV4, .origin = number}, .path = &number, .path_length = 1};
 
     if (invalid_log_wants(log))

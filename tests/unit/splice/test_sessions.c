@@ -46,11 +46,11 @@ TEST(retagging_comes_in_short_steps_between_which_other_sessions_go_on)
     simulation_settle(large);
     simulation_settle(small);
     simulation_change_table(simulation);
-    while (tagger_retag_due(small->tagger)) {
+    while (tagger_output_due(small->tagger, TAGGER_ROUTER)) {
         assert_true(splice_work(simulation->splice, simulation->now));
         steps++;
     }
-    assert_true(tagger_retag_due(large->tagger));
+    assert_true(tagger_output_due(large->tagger, TAGGER_ROUTER));
     while (splice_work(simulation->splice, simulation->now))
         steps++;
     assert_true(steps >= 5);

@@ -30,7 +30,7 @@ static void print_route(const struct rov_route *route)
            route->origin);
 }
 
-static void print_invalid(void *context, const struct tagger_invalid_route *invalid)
+static void print_invalid(void *context, const struct tagger_route *invalid)
 {
     (void)context;
     printf("\"");

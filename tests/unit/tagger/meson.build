@@ -1,5 +1,5 @@
 unit_tests += {
-  'tagger-model': files('test_model.c', 'messages.c'),
+  'tagger-model': files('test_model.c', 'model.c', 'messages.c'),
   'tagger-budgets': files('test_budgets.c', 'messages.c'),
   'tagger-fast-path': files('test_fast_path.c', 'messages.c'),
   'tagger-checkpoint': files('test_checkpoint.c', 'messages.c'),

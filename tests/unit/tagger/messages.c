@@ -103,6 +103,7 @@ static void write_attributes(struct buffer *out, const struct test_update *updat
 
     if (update->announced_count)
         write_basic_attributes(out, update, format);
+    buffer_append(out, update->more_attributes.data, update->more_attributes.size);
     buffer_append(&value, head, sizeof(head));
     if (write_routes(&value, update->announced, update->announced_count, 6, format))
         write_attribute(out, ATTR_FLAG_OPTIONAL, ATTR_MP_REACH_NLRI, &value);
@@ -111,7 +112,6 @@ static void write_attributes(struct buffer *out, const struct test_update *updat
     if (write_routes(&value, update->withdrawn, update->withdrawn_count, 6, format))
         write_attribute(out, ATTR_FLAG_OPTIONAL, ATTR_MP_UNREACH_NLRI, &value);
     buffer_free(&value);
-    buffer_append(out, update->more_attributes.data, update->more_attributes.size);
 }
 
 void write_test_update(struct buffer *out, const struct test_update *update,

@@ -59,11 +59,11 @@ TEST(retagging_looks_at_no_more_routes_than_its_budget)
 
     feed(&fixture);
     tagger_set_table(fixture.tagger, fixture.table, false);
-    tagger_retag(fixture.tagger, 30, &fixture.out, SIZE_MAX);
+    tagger_output(fixture.tagger, TAGGER_ROUTER, 30, &fixture.out, SIZE_MAX);
     assert_int_equal(tagger_status(fixture.tagger)->routes_waiting, ROUTES - 30);
-    tagger_retag(fixture.tagger, ROUTES - 30, &fixture.out, SIZE_MAX);
+    tagger_output(fixture.tagger, TAGGER_ROUTER, ROUTES - 30, &fixture.out, SIZE_MAX);
     tagger_set_table(fixture.tagger, fixture.table, false);
-    assert_false(tagger_retag_due(fixture.tagger));
+    assert_false(tagger_output_due(fixture.tagger, TAGGER_ROUTER));
     tear_down(&fixture);
 }
 
@@ -73,8 +73,8 @@ TEST(retagging_passes_its_output_limit_by_one_message_even_with_huge_attributes)
 
     feed(&fixture);
     tagger_set_table(fixture.tagger, fixture.table, false);
-    for (; tagger_retag_due(fixture.tagger); fixture.out.size = 0) {
-        tagger_retag(fixture.tagger, SIZE_MAX, &fixture.out, 1);
+    for (; tagger_output_due(fixture.tagger, TAGGER_ROUTER); fixture.out.size = 0) {
+        tagger_output(fixture.tagger, TAGGER_ROUTER, SIZE_MAX, &fixture.out, 1);
         assert_in_range(fixture.out.size, 4000, BGP_MESSAGE_MAX);
     }
     assert_int_equal(tagger_status(fixture.tagger)->routes[ROV_INVALID], ROUTES);
@@ -99,7 +99,7 @@ static bool wants_five(void *reported)
     return *(size_t *)reported < 5;
 }
 
-static void count_report(void *reported, const struct tagger_invalid_route *route)
+static void count_report(void *reported, const struct tagger_route *route)
 {
     *(size_t *)reported += route->state == ROV_INVALID;
 }

@@ -185,7 +185,7 @@ static void make_update(struct maker *maker, struct buffer *stream, size_t size_
     buffer_free(&body);
 }
 
-static void note_invalid(void *reports, const struct tagger_invalid_route *invalid)
+static void note_invalid(void *reports, const struct tagger_route *invalid)
 {
     buffer_append(reports, &invalid->route, offsetof(struct rov_route, length) + 1);
     buffer_append(reports, invalid->path, invalid->path_length * sizeof(*invalid->path));
@@ -273,7 +273,7 @@ static void run_session(struct maker *maker, struct rov_table *tables[2], size_t
             run->tagger->streams[TAGGER_NEIGHBOUR].fast.size_limit = 0;
         feed(run, buffer_bytes(&stream), maker->random);
         tagger_set_table(run->tagger, tables[1], false);
-        tagger_retag(run->tagger, SIZE_MAX, &run->out, SIZE_MAX);
+        tagger_output(run->tagger, TAGGER_ROUTER, SIZE_MAX, &run->out, SIZE_MAX);
     }
     assert_runs_alike(runs);
     count_fast(&runs[1].tagger->streams[TAGGER_NEIGHBOUR].fast, &stream, fast_counts);
