@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <sys/mman.h>
+#include <sys/resource.h>
 #include <unistd.h>
 
 #ifndef MADV_COLLAPSE
@@ -11,12 +12,27 @@
 enum {
     /* Below this, a huge page would waste more than it saves. */
     HUGE_PAGES_FROM = HUGE_PAGE_SIZE / 4,
+    LIMITED_SHARE = 32,
 };
+
+/* So that an offset has 32 bits. */
+#define RESERVED_MAX (((size_t)1 << 32) - HUGE_PAGE_SIZE)
+
+/* Where address space is limited, one mapping must leave room for others. */
+static size_t size_to_reserve(void)
+{
+    struct rlimit limit;
+
+    if (getrlimit(RLIMIT_AS, &limit) != 0 || limit.rlim_cur / LIMITED_SHARE >= RESERVED_MAX)
+        return RESERVED_MAX;
+    return (limit.rlim_cur / LIMITED_SHARE / HUGE_PAGE_SIZE + 1) * HUGE_PAGE_SIZE;
+}
 
 /* Takes address space alone, which costs no memory. */
 static bool reserve(struct pages *pages)
 {
-    uint8_t *wider = mmap(NULL, PAGES_SIZE_MAX + HUGE_PAGE_SIZE, PROT_NONE,
+    size_t size = size_to_reserve();
+    uint8_t *wider = mmap(NULL, size + HUGE_PAGE_SIZE, PROT_NONE,
                           MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
 
     if (wider == MAP_FAILED)
@@ -25,9 +41,10 @@ static bool reserve(struct pages *pages)
     size_t before = -(uintptr_t)wider % HUGE_PAGE_SIZE;
 
     pages->base = wider + before;
+    pages->reserved = size;
     if (before)
         munmap(wider, before);
-    munmap(pages->base + PAGES_SIZE_MAX, HUGE_PAGE_SIZE - before);
+    munmap(pages->base + size, HUGE_PAGE_SIZE - before);
     return true;
 }
 
@@ -51,18 +68,18 @@ static void make_huge(uint8_t *start, size_t size)
             madvise(page, HUGE_PAGE_SIZE, MADV_COLLAPSE);
 }
 
-static bool fits(size_t size)
+static bool fits(const struct pages *pages, size_t size)
 {
-    if (size > PAGES_SIZE_MAX)
+    if (size > pages->reserved)
         errno = EFBIG;
-    return size <= PAGES_SIZE_MAX;
+    return size <= pages->reserved;
 }
 
 bool pages_map_file(struct pages *pages, int fd, size_t size)
 {
     *pages = (struct pages){.in_file = true, .fd = fd};
-    if (!fits(size) || !reserve(pages) ||
-        mmap(pages->base, PAGES_SIZE_MAX, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_FIXED, fd, 0) ==
+    if (!reserve(pages) || !fits(pages, size) ||
+        mmap(pages->base, pages->reserved, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_FIXED, fd, 0) ==
             MAP_FAILED)
         return false;
     pages->size = size;
@@ -78,7 +95,7 @@ bool pages_grow(struct pages *pages, size_t needed)
     size_t unit = huge ? HUGE_PAGE_SIZE : (size_t)getpagesize();
     size_t start = pages->size / unit * unit, size = (needed + unit - 1) / unit * unit;
 
-    if (!fits(size) || (!pages->base && !reserve(pages)))
+    if ((!pages->base && !reserve(pages)) || !fits(pages, size))
         return false;
     if (pages->in_file ? ftruncate(pages->fd, (off_t)size) != 0
                        : mprotect(pages->base + start, size - start, PROT_READ | PROT_WRITE) != 0)
@@ -107,7 +124,7 @@ bool pages_shrink_step(struct pages *pages)
 void pages_close(struct pages *pages)
 {
     if (pages->base)
-        munmap(pages->base, PAGES_SIZE_MAX);
+        munmap(pages->base, pages->reserved);
     if (pages->in_file)
         close(pages->fd);
     *pages = (struct pages){0};

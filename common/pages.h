@@ -14,13 +14,11 @@ enum {
     HUGE_PAGE_SIZE = 2 << 20
 };
 
-/* So that an offset has 32 bits. */
-#define PAGES_SIZE_MAX (((size_t)1 << 32) - HUGE_PAGE_SIZE)
-
 /* Zeroed, it is private and empty. */
 struct pages {
     uint8_t *base; /* aligned to a huge page */
     size_t size;
+    size_t reserved; /* address space, which `size` cannot outgrow */
     bool in_file;
     int fd;
 };

@@ -28,7 +28,7 @@ static inline uint8_t mark_of(struct validity validity, uint8_t slot)
 
 static inline struct validity validity_of_mark(uint8_t mark)
 {
-    return (struct validity){mark & MARK_ORIGIN, (mark & MARK_PATH) >> MARK_PATH_SHIFT};
+    return (struct validity){mark & MARK_ORIGIN, (uint8_t)((mark & MARK_PATH) >> MARK_PATH_SHIFT)};
 }
 
 /* Since the start, of what one side sent. struct tagger_status shows them. */

@@ -23,7 +23,7 @@ def stream(inputs: Inputs) -> None:
         figure("  faster than RTRlib's lookups", got["rtrlib"] / seconds, "x", at_least=ratio)
         figure("  input", got["bytes"] * 8 / seconds / 1e9, "Gbit/s", at_least=rate)
         figure("  messages", got["updates"] / seconds, "UPDATEs/s")
-    figure("route store", got["store_bytes"] / got["stored_routes"], "B/route", at_most=100)
+    figure("route store", got["store_bytes"] / got["stored_routes"], "B/route", at_most=35)
 
 
 def settings(inputs: Inputs) -> None:
@@ -46,7 +46,8 @@ def retag(inputs: Inputs) -> None:
     figure("re-tagging", got["retag"] * 1e3, "ms")
     figure("compiling the table", got["compile"] * 1e3, "ms")
     figure("re-tagging / compiling", got["retag"] / got["compile"], "x", at_most=1)
-    figure("heap in use", got["heap_bytes"] / got["stored_routes"], "B/route", at_most=100)
+    figure("growth of resident memory", got["grown_bytes"] / got["stored_routes"], "B/route",
+           at_most=100)
     figure("longest call while the store grew, one segment a call", got["longest_feed"] * 1e6, "us")
     figure("longest step of freeing it", got["longest_free"] * 1e6, "us")
 

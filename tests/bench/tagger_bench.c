@@ -20,6 +20,7 @@
 #include <malloc.h>
 #include <math.h>
 #include <stdlib.h>
+#include <unistd.h>
 
 enum {
     ROUNDS = 5,
@@ -404,11 +405,18 @@ static double longest_free_step(struct tagger *tagger)
     return longest;
 }
 
-static size_t heap_in_use(void)
+/* The route store maps its own pages, so the heap's statistics would miss it. */
+static double resident_bytes(void)
 {
-    struct mallinfo2 heap = mallinfo2();
+    malloc_trim(0);
 
-    return heap.uordblks + heap.hblkhd;
+    FILE *file = fopen("/proc/self/statm", "r");
+    char line[256];
+
+    if (!file || !fgets(line, sizeof(line), file))
+        err(EXIT_FAILURE, "/proc/self/statm");
+    fclose(file);
+    return strtod(line + strcspn(line, " "), NULL) * getpagesize();
 }
 
 static void bench_retag(const char *routes_path, const char *vrps_path, const char *later_path)
@@ -422,13 +430,13 @@ static void bench_retag(const char *routes_path, const char *vrps_path, const ch
         err(EXIT_FAILURE, "sorting");
 
     struct rov_table *tables[] = {compile(&later), compile(&set)};
-    size_t heap_before = heap_in_use();
+    double resident_before = resident_bytes();
     struct tagger *tagger = start(tables[1], false);
     const struct tagger_status *status = tagger_status(tagger);
     double longest_feed = 0, retag = INFINITY, compiling = INFINITY;
 
     feed(tagger, buffer_bytes(&stream), 1460, &longest_feed);
-    show("heap_bytes", (double)(heap_in_use() - heap_before));
+    show("grown_bytes", resident_bytes() - resident_before);
     show("stored_routes", (double)(status->routes[0] + status->routes[1] + status->routes[2]));
     for (int round = 0; round < ROUNDS; round++) {
         retag = fmin(retag, time_retag(tagger, tables[round % 2]));

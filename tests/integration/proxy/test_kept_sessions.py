@@ -334,6 +334,16 @@ def test_a_session_that_fills_run_dir_is_closed_and_no_other(root, lab, table, t
     assert sessions[1][1].tags() == STATES
 
 
+@pytest.mark.plain_build  # the sanitizers map terabytes
+def test_sessions_are_kept_in_a_limited_address_space(lab, table):
+    proxy = KeptProxy(lab, table)
+    resource.prlimit(proxy.process.pid, resource.RLIMIT_AS, (1 << 30, 1 << 30))
+    sessions = [tagged_session(proxy) for _ in range(4)]
+    proxy.restart()
+    for speakers in sessions:
+        assert_alive(*speakers)
+
+
 class DescriptorStore:
     """Stands for systemd, as sd_notify(3) and sd_listen_fds(3) describe it."""
 
