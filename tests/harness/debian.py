@@ -23,7 +23,11 @@ def mirror() -> str:
         found = run("apt-get", "indextargets", "--format", "$(REPO_URI)", "Label: Debian").stdout
     if not found:
         sys.exit("None of apt's sources is a mirror of Debian.")
-    return found.split()[0]
+    uri = found.split()[0]
+    if uri.startswith("mirror+file:"):  # as on Debian's cloud images: a file that lists mirrors
+        listed = Path(uri.removeprefix("mirror+file:")).read_text()
+        return re.search(r"(?m)^[^#\s]\S*", listed)[0]
+    return uri
 
 
 def apt_settings() -> list[str]:

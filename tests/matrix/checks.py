@@ -1,6 +1,7 @@
 """The systems of the matrix, and what is checked on each."""
 
 import subprocess
+import sys
 from collections.abc import Callable, Sequence
 from functools import partial
 
@@ -17,6 +18,7 @@ PYTEST = ["python3", "-m", "pytest", "-q", "-c", "tests/pytest.ini"]
 HOOKS = "tests/integration/ebpf"
 SESSION = (f"{HOOKS}/test_socket_hook.py"
            "::test_routes_of_both_families_are_split_by_state_and_lose_their_old_tags")
+HARNESS = "tests/matrix/test_systems.py"
 NICS = ["env", "ROVPLANE_EMULATED_NICS=1", *PYTEST, "tests/matrix/test_nics.py"]
 
 
@@ -26,8 +28,14 @@ def run_tests(guest: Guest, command: Sequence[str], qemu: Sequence[str] = ()) ->
     return subprocess.call(build, shell=True, cwd=ROOT) or guest.run(command, qemu)
 
 
+def try_harness(kind: str) -> int:
+    command = ["./run install python3-pytest &&", sys.executable, *PYTEST[1:], HARNESS, "-k", kind]
+    return subprocess.call(" ".join(command), shell=True, cwd=ROOT)
+
+
 # Each returns an exit status. A name starts with that of its system.
 CHECKS: dict[str, Callable[[], int]] = {
+    "debian-13/harness": partial(try_harness, "tree"),
     "debian-13/demo": partial(DEBIAN_13.run, ["./run", "demo"]),
     "debian-13/clang": partial(DEBIAN_13.run,
                                ["sh", "-c", 'CC=clang ROVPLANE_BUILD="$ROVPLANE_BUILD-clang" '
@@ -36,6 +44,7 @@ CHECKS: dict[str, Callable[[], int]] = {
     "debian-13/package": partial(DEBIAN_13.run, ["./run", "package"]),
     "debian-13/guest": partial(DEBIAN_13.run, ["./run", "matrix", LINUX_6_12.name]),
     "unstable/build": partial(UNSTABLE.run, ["sh", "-c", "./run build && ./run demo"]),
+    "linux-6.1/harness": partial(try_harness, "guest"),
     "linux-6.1/session": partial(run_tests, LINUX_6_1, [*PYTEST, SESSION]),
     "linux-6.1/hooks": partial(run_tests, LINUX_6_1, [*PYTEST, HOOKS]),
     "linux-6.12/hooks": partial(run_tests, LINUX_6_12, [*PYTEST, HOOKS]),

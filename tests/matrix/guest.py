@@ -70,7 +70,7 @@ class Guest:
         """Returns the command's exit status. `qemu` adds to QEMU's arguments, or overrides them."""
         [kernel] = self.prepare().glob("boot/vmlinuz-*")
         [modules] = self.prepare().glob("lib/modules/*")
-        environment = {**inherited_environment(), "ROVPLANE_BUILD": BUILD, "TMPDIR": "/var/tmp",
+        environment = {**inherited_environment(), "ROVPLANE_BUILD": BUILD, "TMPDIR": "/run/tmp",
                        "TERM": "dumb"}
         words = ["env", "-i", "-C", ROOT, *(f"{key}={value}" for key, value in environment.items()),
                  *command]

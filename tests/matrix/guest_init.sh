@@ -23,9 +23,9 @@ mount -t bpf bpf sys/fs/bpf
 mount -t devtmpfs devtmpfs dev
 mkdir -p dev/pts dev/shm
 mount -t devpts devpts dev/pts
-for folder in dev/shm run var/tmp; do
-    mount -t tmpfs tmpfs $folder
-done
+mount -t tmpfs tmpfs dev/shm
+mount -t tmpfs tmpfs run
+mkdir -m 1777 run/tmp
 ln -s /proc/self/fd dev/fd
 ln -s fd/0 dev/stdin
 ln -s fd/1 dev/stdout
