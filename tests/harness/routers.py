@@ -135,6 +135,8 @@ class Bird(Router):
             log stderr all;
             router id {peering.router_id};
             protocol device {{}}
+            # BIRD 3 stalls if next hops resolve through a default route that BGP brought.
+            ipv4 table igp4; ipv6 table igp6;
             {static("ipv4")}
             {static("ipv6")}
             protocol bgp session {{
@@ -142,8 +144,8 @@ class Bird(Router):
                 neighbor {peering.peer_address} port {peering.peer_port} as {peering.peer_as};
                 multihop; strict bind; passive {"on" if peering.passive else "off"}; {password}
                 connect delay time 1; connect retry time 2; error wait time 1, 2;
-                ipv4 {{ {policy} next hop address 198.18.0.{host}; }};
-                ipv6 {{ {policy} next hop address 2001:db8:ffff::{host}; }};
+                ipv4 {{ {policy} igp table igp4; next hop address 198.18.0.{host}; }};
+                ipv6 {{ {policy} igp table igp6; next hop address 2001:db8:ffff::{host}; }};
             }}
         """
 
