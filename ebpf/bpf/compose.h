@@ -68,7 +68,7 @@ INLINE void output_tag_before(struct rewriter *rewriter, uint32_t next_type)
 static long keep_unless_tag(uint32_t turn, struct rewriter **state)
 {
     struct rewriter *rewriter = *state;
-    struct community_walk *list = &rewriter->communities;
+    struct value_walk *list = &rewriter->value;
     uint32_t start = list->rest.start;
     uint32_t size = min_u32(community_size(list->type), span_size(list->rest));
 
@@ -85,11 +85,11 @@ static long keep_unless_tag(uint32_t turn, struct rewriter **state)
 /* Copies an attribute without its tags. The first one of its type gains ours. */
 INLINE void output_communities(struct rewriter *rewriter, const struct attribute_view *attribute)
 {
-    struct community_walk *list = &rewriter->communities;
+    struct value_walk *list = &rewriter->value;
     bool gains_tag = rewriter->tags.unwritten & (attribute->type == rewriter->tags.type);
 
-    *list = (struct community_walk){attribute->value, gains_tag * community_size(attribute->type),
-                                    attribute->type};
+    *list = (struct value_walk){attribute->value, gains_tag * community_size(attribute->type),
+                                attribute->type};
     bpf_loop(LOOP_MAX, keep_unless_tag, &(struct rewriter *){rewriter}, 0);
     if (list->kept == 0 && span_size(attribute->value))
         return; /* an empty one would be malformed */
@@ -119,6 +119,52 @@ INLINE bool may_hold_tags(const struct tag_writer *tags, uint32_t type)
            (type == ATTR_LARGE_COMMUNITIES && tags->large_count);
 }
 
+/* Measures or writes the next segment of a sound AS4_PATH, unless it is a confederation's. */
+static long keep_unless_confederation(uint32_t turn, struct rewriter **state)
+{
+    struct rewriter *rewriter = *state;
+    struct value_walk *list = &rewriter->value;
+    uint32_t start = list->rest.start;
+    const uint8_t *header = message_at(&rewriter->update.message, start);
+    uint32_t size = 2 + header[1] * sizeof(uint32_t);
+
+    list->rest.start += size;
+    if (header[0] < AS_CONFED_SEQUENCE) {
+        if (list->writing)
+            output_span(rewriter, start, start + size);
+        else
+            list->kept += size;
+    }
+    return list->rest.start < list->rest.end ? LOOP_NEXT : LOOP_DONE;
+}
+
+/*
+ * Writes only what was merged into the path. Routers differ on an AS4_PATH that RFC 6793 has them
+ * ignore in whole or in part, and some would see another origin.
+ */
+INLINE void output_as4_path(struct rewriter *rewriter, const struct attribute_view *attribute)
+{
+    const struct parsed_update *update = &rewriter->update;
+    struct value_walk *list = &rewriter->value;
+
+    if (!update->path.uses_as4_path ||
+        attribute->value.start != update->attributes.values[ATTR_AS4_PATH].start)
+        return;
+    *list = (struct value_walk){attribute->value};
+    bpf_loop(LOOP_MAX, keep_unless_confederation, &(struct rewriter *){rewriter}, 0);
+    output_attribute_header(&rewriter->output, attribute->flags, attribute->type, list->kept);
+    list->rest = attribute->value;
+    list->writing = true;
+    bpf_loop(LOOP_MAX, keep_unless_confederation, &(struct rewriter *){rewriter}, 0);
+}
+
+/* Some routers ignore AS4_PATH beside such an AGGREGATOR alone, and would see another origin. */
+INLINE bool aggregator_may_hide_origin(const struct parsed_update *update)
+{
+    return update->path.as4_path_changes_origin &&
+           has_two_octet_aggregator(&update->message, &update->attributes);
+}
+
 /* Writes what is selected of the next attribute. */
 static long output_next_attribute(uint32_t turn, struct rewriter **state)
 {
@@ -132,11 +178,15 @@ static long output_next_attribute(uint32_t turn, struct rewriter **state)
         return LOOP_DONE;
     rewriter->attribute = attribute.value.end;
     output_tag_before(rewriter, type);
+    if (type == ATTR_AGGREGATOR && rewriter->drops_aggregator)
+        return LOOP_NEXT;
     if (type == ATTR_MP_REACH_NLRI && part == PART_SUBSET) {
         if (rewriter->subset.list == LIST_REACH)
             output_reach_subset(rewriter, &attribute);
     } else if (may_hold_tags(&rewriter->tags, type) && part != PART_OTHER_FAMILY) {
         output_communities(rewriter, &attribute);
+    } else if (type == ATTR_AS4_PATH && part != PART_OTHER_FAMILY) {
+        output_as4_path(rewriter, &attribute);
     } else if (type != ATTR_MP_UNREACH_NLRI || part == PART_ALL) {
         output_span(rewriter, attribute.start, min_u32(attribute.value.end, end));
     }
@@ -161,10 +211,12 @@ GLOBAL int output_update(struct rewriter *rewriter, enum update_part part, uint3
 
     output_span(rewriter, withdrawn.start, withdrawn.end);
     output_be16(output, 0);
-    output_span(rewriter, update->attributes.list.start, update->attributes.basic_end);
     rewriter->part = part;
     rewriter->tags.unwritten = (part != PART_OTHER_FAMILY) & (rewriter->tags.type != 0);
-    rewriter->attribute = update->attributes.basic_end;
+    rewriter->drops_aggregator = part != PART_OTHER_FAMILY && aggregator_may_hide_origin(update);
+    rewriter->attribute =
+        rewriter->drops_aggregator ? update->attributes.list.start : update->attributes.basic_end;
+    output_span(rewriter, update->attributes.list.start, rewriter->attribute);
     bpf_loop(LOOP_MAX, output_next_attribute, &(struct rewriter *){rewriter}, 0);
     output_tag_before(rewriter, UINT8_MAX + 1);
     output_set_length(output, attributes - sizeof(uint16_t), output->end - attributes);

@@ -40,8 +40,8 @@ struct tag_writer {
     bool removed;        /* the UPDATE came with a tag */
 };
 
-/* A walk over an attribute of communities. */
-struct community_walk {
+/* A walk over an attribute's communities or segments: first to measure, then to write. */
+struct value_walk {
     struct message_span rest;
     uint32_t kept; /* bytes */
     uint8_t type;
@@ -59,13 +59,14 @@ struct rewriter {
     uint32_t too_large;
     struct tag_writer tags;
     enum update_part part;
+    bool drops_aggregator;
     struct route_subset subset;
 
     /* The state of the loops, which must lie in map memory. */
     struct route_subset scan; /* moves through the list, from where `subset` starts */
     uint32_t room;            /* for routes in one message */
     uint32_t attribute;       /* the offset of the next one to copy */
-    struct community_walk communities;
+    struct value_walk value;
 };
 
 INLINE uint32_t output_pending(const struct output_queue *output)

@@ -22,6 +22,8 @@ struct as_path_walk {
     struct path_digest summary;
     uint32_t hop_count;
     uint32_t hops[HOOK_PATH_MAX]; /* a longer path's last is in the last place */
+    bool uses_as4_path;
+    bool as4_path_changes_origin;
 
     /* The walk. */
     struct message_span rest;
@@ -106,17 +108,25 @@ GLOBAL int path_summarise(const struct message_buffer *message, struct as_path_w
     return 0;
 }
 
-/* An old speaker that aggregated the route left AS4_PATH as it was, and so out of date. */
+/* Whether an AGGREGATOR is there, and is anything but a sound one with AS_TRANS. */
+INLINE bool has_two_octet_aggregator(const struct message_buffer *message,
+                                     const struct attribute_index *attributes)
+{
+    uint32_t asn = load_be16(message_at(message, attributes->values[ATTR_AGGREGATOR].start));
+
+    return attributes->seen >> ATTR_AGGREGATOR & 1 &&
+           !(has_attribute(attributes, ATTR_AGGREGATOR) && asn == AS_TRANS);
+}
+
+/*
+ * An old speaker that aggregated the route left AS4_PATH as it was, and so out of date. Routers
+ * differ on aggregators that are malformed or have AS 0, so those count as such a speaker's too.
+ */
 INLINE bool aggregated_by_old_speaker(const struct message_buffer *message,
                                       const struct attribute_index *attributes)
 {
-    uint32_t asn = load_be16(message_at(message, attributes->values[ATTR_AGGREGATOR].start));
-    uint32_t as4 = load_be32(message_at(message, attributes->values[ATTR_AS4_AGGREGATOR].start));
-
-    /* With AS 0, either attribute is discarded (RFC 7607 2). */
-    return has_attribute(attributes, ATTR_AGGREGATOR) &&
-           has_attribute(attributes, ATTR_AS4_AGGREGATOR) && asn != 0 && as4 != 0 &&
-           asn != AS_TRANS;
+    return attributes->seen >> ATTR_AS4_AGGREGATOR & 1 &&
+           has_two_octet_aggregator(message, attributes);
 }
 
 /* Lets AS4_PATH replace the end of the AS_PATH that was just summarised, if it is fit to. */
@@ -131,8 +141,12 @@ INLINE void path_merge(const struct message_buffer *message,
 
     uint32_t tail_count = path->hop_count - head_count;
 
-    if (path->summary.length == 0 || path->summary.length > head.length ||
-        path->summary.has_as_zero || head.has_as_zero) {
+    path->uses_as4_path = path->summary.length > 0 && path->summary.length <= head.length &&
+                          !path->summary.has_as_zero;
+    path->as4_path_changes_origin =
+        path->uses_as4_path & ((path->summary.last_as != head.last_as) |
+                               (path->summary.last_segment != head.last_segment));
+    if (!path->uses_as4_path || head.has_as_zero) {
         path->summary = head;
         path->hop_count = head_count;
         return;
@@ -163,6 +177,7 @@ INLINE bool path_read(const struct message_buffer *message,
                       struct as_path_walk *path)
 {
     path->hop_count = 0;
+    path->uses_as4_path = path->as4_path_changes_origin = false;
     if (!has_attribute(attributes, ATTR_AS_PATH))
         return path_read_secure(message, attributes, path);
     path->rest = attributes->values[ATTR_AS_PATH];
