@@ -132,11 +132,12 @@ class Bird(Router):
         policy = "import all; export where source = RTS_STATIC;"
         host = peering.local_as % 250 + 1
         return f"""
-            log stderr all;
+            # BIRD 3 gets slower with each line that it logs. A real table would draw a remark on
+            # each UPDATE, and warnings if next hops resolved through its default route.
+            log stderr {{ info, warning, error, auth, fatal, bug }};
+            ipv4 table igp4; ipv6 table igp6;
             router id {peering.router_id};
             protocol device {{}}
-            # BIRD 3 stalls if next hops resolve through a default route that BGP brought.
-            ipv4 table igp4; ipv6 table igp6;
             {static("ipv4")}
             {static("ipv6")}
             protocol bgp session {{
