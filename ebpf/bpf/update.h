@@ -145,7 +145,6 @@ INLINE void update_read_list(struct parsed_update *update, uint32_t list, uint32
         bpf_loop(LOOP_MAX, check_entries, &(struct list_loop){update, routes}, 0);
 }
 
-/* The next hop is skipped, since the receiver checks it. */
 INLINE void update_read_multiprotocol(struct parsed_update *update, enum nlri_field list,
                                       enum bgp_attribute_type type)
 {
@@ -199,15 +198,19 @@ INLINE bool table_has_expired(void)
            bpf_ktime_get_boot_ns() >= config->expires_ns;
 }
 
-/* RFC 7606 3.d, 7.2. */
+/* RFC 7606 3.d, 7.2, 7.11. */
 GLOBAL int update_read_origin(struct parsed_update *update)
 {
     if (!update)
         return 0;
 
     const struct attribute_index *attributes = &update->attributes;
+    const uint8_t *reach =
+        message_at(&update->message, attributes->values[ATTR_MP_REACH_NLRI].start);
 
     if (!has_attribute(attributes, ATTR_ORIGIN) ||
+        (update->lists[LIST_REACH].count &&
+         !bgp_next_hop_size_is_sound(reach[BGP_NEXT_HOP_SIZE_OFFSET])) ||
         (span_size(update->lists[LIST_ANNOUNCED].span) &&
          !has_attribute(attributes, ATTR_NEXT_HOP)) ||
         !path_read(&update->message, attributes, update->encoding.four_octet_as, &update->path))

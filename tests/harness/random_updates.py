@@ -62,7 +62,8 @@ class RandomUpdates:
 
     def _multiprotocol(self, reach: bool) -> bytes:
         afi, safi = self.random.choice(((2, 1), (2, 1), (1, 1), (1, 128)))
-        hop = b"\x10" + bytes(17) if reach else b""
+        size = self.random.choices((16, 32, 4, 12), (20, 2, 2, 1))[0]
+        hop = bytes([size]) + bytes(size + 1) if reach else b""
         return struct.pack("!HB", afi, safi) + hop + self._prefixes(afi) * self._chance(0.95)
 
     def _aggregator(self, wide: bool) -> bytes:
