@@ -69,6 +69,7 @@ static void send_parts(struct stream *stream, const struct fast_update *update, 
 
     if (!parts)
         return;
+#pragma GCC unroll TAGGER_STATES
     for (size_t state = 0; state < TAGGER_STATES; state++) {
         counts[groups[state]] += tally[state];
         ends[state] = parts + state * stride + update->routes_at;
@@ -122,11 +123,18 @@ static void send_plainly(struct stream *stream, const struct fast_update *update
     send_update(stream, &parsed, span, path_state, out);
 }
 
+/* What the loop over a batch asks for each UPDATE. Every write of output would have it read again.
+ */
+struct fast_options {
+    bool verifies_paths, has_excused, is_recorded;
+    bool reports, stores;
+};
+
 FAST_INLINE void take_fast(struct stream *stream, const struct fast_update *update,
-                           struct span span, struct buffer *out)
+                           struct span span, struct fast_options options,
+                           size_t announced[TAGGER_STATES], struct buffer *out)
 {
     struct tagger *tagger = stream->tagger;
-    struct stream_counters *counters = &stream->state->counters;
     const uint8_t *states = tagger->batch.states + span.first;
     struct validity first = {states[0] % STATE_EXCUSED, PATH_UNCHECKED};
     size_t tally[TAGGER_STATES];
@@ -134,45 +142,67 @@ FAST_INLINE void take_fast(struct stream *stream, const struct fast_update *upda
     tally_states(states, span.count, tally);
 #pragma GCC unroll TAGGER_STATES
     for (size_t state = 0; state < TAGGER_STATES; state++)
-        counters->announced[state] += tally[state];
-    if (stream->verifies_paths) {
-        first.path = verify_fast_path(tagger, update);
-        counters->paths[first.path] += span.count;
+        announced[state] += tally[state];
+    for (size_t i = 0; options.has_excused && i < span.count; i++) {
+        stream->state->counters.blackhole += states[i] == STATE_BLACKHOLE;
+        stream->state->counters.exempt += states[i] == STATE_EXEMPT;
     }
-    if ((tally[ROV_INVALID] || first.path == ROV_PATH_INVALID) && reports_invalid(stream))
+    if (options.verifies_paths) {
+        first.path = verify_fast_path(tagger, update);
+        stream->state->counters.paths[first.path] += span.count;
+    }
+    if (options.reports && (tally[ROV_INVALID] || first.path == ROV_PATH_INVALID))
         report_invalid_routes(stream, bare_attributes(tagger, update), span, first.path);
-    if (!tagger->policy.stateless &&
-        !store_routes(stream, bare_attributes(tagger, update), span, first.path))
+    if (options.stores && !store_routes(stream, bare_attributes(tagger, update), span, first.path))
         send_plainly(stream, update, span, first.path, out);
     else if (tally[first.origin] == span.count)
         send_alike(stream, update, first, out);
     else
         send_parts(stream, update, span, tally, first.path, out);
+    if (options.is_recorded)
+        tagger->update_done(tagger->done_context);
+}
+
+FAST_INLINE void take_run(struct stream *stream, struct fast_options options,
+                          struct batch_progress *done, struct buffer *out, size_t out_limit)
+{
+    const struct batch *batch = &stream->tagger->batch;
+    struct stream_counters *counters = &stream->state->counters;
+    struct batch_progress now = *done;
+    size_t announced[TAGGER_STATES] = {0};
+
+    do {
+        const struct fast_update *update = &batch->fast[now.updates++];
+
+        take_fast(stream, update, (struct span){now.routes, update->route_count}, options,
+                  announced, out);
+        now.routes += update->route_count;
+        now.bytes += update->message.size;
+    } while (now.updates < batch->update_count && batch->fast[now.updates].route_count &&
+             out->size < out_limit);
+    for (size_t state = 0; state < TAGGER_STATES; state++)
+        counters->announced[state] += announced[state];
+    counters->updates += now.updates - done->updates;
+    *done = now;
 }
 
 void take_fast_updates(struct stream *stream, struct batch_progress *done, struct buffer *out,
                        size_t out_limit)
 {
     const struct tagger *tagger = stream->tagger;
-    const struct batch *batch = &tagger->batch;
-    struct stream_counters *counters = &stream->state->counters;
-    struct batch_progress now = *done;
+    struct fast_options options = {
+        .verifies_paths = stream->verifies_paths,
+        .has_excused = tagger->batch.has_excused,
+        .is_recorded = tagger->update_done != NULL,
+        .reports = reports_invalid(stream),
+        .stores = !tagger->policy.stateless,
+    };
 
-    do {
-        const struct fast_update *update = &batch->fast[now.updates++];
-        struct span span = {now.routes, update->route_count};
-
-        for (size_t i = 0; batch->has_excused && i < span.count; i++) {
-            counters->blackhole += batch->states[span.first + i] == STATE_BLACKHOLE;
-            counters->exempt += batch->states[span.first + i] == STATE_EXEMPT;
-        }
-        take_fast(stream, update, span, out);
-        if (tagger->update_done)
-            tagger->update_done(tagger->done_context);
-        now.routes += update->route_count;
-        now.bytes += update->message.size;
-    } while (now.updates < batch->update_count && batch->fast[now.updates].route_count &&
-             out->size < out_limit);
-    counters->updates += now.updates - done->updates;
-    *done = now;
+    /* Most sessions get a copy of the loop in which the first three are constants. */
+    if (options.verifies_paths || options.has_excused || options.is_recorded)
+        take_run(stream, options, done, out, out_limit);
+    else
+        take_run(stream,
+                 (struct fast_options){.reports = options.reports, .stores = options.stores}, done,
+                 out, out_limit);
 }

@@ -102,15 +102,15 @@ FAST_INLINE struct fast_update fast_part(const struct fast_update *update, uint8
     return part;
 }
 
-/* `copied` is a constant, and no less than the longest entry. */
-FAST_INLINE void distribute_entries(struct bgp_nlri nlri, size_t copied,
+/* `add_path` and `copied` are constants, and `copied` is no less than the longest entry. */
+FAST_INLINE void distribute_entries(struct bgp_nlri nlri, bool add_path, size_t copied,
                                     const struct rov_route *routes, const uint8_t *states,
                                     const uint8_t *groups, uint8_t *ends[TAGGER_STATES])
 {
     const uint8_t *entry = nlri.list.data;
 
     for (size_t i = 0; i < nlri.count; i++) {
-        size_t size = bgp_nlri_entry_size(nlri.add_path, routes[i].length);
+        size_t size = bgp_nlri_entry_size(add_path, routes[i].length);
         uint8_t **end = &ends[groups[states[i]]], *to = *end;
 
         *end = to + size;
@@ -124,8 +124,12 @@ FAST_INLINE void fast_distribute(const struct fast_update *update, const struct 
                                  const uint8_t *states, const uint8_t *groups,
                                  uint8_t *ends[TAGGER_STATES])
 {
-    if (update->family == BGP_IPV4_UNICAST)
-        distribute_entries(fast_routes(update), 2 * sizeof(uint64_t), routes, states, groups, ends);
+    struct bgp_nlri nlri = fast_routes(update);
+
+    if (update->add_path)
+        distribute_entries(nlri, true, BGP_NLRI_ENTRY_MAX, routes, states, groups, ends);
+    else if (update->family == BGP_IPV4_UNICAST)
+        distribute_entries(nlri, false, sizeof(uint64_t), routes, states, groups, ends);
     else
-        distribute_entries(fast_routes(update), BGP_NLRI_ENTRY_MAX, routes, states, groups, ends);
+        distribute_entries(nlri, false, BGP_NLRI_ENTRY_MAX, routes, states, groups, ends);
 }

@@ -30,10 +30,12 @@ static void check_ambiguity(struct stream *stream)
     const char *fault = bgp_open_ambiguity(&stream->state->open, &opposite(stream)->state->open,
                                            stream->from == TAGGER_ROUTER);
 
-    if (fault) {
+    if (!fault)
+        return;
+    /* The OPEN may be gone by now. While observing, this is all that the operator hears of it. */
+    if (is_observing(stream->tagger))
         report_malformed(stream, fault, bytes_of(NULL, 0));
-        distrust_session(stream, TAGGER_END_AMBIGUOUS_OPEN, BGP_ERROR_OPEN, 0, fault);
-    }
+    distrust_session(stream, TAGGER_END_AMBIGUOUS_OPEN, BGP_ERROR_OPEN, 0, fault);
 }
 
 /* Call it once that side's `open` is final. */
