@@ -72,7 +72,16 @@ rovplane = executable('rovplane', 'ctrl/cmd/main.c', c_args: strict, dependencie
                       install: true)
 if dpdk.found()
   rovplane_dpdk = executable('rovplane-dpdk', rovplane_dpdk_sources, c_args: strict,
-                             dependencies: [ctrl, worker_hook], install: true)
+                             dependencies: ctrl_dpdk, install: true)
+  shared_library(
+    'rovplane-preload', preload_sources,
+    c_args: strict,
+    dependencies: ctrl_dpdk,
+    link_args: ['-Wl,--version-script=' + meson.current_source_dir() / 'ctrl/dpdk/preload.map',
+                '-Wl,-z,nodelete'],
+    link_depends: 'ctrl/dpdk/preload.map',
+    install: true,
+  )
 endif
 
 subdir('packaging')

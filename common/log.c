@@ -18,6 +18,7 @@ enum {
 static struct {
     atomic_int level;
     atomic_bool timestamps;
+    _Atomic(const char *) name;
     atomic_bool progress_shown;
 } logger = {.level = LOG_LEVEL_INFO};
 
@@ -36,6 +37,11 @@ void log_set_timestamps(bool enabled)
     logger.timestamps = enabled;
 }
 
+void log_set_name(const char *name)
+{
+    logger.name = name;
+}
+
 void log_message(enum log_level level, const char *format, ...)
 {
     static const char *const labels[] = {"error: ", "warning: ", "", "debug: "};
@@ -43,6 +49,7 @@ void log_message(enum log_level level, const char *format, ...)
     char escaped[MESSAGE_MAX];
     int saved_errno = errno;
     bool timestamps = logger.timestamps;
+    const char *name = logger.name;
     va_list arguments;
 
     if (!log_enabled(level))
@@ -54,9 +61,10 @@ void log_message(enum log_level level, const char *format, ...)
 
     struct time_text now = time_format(clock_wall());
 
-    fprintf(stderr, "%s%s%s%s%s\n",
+    fprintf(stderr, "%s%s%s%s%s%s%s\n",
             atomic_exchange(&logger.progress_shown, false) ? ERASE_LINE : "",
-            timestamps ? now.text : "", timestamps ? " " : "", labels[level], escaped);
+            timestamps ? now.text : "", timestamps ? " " : "", name ? name : "", name ? ": " : "",
+            labels[level], escaped);
     errno = saved_errno;
 }
 

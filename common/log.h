@@ -19,6 +19,9 @@ bool log_enabled(enum log_level level);
 /* Starts each line with the time, for commands that keep running. */
 void log_set_timestamps(bool enabled);
 
+/* Has each line say whose it is, for a library that shares another program's log. */
+void log_set_name(const char *name);
+
 void log_message(enum log_level level, const char *format, ...)
     __attribute__((format(printf, 2, 3)));
 

@@ -5,26 +5,10 @@ if dpdk.found()
     dependencies: worker_hook_uses,
   )
 
-  # librovplane comes first, so that a table is read by the library that opened it.
+  # The library is linked in ctrl/, which has its other half.
   hook_includes = include_directories('include')
-  librovplane_hook = shared_library(
-    'rovplane-hook', 'library.c', 'library_policy.c',
-    c_args: strict,
-    include_directories: hook_includes,
-    link_with: librovplane,
-    dependencies: worker_hook,
-    link_args: '-Wl,--version-script=' + meson.current_source_dir() / 'rovplane-hook.map',
-    link_depends: 'rovplane-hook.map',
-    version: '1.1.0',
-    install: true,
-  )
+  hook_library_sources = files('library.c', 'library_policy.c')
+  hook_library_map = files('rovplane-hook.map')
+  hook_library_map_path = meson.current_source_dir() / 'rovplane-hook.map'
   install_headers('include/rovplane/hook.h', subdir: 'rovplane')
-  pkgconfig.generate(
-    librovplane_hook,
-    description: 'Tags BGP sessions with their RPKI state in a DPDK poll loop',
-    requires: ['rovplane', 'libdpdk'],
-    extra_cflags: '-I${headers}',
-    variables: {'headers': '${includedir}'},
-    uninstalled_variables: {'headers': '${srcdir}/bgp-hook/worker/include'},
-  )
 endif

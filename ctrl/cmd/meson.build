@@ -51,7 +51,7 @@ if have_ebpf
   )
 endif
 
-rovplane_dpdk_sources = ctrl_dpdk_sources + files(
+rovplane_dpdk_sources = files(
   'dpdk/forwarder.c',
   'dpdk/main.c',
   'dpdk/port_report.c',

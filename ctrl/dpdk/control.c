@@ -107,17 +107,24 @@ bool control_run(struct dpdk_control *control, unsigned queue_count, struct erro
         return fail_memory(error);
     control->queue_count = queue_count;
     service_poll_table(control->service);
+
+    struct kept_folder *guests_folder = control->host.is_guest ? control->shared.kept_folder : NULL;
+
+    kept_folder_enter_work(guests_folder);
     takeover_run(control);
-    log_info("forwarding");
+    kept_folder_leave_work(guests_folder);
+    if (!control->host.is_guest)
+        log_info("forwarding");
 
     bool ok = service_run(control->service, error);
 
     control->has_reset_sessions =
-        !control->shared.kept_folder || service_stop_signal(control->service) == SIGINT;
+        !control->host.is_guest &&
+        (!control->shared.kept_folder || service_stop_signal(control->service) == SIGINT);
     if (control->has_reset_sessions)
         control_visit(control, reset_sessions, NULL);
     report_collect(control, false);
-    if (!control->has_reset_sessions)
+    if (!control->has_reset_sessions && control->shared.kept_folder)
         log_info("sessions wait %u s for a successor", control->settings->config.keep_sessions);
     return ok;
 }

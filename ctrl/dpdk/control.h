@@ -21,6 +21,8 @@ struct queue_host {
     void (*tick)(void *context);
     void (*write_status)(void *context, struct json *json);
     void (*write_metrics)(void *context, struct metrics *metrics);
+    /* We are in another program: its signals are not ours, and it may stop polling at any time. */
+    bool is_guest;
 };
 
 /* The caller sets the first three members, and zeroes the rest. It still frees the first two. */
@@ -43,8 +45,8 @@ bool control_start(struct dpdk_control *control, struct error *error);
 
 /*
  * Runs until the service ends, while the queues are polled. Kept sessions are then left for a
- * successor, unless the signal was SIGINT. Otherwise `has_reset_sessions` is set, and the host
- * should poll until the resets have left.
+ * successor, unless the signal was SIGINT. Otherwise, and unless we are a guest,
+ * `has_reset_sessions` is set, and the host should poll until the resets have left.
  */
 bool control_run(struct dpdk_control *control, unsigned queue_count, struct error *error);
 

@@ -1,5 +1,7 @@
 # The control side of hooks on DPDK ports. Only programs that link DPDK get it.
 ctrl_dpdk_sources = files(
+  'attach.c',
+  'attached_ports.c',
   'control.c',
   'queue_state.c',
   'report.c',
@@ -8,3 +10,5 @@ ctrl_dpdk_sources = files(
   'takeover.c',
   'telemetry.c',
 )
+attach_library_sources = files('attach_library.c')
+preload_sources = files('preload.c')

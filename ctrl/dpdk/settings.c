@@ -108,6 +108,8 @@ static const struct option_spec restart_options[] = {
      "how long a worker sleeps when it finds no frame; 0 polls", "0"},
     {"no-link-propagation", NULL, option_switch, FIELD(no_link_propagation),
      "do nothing when one port of a pair loses its link", "no"},
+    {"neighbour-port", "NAME", option_string_list, FIELD(neighbour_ports),
+     "for a router with the preload library: a port that faces neighbours; may be repeated", NULL},
     {0},
 };
 

@@ -20,6 +20,9 @@ struct dpdk_settings {
     struct port_settings ports;
     uint32_t idle_sleep_us;
     bool no_link_propagation;
+
+    /* For a guest in another program. */
+    struct string_list neighbour_ports;
 };
 
 /* Ready for inline_config_begin() or inline_config_load(). NULL when memory is short. */

@@ -40,6 +40,8 @@ bool takeover_prepare(struct dpdk_control *control, struct error *error)
     if (control->kept_folder)
         kept_folder_inherited(control->kept_folder, &kept_count);
     shared->kept_folder = config->keep_sessions ? control->kept_folder : NULL;
+    if (shared->kept_folder && !control->host.is_guest)
+        kept_folder_note_crashes(shared->kept_folder);
     if (writable_run_dir(config, folder, error))
         shared->connections = connection_list_open(folder, config->keep_sessions || kept_count,
                                                    (int64_t)clock_monotonic_ms(), error);

@@ -20,6 +20,7 @@ struct service {
     struct event *ticker;
     struct status_server *status;
     struct table_follower follower;
+    bool is_embedded;
     bool is_ready;
     int stop_signal;
     struct error failure; /* "" until service_fail() */
@@ -44,7 +45,7 @@ bool service_reload_failed(struct service *service)
     return reload_problem(service).text[0];
 }
 
-static void reload(struct service *service)
+void service_reload(struct service *service)
 {
     struct error error;
     bool reloaded = service->hooks.reload(service->hooks.context, &error) ||
@@ -66,10 +67,10 @@ static void on_signal(evutil_socket_t number, short what, void *argument)
     (void)what;
     log_debug("received SIG%s", sigabbrev_np(number));
     if (number == SIGHUP) {
-        reload(service);
+        service_reload(service);
     } else {
         service->stop_signal = number;
-        event_base_loopbreak(service->base);
+        service_stop(service);
     }
 }
 
@@ -145,7 +146,7 @@ static bool catch_signals(struct service *service)
     return true;
 }
 
-struct service *service_create(struct error *error)
+static struct service *create(bool is_embedded, struct error *error)
 {
     struct service *service = calloc(1, sizeof(*service));
 
@@ -155,21 +156,38 @@ struct service *service_create(struct error *error)
     }
     pthread_mutex_init(&service->lock, NULL);
     log_set_timestamps(true);
-    descriptor_limit_raise();
-    event_set_log_callback(log_from_libevent);
+    service->is_embedded = is_embedded;
     service->base = event_base_new();
-    if (service->base && catch_signals(service))
+    if (service->base && (is_embedded || catch_signals(service)))
         return service;
     error_set_errno(error, "cannot make an event loop");
     service_free(service);
     return NULL;
 }
 
+struct service *service_create(struct error *error)
+{
+    descriptor_limit_raise();
+    event_set_log_callback(log_from_libevent);
+    return create(false, error);
+}
+
+struct service *service_create_embedded(struct error *error)
+{
+    return create(true, error);
+}
+
+void service_close_status(struct service *service)
+{
+    status_server_stop(service->status);
+    service->status = NULL;
+}
+
 void service_free(struct service *service)
 {
     if (!service)
         return;
-    status_server_stop(service->status);
+    service_close_status(service);
     table_follower_free(&service->follower);
     for (size_t i = 0; i < ARRAY_LEN(service->signals); i++)
         if (service->signals[i])
@@ -214,7 +232,7 @@ bool service_start(struct service *service, const struct service_hooks *hooks,
 
 void service_announce_ready(struct service *service, const char *status)
 {
-    if (!service->is_ready)
+    if (!service->is_ready && !service->is_embedded)
         systemd_notify("READY=1\nSTATUS=%s", status);
     service->is_ready = true;
 }
@@ -226,13 +244,19 @@ bool service_run(struct service *service, struct error *error)
         service_announce_ready(service, "Running");
         if (event_base_dispatch(service->base) < 0)
             error_set_errno(&service->failure, "the event loop failed");
-        systemd_notify("STOPPING=1");
+        if (!service->is_embedded)
+            systemd_notify("STOPPING=1");
     }
     return !service->failure.text[0] || fail(error, "%s", service->failure.text);
+}
+
+void service_stop(struct service *service)
+{
+    event_base_loopbreak(service->base);
 }
 
 void service_fail(struct service *service, const struct error *error)
 {
     service->failure = *error;
-    event_base_loopbreak(service->base);
+    service_stop(service);
 }

@@ -38,6 +38,12 @@ struct service_hooks {
  */
 struct service *service_create(struct error *error);
 
+/*
+ * For a guest in another program. It leaves the signals, the limits, libevent's log and systemd to
+ * its host, and so is reloaded and ended only by the calls below.
+ */
+struct service *service_create_embedded(struct error *error);
+
 /* First free all else that uses the event loop or the table. NULL is allowed. */
 void service_free(struct service *service);
 
@@ -57,6 +63,13 @@ bool service_run(struct service *service, struct error *error);
 
 /* The signal that ended service_run(), or 0. */
 int service_stop_signal(const struct service *service);
+
+/* What SIGHUP and SIGTERM do. */
+void service_reload(struct service *service);
+void service_stop(struct service *service);
+
+/* Removes the status sockets, for a service that cannot be freed. */
+void service_close_status(struct service *service);
 
 /* Ends service_run() with this error. */
 void service_fail(struct service *service, const struct error *error);

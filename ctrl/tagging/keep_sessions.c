@@ -54,7 +54,5 @@ bool kept_folder_of(const struct inline_config *config, const char *command,
             *folder = kept_folder_open(path, config->keep_sessions * INT64_C(1000),
                                        (int64_t)clock_monotonic_ms(), error);
     }
-    if (*folder && config->keep_sessions)
-        kept_folder_note_crashes(*folder);
     return *folder || !config->keep_sessions || fail_within(error, "keep-sessions");
 }

@@ -10,8 +10,8 @@ bool writable_run_dir(const struct inline_config *config, char path[RUN_DIR_PATH
                       struct error *error);
 
 /*
- * Opens that folder, and has this process's crashes noted in it. Without keep-sessions it never
- * fails and creates nothing: `*folder` is then NULL, unless a predecessor left one to clear out.
+ * Opens that folder. Without keep-sessions it never fails and creates nothing: `*folder` is then
+ * NULL, unless a predecessor left one to clear out.
  */
 bool kept_folder_of(const struct inline_config *config, const char *command,
                     struct kept_folder **folder, struct error *error);

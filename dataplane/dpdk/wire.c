@@ -266,3 +266,8 @@ struct wire_counters wire_counters(const struct wire *wire)
     counters.splice = *splice_counters(wire->splice);
     return counters;
 }
+
+struct wire_counters *wire_own_counters(struct wire *wire)
+{
+    return &wire->counters;
+}

@@ -72,3 +72,6 @@ bool wire_owns(const struct wire *wire, uint64_t link, const struct flow *flow);
 struct splice *wire_splice(const struct wire *wire);
 
 struct wire_counters wire_counters(const struct wire *wire);
+
+/* For an owner that gives the splice its frames itself, and so counts them. */
+struct wire_counters *wire_own_counters(struct wire *wire);

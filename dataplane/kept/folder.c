@@ -231,6 +231,18 @@ static void note_crash(int signal, siginfo_t *info, void *context)
         raise(signal);
 }
 
+void kept_folder_enter_work(struct kept_folder *folder)
+{
+    if (folder)
+        __atomic_add_fetch(&folder->owner->crashed, 1, __ATOMIC_RELAXED);
+}
+
+void kept_folder_leave_work(struct kept_folder *folder)
+{
+    if (folder)
+        __atomic_sub_fetch(&folder->owner->crashed, 1, __ATOMIC_RELAXED);
+}
+
 void kept_folder_note_crashes(struct kept_folder *folder)
 {
     struct sigaction action = {.sa_sigaction = note_crash, .sa_flags = SA_SIGINFO | SA_ONSTACK};

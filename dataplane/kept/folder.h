@@ -49,3 +49,11 @@ void kept_folder_delete(struct kept_folder *folder, uint64_t number);
  * their course, so that a successor can tell a crash from a kill. For one folder in a process.
  */
 void kept_folder_note_crashes(struct kept_folder *folder);
+
+/*
+ * In place of that, for a guest that leaves its host's signals alone: a process that ends between
+ * these two calls counts as crashed. They may nest, and overlap on several threads. NULL is
+ * allowed.
+ */
+void kept_folder_enter_work(struct kept_folder *folder);
+void kept_folder_leave_work(struct kept_folder *folder);

@@ -244,6 +244,21 @@ static bool output_data(struct leg *leg, size_t capacity, int64_t now, struct tc
     return true;
 }
 
+/*
+ * A keep-alive with one old octet (RFC 9293 3.8.4). Linux answers an empty one only twice a second.
+ */
+static bool output_prompt(struct leg *leg, struct tcp_segment *segment)
+{
+    static const uint8_t octet;
+
+    if (!leg->prompt_due)
+        return false;
+    leg->prompt_due = false;
+    segment->sequence = (uint32_t)(leg->sender.acknowledged - 1);
+    segment->payload = bytes_of(&octet, sizeof(octet));
+    return true;
+}
+
 static bool output_acknowledgement(struct leg *leg, struct tcp_segment *segment)
 {
     if (leg->acknowledgements_due)
@@ -261,7 +276,7 @@ bool leg_output(struct leg *leg, size_t capacity, bool delays_acknowledgement, i
 {
     switch (leg->state) {
     case LEG_OPEN:
-        if (!output_data(leg, capacity, now, segment, repeated) &&
+        if (!output_data(leg, capacity, now, segment, repeated) && !output_prompt(leg, segment) &&
             (delays_acknowledgement || !output_acknowledgement(leg, segment)))
             return false;
         break;

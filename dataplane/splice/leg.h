@@ -25,6 +25,7 @@ struct leg {
     int64_t last_acknowledgement;
     int64_t offered_end; /* of the window that the end knows of */
     unsigned acknowledgements_due;
+    bool prompt_due; /* see splice_prompt() */
     int64_t next_challenge;
     int64_t last_heard;
     int64_t next_keepalive;

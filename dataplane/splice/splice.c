@@ -215,6 +215,16 @@ void splice_wake(struct splice *splice)
         enqueue(splice, session, RUN_WORK);
 }
 
+void splice_prompt(struct splice *splice, const struct flow *flow, enum side side)
+{
+    struct splice_session *session = map_get(&splice->sessions_by_flow, flow_bytes(flow));
+
+    if (session) {
+        session->legs[side].prompt_due = true;
+        enqueue(splice, session, (enum run_queue)side);
+    }
+}
+
 void splice_reload(struct splice *splice)
 {
     struct splice_session *session;

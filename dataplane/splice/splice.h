@@ -170,6 +170,9 @@ bool splice_active(const struct splice *splice);
 /* Has `inject` called for every stream. */
 void splice_wake(struct splice *splice);
 
+/* Has the output ask one end of a connection, if it is open, to send a segment. */
+void splice_prompt(struct splice *splice, const struct flow *flow, enum side side);
+
 /* Asks again for the settings of open connections. None turns from signed to unsigned or back. */
 void splice_reload(struct splice *splice);
 

@@ -7,6 +7,9 @@ librovplane-hook - tag the BGP sessions in a DPDK program's frames
 ```
 #include <rovplane/hook.h>
 
+int rov_port_attach(uint16_t port, struct rte_mempool *pool,
+                    const char *config_path);
+
 int rov_hook_create(const struct rov_hook_config *config,
                     struct rov_hook **result);
 void rov_hook_set_table(struct rov_hook *hook,
@@ -20,7 +23,16 @@ Build with *pkg-config --cflags --libs rovplane-hook*.
 
 # DESCRIPTION
 
-A hook does the work of *rovplane-dpdk*(1) inside a software router's own poll
+*rov_port_attach*() is all that most programs need. Call it for each ethdev
+port, after its queues are set up and before each start. It reads the config
+file of *rovplane-dpdk*(1), and tags on the ports that its *neighbour-port* keys
+name, through their receive and transmit callbacks. A thread of its own follows
+the table and the file, and answers *rovplane-status*(1). It returns 0,
+*-EINVAL* for a bad config, *-ENOTSUP* for a port that cannot be served safely,
+or *-EIO*, and logs the reason.
+
+The other calls are for a program that supplies the settings and the table
+itself. A hook does the work of *rovplane-dpdk*(1) inside a software router's own poll
 loop. It sits on one link, and must see both directions of each session from its
 SYN on. One thread at a time may use it.
 

@@ -129,8 +129,8 @@ bool forwarder_run(struct dpdk_control *control, struct error *error)
 {
     struct forwarder forwarder = {.control = control, .error = error};
 
-    control->host =
-        (struct queue_host){&forwarder, visit_queues, watch_links, write_status, write_metrics};
+    control->host = (struct queue_host){&forwarder,   visit_queues,  watch_links,
+                                        write_status, write_metrics, false};
     bool ok = start_and_run(&forwarder, error);
 
     control->host = (struct queue_host){0};

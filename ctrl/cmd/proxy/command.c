@@ -227,6 +227,8 @@ static bool start(struct proxy_process *process, struct error *error)
     /* This waits for a predecessor to end, which also frees its ports. */
     if (!kept_folder_of(config, "proxy", &process->holder.folder, error))
         return false;
+    if (config->keep_sessions)
+        kept_folder_note_crashes(process->holder.folder);
     process->invalid_log = invalid_log_open(&config->invalid_log, error);
     if (!process->invalid_log ||
         !service_start(process->service, &hooks, &config->status, config->table, error))

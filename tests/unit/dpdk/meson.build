@@ -4,6 +4,9 @@ if dpdk.found()
                                     '../splice/craft.c',
                                     dependencies: [dataplane_dpdk, cmocka]))
   endforeach
+  net_ring = cc.find_library('rte_net_ring')
+  test('dpdk-attachment', executable('test-dpdk-attachment', 'test_attachment.c', '../splice/craft.c',
+                                     dependencies: [dataplane_dpdk, net_ring, cmocka]))
 
   hook_user = declare_dependency(include_directories: hook_includes, dependencies: dpdk,
                                  link_with: [librovplane_hook, librovplane])
@@ -11,5 +14,5 @@ if dpdk.found()
              include_directories: includes, dependencies: hook_user)
   executable('policy-host', 'policy_host.c', include_directories: includes, dependencies: hook_user)
   executable('bench-worker', '../../bench/dpdk_worker.c', '../splice/craft.c',
-             dependencies: [worker_hook, cc.find_library('rte_net_ring')])
+             dependencies: [worker_hook, net_ring])
 endif

@@ -1,6 +1,7 @@
 /* What a wire does with a burst when the transmit ring is short of room. */
 #include "common/prefix.h"
 #include "dataplane/dpdk/wire.h"
+#include "tests/unit/dpdk/copying_filter.h"
 #include "tests/unit/splice/craft.h"
 #include "tests/unit/unit.h"
 
@@ -21,43 +22,6 @@ struct wire_burst_test {
     struct rte_mbuf *frames[CAPACITY];
     uint16_t count;
 };
-
-static struct splice_peer default_peer(void *context, const struct flow *flow)
-{
-    (void)context, (void)flow;
-    return (struct splice_peer){0};
-}
-
-static void *open_stream(void *context, const struct flow *flow)
-{
-    (void)flow;
-    return context;
-}
-
-static size_t copy(void *stream, enum side from, struct bytes input, struct buffer *out,
-                   size_t limit)
-{
-    (void)stream, (void)from, (void)limit;
-    buffer_append(out, input.data, input.size);
-    return input.size;
-}
-
-static bool inject_nothing(void *stream, enum side to, struct buffer *out, size_t limit)
-{
-    (void)stream, (void)to, (void)out, (void)limit;
-    return false;
-}
-
-static bool never_cut_off(void *stream, enum side from)
-{
-    (void)stream, (void)from;
-    return false;
-}
-
-static void close_stream(void *stream, enum splice_end end)
-{
-    (void)stream, (void)end;
-}
 
 static void add_frame(struct wire_burst_test *test, struct tcp_segment segment, uint16_t port)
 {
@@ -104,15 +68,7 @@ static unsigned transmit(struct wire_burst_test *test, enum side from, uint16_t 
 /* Leaves a burst of transit frames that ends with the neighbour's first data. */
 static void open_session(struct wire_burst_test *test)
 {
-    struct splice_filter filter = {
-        .context = test,
-        .peer = default_peer,
-        .open = open_stream,
-        .feed = copy,
-        .inject = inject_nothing,
-        .cut_off = never_cut_off,
-        .close = close_stream,
-    };
+    struct splice_filter filter = copying_filter(test);
     struct wire_settings settings = {
         .splice = {.max_sessions = 1, .buffer_size = SPLICE_BUFFER_MIN},
         .tcp_port = 179,

@@ -1,6 +1,9 @@
 /*
  * librovplane-hook: tags the BGP sessions in the frames that a DPDK program already polls.
  *
+ * Most programs need only rov_port_attach(). The rest is for one that wants to place a hook in its
+ * own poll loop, and to supply the settings and the table itself.
+ *
  * A hook sits on one link, between neighbours and the router's BGP daemon, and must see both
  * directions of each session from its SYN on. Frames start with their Ethernet header, and keep
  * their VLAN tags. One thread at a time may use a hook, and hooks share nothing but tables.
@@ -17,6 +20,24 @@ extern "C" {
 struct rte_mbuf;
 struct rte_mempool;
 struct rov_hook;
+
+/*
+ * Tags the BGP sessions on an ethdev port, through its receive and transmit callbacks. Call it for
+ * each port, after its queues are set up and before each rte_eth_dev_start(); and again before
+ * stopping a single transmit queue. The config file is that of rovplane-dpdk(1), and its
+ * neighbour-port keys choose the ports: any other is left alone. `pool` is one that the port
+ * receives into, and must last while the port runs.
+ *
+ * The first call reads the file, and starts a thread that follows the table and the file, logs to
+ * standard error, and answers `rovplane status`. It takes no signal. Later calls ignore the path.
+ *
+ * Frames that the hook takes from a transmit burst are left at its end, as if the port had been
+ * full. Free them or send them again as you would then.
+ *
+ * Returns 0, -EINVAL for a bad config, -ENOTSUP for a port that cannot be served safely, or -EIO if
+ * the thread cannot start. The log has the reason.
+ */
+int rov_port_attach(uint16_t port, struct rte_mempool *pool, const char *config_path);
 
 enum rov_side {
     ROV_FROM_NEIGHBOUR,
