@@ -290,7 +290,13 @@ class GoBgp(Router):
                    status=None).stdout
 
     def _json(self, command: str) -> Any:
-        answer = self.ask(f"--json {command}")
+        def in_time() -> list[str]:
+            """The client gives up on connecting after a second, which a busy machine may need."""
+            assert self.process.running(), self.process.log()[-3000:]
+            answer = self.ask(f"--json {command}")
+            return [] if "context deadline exceeded" in answer else [answer]
+
+        answer, = wait_for(in_time, "GoBGP to answer")
         return (json.loads(answer) if answer[:1] in ("{", "[") else None) or {}
 
     def established(self) -> int:

@@ -29,6 +29,7 @@ HARMLESS = {"nothing odd", "an unknown capability", "an ADD-PATH for each family
             "ADD-PATH for VPNs too", "ADD-PATH before its family", "no NEXT_HOP",
             "AS4_PATH of another origin"}
 LOOP = rb"\x40\x02.\x02\x03.{2,6}\xfb\xf4"  # an AS_PATH whose second AS is the router's
+MULTICAST = rb"\x0e.\0\x01\x02"  # in MP_REACH_NLRI; left out only beside a withdrawal
 ROUTER, PROXY = "127.0.0.2", "127.0.0.4"
 
 
@@ -107,8 +108,9 @@ def has_unused_flags(update):
 def is_beyond(kind, session):
     """Whether Debian 12's daemon mishandles these messages, with or without the proxy."""
     if kind is GoBgp:
-        # It dies of an unknown type, and ignores the other two, so that an old route stays.
+        # It dies of an unknown type, and ignores the rest, so that an old route stays.
         return any(bgp.kind_of(whole) > 6 or re.search(LOOP, whole, re.DOTALL)
+                   or whole[20:21] > b"\0" and re.search(MULTICAST, whole, re.DOTALL)
                    or bgp.kind_of(whole) == bgp.UPDATE and has_unused_flags(whole)
                    for whole in bgp.split(session.stream)[0])
     # It dies of IPv4 unicast in MP_REACH_NLRI or MP_UNREACH_NLRI.
