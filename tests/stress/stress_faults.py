@@ -65,8 +65,11 @@ class Simulation:
         self.daemon = Daemon(self.lab, self.folder, *self.source, *FLAGS, *flags, **options)
         self.router, self.serial = self.daemon.router(), None
 
+    def recent_past(self) -> str:
+        return "\n".join((self.daemon.log()[-9000:], *self.events[-40:]))
+
     def require(self, condition: object, problem: str) -> None:
-        assert condition, "\n".join((self.daemon.log()[-9000:], *self.events[-40:], problem))
+        assert condition, f"{self.recent_past()}\n{problem}"
 
     def note(self, event: str) -> None:
         self.events.append(f"{time.strftime('%T', time.gmtime())} {event}")
@@ -220,6 +223,8 @@ class Simulation:
         self.require(self.watch(90, lambda: self.served == self.world.vrps()),
                      f"the set does not converge: {self.served ^ self.world.vrps()}")
         most = max(each.polls - before for each, before in polls.items())
+        if most > POLLS_TO_CONVERGE:
+            print(f"{self.recent_past()}\nconvergence took {most} polls")
         store = Path(tempfile.mkdtemp(dir=self.folder))
         cold = rovplane("validate", *self.source, "--store", store).stdout.splitlines()[1:]
         self.require(self.served == {row.rpartition(",")[0] for row in cold}, "a cold run differs")
