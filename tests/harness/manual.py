@@ -33,7 +33,8 @@ MOUNTS = """
 """
 ROUTER_SERVICES = {
     "bird": "bird -f",
-    "frr": "/usr/lib/frr/bgpd --no_zebra --skip_runas --limit-fds 1024 -M rpki -f /etc/frr/frr.conf",
+    "frr": "/usr/lib/frr/bgpd --no_zebra --skip_runas --limit-fds 1024 -M rpki "
+           "-f /etc/frr/frr.conf",
     "openbgpd": "/usr/sbin/bgpd -d",
 }
 

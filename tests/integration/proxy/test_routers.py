@@ -118,11 +118,12 @@ class Layout:
         return speaker
 
 
-def preferred(router):
+def preferences(router):
     if isinstance(router, Bird):
-        return re.findall(r"^(\S+/\d+)", router.ask("show route where bgp_local_pref = 110"), re.M)
+        return {int(value) for value in re.findall(r"local_pref: (\d+)",
+                                                   router.ask("show route all"))}
     routes = json.loads(router.ask("show bgp ipv4 json"))["routes"]
-    return [prefix for prefix, paths in routes.items() if paths[0].get("locPrf") == 110]
+    return {paths[0].get("locPrf", 100) for paths in routes.values()}
 
 
 @pytest.mark.parametrize("kind,name,caller", [
@@ -143,7 +144,7 @@ def test_the_documented_configurations_work(root, lab, tmp_path, table, kind, na
     ipv4 = [prefix for prefix in STATES if "." in prefix]
     neighbour.send(bgp.update(ipv4, PATH, attributes=bgp.tag("valid")))
     router.wait_for_tags({"198.51.100.0/24": "valid", "203.0.113.0/24": "not-found"})
-    assert preferred(router) == ["198.51.100.0/24"]
+    assert preferences(router) == {100}
 
     compile_table(table, "AS1,198.51.100.0/24,24", f"AS{PATH[-1]},198.51.100.128/25,25")
     router.wait_for_tags({"198.51.100.128/25": "valid", "203.0.113.0/24": "not-found"})
