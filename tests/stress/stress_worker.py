@@ -67,6 +67,8 @@ class Cable:
             md5-key-file = key""")
         for (host, _), address in zip(self.bump.ends, ADDRESSES[1]):
             host.add_addresses("eth0", f"{address}/24")
+        # With such small windows, even one block's withdrawals take longer than a signal does.
+        self.bump.router.sysctl("net.ipv4.tcp_rmem", "4096 8192 8192")
         publish(self.table, set())
         self.start()
         self.routers, self.speakers = [], []
