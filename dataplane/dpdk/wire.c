@@ -197,8 +197,6 @@ static __rte_noinline uint16_t add_own_frames(struct wire *wire, enum side from,
     struct unsent_frames *own = &wire->unsent[from];
     unsigned room = min_size(capacity - count, UNSENT_MAX);
 
-    if (splice_active(wire->splice))
-        work(wire);
     if (own->count == 0)
         own->refused_since = 0;
     for (struct rte_mbuf *mbuf; own->count < room && (mbuf = write_frame(wire, other_side(from)));)
@@ -219,7 +217,13 @@ uint16_t wire_burst(struct wire *wire, enum side from, struct rte_mbuf **frames,
         count = classify(wire, from, frames, count);
     if (wire->settings.siblings.count > 1)
         count += read_inbox(wire, from, frames + count, capacity - count);
-    if (!splice_active(wire->splice) && likely(!wire->unsent[from].refused_since))
+    bool may_send = splice_active(wire->splice);
+
+    if (may_send) {
+        work(wire);
+        may_send = splice_may_send(wire->splice, other_side(from));
+    }
+    if (likely(!may_send && !wire->unsent[from].refused_since))
         return count;
     return add_own_frames(wire, from, frames, count, capacity);
 }

@@ -207,6 +207,11 @@ bool splice_active(const struct splice *splice)
            !TAILQ_EMPTY(&splice->run_queues[RUN_WORK]);
 }
 
+bool splice_may_send(const struct splice *splice, enum side to)
+{
+    return !TAILQ_EMPTY(&splice->run_queues[to]);
+}
+
 void splice_wake(struct splice *splice)
 {
     struct splice_session *session;

@@ -167,6 +167,9 @@ bool splice_output(struct splice *splice, enum side to, int64_t now, struct fram
 /* False if splice_work() and splice_output() have nothing to do until the next input or tick. */
 bool splice_active(const struct splice *splice);
 
+/* False if splice_output() has nothing for that side until the next input, work or tick. */
+bool splice_may_send(const struct splice *splice, enum side to);
+
 /* Has `inject` called for every stream. */
 void splice_wake(struct splice *splice);
 
