@@ -8,11 +8,19 @@
 #include "common/endpoint.h"
 #include "ctrl/cli/options.h"
 
+#include <pthread.h>
+#include <stdio.h>
+
 struct history;
 struct json;
 struct status_server;
 
-/* Read from the server's threads until it is closed. Only the history may be NULL. */
+/* Each is held while the data planes are being asked for that. */
+struct data_plane_turns {
+    pthread_mutex_t status, routes;
+};
+
+/* Read from the server's threads until it is closed. */
 struct http_source {
     void *context; /* of the functions */
     /* The set being served, to end with snapshot_release(). NULL before the first. */
@@ -23,8 +31,12 @@ struct http_source {
     const char *(*not_ready)(void *context);
     /* An array of {"time", "vrps"} for the last changes of the count, oldest first. */
     void (*write_counts)(void *context, struct json *json, const char *name);
+    /* The errors and warnings of the last update, a line each. */
+    void (*write_log)(void *context, FILE *out);
     const struct status_server *status;
-    struct history *history;
+    struct history *history; /* or NULL */
+    const char *run_dir;     /* of the data planes' status sockets; NULL for the usual folders */
+    struct data_plane_turns *turns; /* the server sets this in its own copy */
 };
 
 struct http_settings {
@@ -35,7 +47,7 @@ struct http_settings {
 /* --http-timeout and --http-max-connections, for a `struct http_settings`. */
 extern const struct option_spec http_options[];
 
-/* Copies the settings and the source. */
+/* Copies the settings, and the source with its `run_dir`. */
 struct http_server *http_server_open(const union endpoint *at, const struct http_settings *settings,
                                      const struct http_source *source, struct error *error);
 

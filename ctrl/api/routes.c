@@ -28,10 +28,14 @@ static bool answer_text(const struct call *call, const char *text)
 
 static bool answer_page(const struct call *call, struct error *error)
 {
+    const char *page = PAGE_HTML, *title = strstr(page, "<title>");
+
     (void)error;
     call->response->media_type = "text/html; charset=utf-8";
     snprintf(call->response->extra_fields, sizeof(call->response->extra_fields), PAGE_POLICY);
-    fputs(PAGE_HTML, call->response->out);
+    /* The page's links are relative to the root, so that it works behind a reverse proxy. */
+    fprintf(call->response->out, "%.*s%s%s", (int)(title - page), page,
+            strcmp(call->request->path, "/ui/") == 0 ? "<base href=\"../\">\n" : "", title);
     return true;
 }
 
@@ -57,6 +61,12 @@ static void write_metrics(const struct http_source *source, size_t limit, FILE *
 {
     (void)limit;
     status_server_write_metrics(source->status, out);
+}
+
+static void write_log(const struct http_source *source, size_t limit, FILE *out)
+{
+    (void)limit;
+    source->write_log(source->context, out);
 }
 
 static void write_history(const struct http_source *source, size_t limit, FILE *out)
@@ -100,6 +110,13 @@ static bool answer_metrics(const struct call *call, struct error *error)
     return answer_buffered(call, write_metrics, 0);
 }
 
+static bool answer_log(const struct call *call, struct error *error)
+{
+    (void)error;
+    call->response->media_type = MEDIA_TEXT;
+    return answer_buffered(call, write_log, 0);
+}
+
 static bool answer_changes(const struct call *call, struct error *error)
 {
     uint64_t limit = CHANGES_DEFAULT;
@@ -112,12 +129,14 @@ static bool answer_changes(const struct call *call, struct error *error)
 
 static const struct http_route {
     const char *method;
-    const char *path; /* if it ends in a slash and is not the root, it matches all below it */
+    const char *path; /* a * at its end matches anything */
     bool (*answer)(const struct call *call, struct error *error);
     bool needs_set;
 } routes[] = {
     {"GET", "/", answer_page, false},
     {"GET", "/ui", answer_page, false},
+    {"GET", "/ui/", answer_page, false},
+    {"GET", "/log", answer_log, false},
     {"GET", "/health", answer_ok, false},
     {"GET", "/healthz", answer_ok, false},
     {"GET", "/ready", answer_ok, true},
@@ -127,7 +146,10 @@ static const struct http_route {
     {"GET", "/metrics", answer_metrics, false},
     {"GET", "/api/v1/status", answer_status, false},
     {"GET", "/api/v1/changes", answer_changes, false},
-    {"GET", VALIDITY_PATH, answer_validity_path, true},
+    {"GET", "/api/v1/data-planes", answer_data_planes, false},
+    {"GET", "/api/v1/invalid-routes", answer_invalid_routes, false},
+    {"GET", "/api/v1/lookup", answer_lookup, true},
+    {"GET", VALIDITY_PATH "*", answer_validity_path, true},
     {"GET", "/validity", answer_validity_query, true},
     {"POST", "/validity", answer_validity_batch, true},
     {"GET", "/json-delta", answer_delta, true},
@@ -140,8 +162,8 @@ static bool route_has_path(const struct http_route *route, const char *path)
 {
     if (!route->path)
         return export_format_named(path + 1) != NULL;
-    if (route->path[1] && text_ends_with(route->path, "/"))
-        return text_starts_with(path, route->path);
+    if (text_ends_with(route->path, "*"))
+        return strncmp(path, route->path, strlen(route->path) - 1) == 0;
     return strcmp(path, route->path) == 0;
 }
 

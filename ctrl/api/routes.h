@@ -21,6 +21,9 @@ struct call {
 bool answer_validity_path(const struct call *call, struct error *error);
 bool answer_validity_query(const struct call *call, struct error *error);
 bool answer_validity_batch(const struct call *call, struct error *error);
+bool answer_lookup(const struct call *call, struct error *error);
+bool answer_data_planes(const struct call *call, struct error *error);
+bool answer_invalid_routes(const struct call *call, struct error *error);
 bool answer_delta(const struct call *call, struct error *error);
 bool answer_delta_notify(const struct call *call, struct error *error);
 bool answer_export(const struct call *call, struct error *error);

@@ -33,6 +33,8 @@ struct http_client {
 struct http_server {
     struct http_settings settings;
     struct http_source source;
+    char *run_dir;
+    struct data_plane_turns turns;
     struct event_base *base; /* the accepting thread's own */
     struct listener *listener;
     int closing; /* an eventfd, which ends that thread */
@@ -177,6 +179,7 @@ static void free_server(struct http_server *server)
     if (server->closing >= 0)
         close(server->closing);
     free(server->clients);
+    free(server->run_dir);
     free(server);
 }
 
@@ -191,7 +194,10 @@ struct http_server *http_server_open(const union endpoint *at, const struct http
     }
     *server = (struct http_server){*settings, *source, .base = event_base_new(),
                                    .closing = eventfd(0, EFD_CLOEXEC)};
-    if (start(server, at, error))
+    server->turns = (struct data_plane_turns){PTHREAD_MUTEX_INITIALIZER, PTHREAD_MUTEX_INITIALIZER};
+    server->source.turns = &server->turns;
+    server->source.run_dir = server->run_dir = source->run_dir ? strdup(source->run_dir) : NULL;
+    if ((server->run_dir || !source->run_dir || fail_memory(error)) && start(server, at, error))
         return server;
     error_prefix(error, "cannot listen for HTTP on %s", endpoint_format(at).text);
     free_server(server);

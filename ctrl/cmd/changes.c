@@ -34,7 +34,7 @@ static bool option_reason(void *field, const char *text, struct error *error)
 {
     unsigned reason;
 
-    if (!option_choose(reason_names, text, &reason, error))
+    if (!option_choose(reason_names, strcmp(text, "new") == 0 ? "injection" : text, &reason, error))
         return false;
     *(unsigned *)field |= 1u << reason;
     return true;
@@ -88,7 +88,7 @@ static bool is_wanted(const struct listing *listing, const struct vrp_change *ch
 static void print_change(struct document *document, const struct vrp_change *change)
 {
     printf("%s %s %s: %s%s\n", time_format(change->time).text, change_kind_names[change->kind],
-           change->has_vrp ? vrp_format(&change->vrp).text : "CA", reason_names[change->reason],
+           change->has_vrp ? vrp_format(&change->vrp).text : "CA", change_cause_text(change),
            change->watched ? " (watched)" : "");
     document->indent = 2;
     document_string(document, "trust_anchor", change->anchor);

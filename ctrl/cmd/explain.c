@@ -5,13 +5,14 @@
 #include "ctrl/cmd/payload_source.h"
 #include "ctrl/history/last_run.h"
 #include "ctrl/history/show.h"
-#include "ctrl/route_lists/route_list.h"
+#include "ctrl/payloads/lookup.h"
 #include "dataplane/trie/compile.h"
 
 #include <unistd.h>
 
 enum {
-    CHANGES_SHOWN = 10
+    CHANGES_SHOWN = 10,
+    BRIEF_LINE_MAX = 512
 };
 
 struct explain_settings {
@@ -37,8 +38,7 @@ static const struct option_spec options[] = {
 };
 
 struct explanation {
-    struct rov_route route;
-    struct prefix prefix;
+    struct lookup lookup;
     struct payloads set;
     struct recorded_run recorded; /* without a transaction if there is no history */
     struct document document;
@@ -49,6 +49,10 @@ struct explanation {
 static bool add_entry(void *context, const struct vrp_entry *entry, const struct vrp *found)
 {
     struct explanation *explanation = context;
+
+    if (!lookup_finds(&explanation->lookup, found))
+        return true;
+
     const struct recorded_point *point = recorded_find_point(&explanation->recorded, &entry->point);
     struct vrp vrp = *found;
 
@@ -120,13 +124,6 @@ static bool describe_roas(void *context, const struct vrp_entry *entry, const st
     return true;
 }
 
-static const char *match_of(const struct vrp *vrp, const struct rov_route *route)
-{
-    if (vrp->asn != route->origin || vrp->asn == 0)
-        return "other-as";
-    return route->length > vrp->max_length ? "too-long" : "matched";
-}
-
 static void describe_covering(struct explanation *explanation, const struct vrp *vrp)
 {
     struct document *document = &explanation->document;
@@ -135,7 +132,8 @@ static void describe_covering(struct explanation *explanation, const struct vrp 
     explanation->vrp = vrp;
     document_begin_record(document, NULL);
     describe_vrp(document, vrp);
-    document_string(document, "match", match_of(vrp, &explanation->route));
+    document_string(document, "relation", lookup_relation(&explanation->lookup, vrp));
+    document_string(document, "match", lookup_match(&explanation->lookup, vrp));
     document_string(document, "trust_anchor", payloads_anchor(&explanation->set, vrp->from.anchor));
     document_string(document, "source", source && source->uri ? source->uri : "");
     document_time(document, "source_expires", vrp->from.expires);
@@ -146,40 +144,108 @@ static void describe_covering(struct explanation *explanation, const struct vrp 
     document_end_record(document);
 }
 
-static bool describe_if_covering(void *context, const struct vrp_change *change)
+/* There may be thousands of these, so each gets one line of text and no chain. */
+static void describe_briefly(struct explanation *explanation, const struct vrp *vrp)
+{
+    struct document *document = &explanation->document;
+    const char *anchor = payloads_anchor(&explanation->set, vrp->from.anchor);
+    char line[BRIEF_LINE_MAX];
+
+    if (document->is_json) {
+        document_begin_record(document, NULL);
+        describe_vrp(document, vrp);
+        document_string(document, "trust_anchor", anchor);
+        document_end_record(document);
+    } else {
+        snprintf(line, sizeof(line), "%s%s%s", vrp_format(vrp).text, *anchor ? " " : "", anchor);
+        document_string(document, NULL, line);
+    }
+}
+
+static bool is_route(const struct lookup *lookup)
+{
+    return lookup->has_prefix && lookup->has_asn;
+}
+
+/* The set holds only what the lookup finds, and in its order the covering VRPs come first. */
+static void describe_vrps(struct explanation *explanation)
+{
+    const struct lookup *lookup = &explanation->lookup;
+    const struct payloads *set = &explanation->set;
+    struct document *document = &explanation->document;
+    size_t i = 0;
+
+    document_begin_list(document, "vrps");
+    if (lookup->has_prefix) {
+        for (; i < set->vrp_count && lookup_is_covered_by(lookup, &set->vrps[i]); i++)
+            describe_covering(explanation, &set->vrps[i]);
+        document_end_list(document);
+        if (i == set->vrp_count && is_route(lookup) && !document->is_json)
+            return;
+        document_begin_list(document, "more_specific_vrps");
+    }
+    for (; i < set->vrp_count; i++)
+        describe_briefly(explanation, &set->vrps[i]);
+    document_end_list(document);
+}
+
+static void describe_providers(struct explanation *explanation)
+{
+    const struct payloads *set = &explanation->set;
+
+    document_begin_list(&explanation->document, "providers");
+    for (size_t i = 0; i < set->aspa_count; i++) {
+        const struct aspa *aspa = &set->aspas[i];
+
+        for (size_t j = 0; aspa->customer == explanation->lookup.asn && j < aspa->provider_count;
+             j++)
+            document_asn(&explanation->document, NULL, aspa->providers[j]);
+    }
+    document_end_list(&explanation->document);
+}
+
+/* Only the changes that cover a route can have changed its state. */
+static bool describe_if_related(void *context, const struct vrp_change *change)
 {
     struct explanation *explanation = context;
+    const struct lookup *lookup = &explanation->lookup;
 
-    if (!change->has_vrp || !prefix_covers(&change->vrp.prefix, &explanation->prefix))
+    if (!change->has_vrp ||
+        !(is_route(lookup) ? lookup_is_covered_by : lookup_finds)(lookup, &change->vrp))
         return true;
     describe_change(&explanation->document, change);
     return ++explanation->changes_shown < CHANGES_SHOWN;
 }
 
-static void describe(struct explanation *explanation, const char *source, enum rov_state state)
+/* `source` is NULL for the history, which records no ASPAs. */
+static void describe(struct explanation *explanation, const char *source, const char *store,
+                     const struct rov_table *table)
 {
+    const struct lookup *lookup = &explanation->lookup;
     struct document *document = &explanation->document;
 
-    document_string(document, "prefix", prefix_format(&explanation->prefix).text);
-    document_asn(document, "origin", explanation->route.origin);
-    document_string(document, "state", rov_state_name(state));
-    document_string(document, "according_to", source);
-    document_begin_list(document, "vrps");
-    for (size_t i = 0; i < explanation->set.vrp_count; i++)
-        describe_covering(explanation, &explanation->set.vrps[i]);
-    document_end_list(document);
+    if (lookup->has_prefix)
+        document_string(document, "prefix", prefix_format(&lookup->prefix).text);
+    if (lookup->has_asn)
+        document_asn(document, "origin", lookup->asn);
+    if (is_route(lookup))
+        document_string(document, "state", rov_state_name(lookup_state(lookup, table)));
+    document_string(document, "according_to", source ? source : store);
+    describe_vrps(explanation);
+    if (!lookup->has_prefix && source)
+        describe_providers(explanation);
     document_begin_list(document, "recent_changes");
     if (explanation->recorded.txn)
-        journal_read(explanation->recorded.txn, describe_if_covering, explanation);
+        journal_read(explanation->recorded.txn, describe_if_related, explanation);
     document_end_list(document);
 }
 
-static bool keep_covering(struct payloads *set, const struct prefix *prefix)
+static bool keep_found(struct payloads *set, const struct lookup *lookup)
 {
     size_t kept = 0;
 
     for (size_t i = 0; i < set->vrp_count; i++)
-        if (prefix_covers(&set->vrps[i].prefix, prefix))
+        if (lookup_finds(lookup, &set->vrps[i]))
             set->vrps[kept++] = set->vrps[i];
     set->vrp_count = kept;
     return payloads_make_unique(set);
@@ -189,11 +255,19 @@ static bool load_from_history(struct explanation *explanation, const char *store
                               struct error *error)
 {
     struct history_txn *txn = explanation->recorded.txn;
+    const struct prefix *prefix = &explanation->lookup.prefix;
+    const struct prefix all_ipv4 = {.family = FAMILY_IPV4}, all_ipv6 = {.family = FAMILY_IPV6};
+    bool loaded;
 
     if (history_stat(txn, HISTORY_POINTS).ms_entries == 0)
         return fail(error, "%s records no valid trust anchor; name a --table or --vrps", store);
-    return vrp_index_covering(txn, &explanation->prefix, add_entry, explanation) ||
-           fail_memory(error);
+    if (explanation->lookup.has_prefix)
+        loaded = vrp_index_covering(txn, prefix, add_entry, explanation) &&
+                 vrp_index_within(txn, prefix, add_entry, explanation);
+    else
+        loaded = vrp_index_within(txn, &all_ipv4, add_entry, explanation) &&
+                 vrp_index_within(txn, &all_ipv6, add_entry, explanation);
+    return loaded || fail_memory(error);
 }
 
 /* `source` is NULL for the history's own VRPs. */
@@ -206,18 +280,18 @@ static bool explain_from(struct explanation *explanation, const char *source, co
     if (!(source ? source_load(source, &settings->rtr, set, error)
                  : load_from_history(explanation, store, error)) ||
         !source_apply_slurm(&settings->slurm, set, error) ||
-        !(keep_covering(set, &explanation->prefix) || fail_memory(error)) ||
+        !(keep_found(set, &explanation->lookup) || fail_memory(error)) ||
         !(table = table_compile(set, (struct table_validity){0, TIME_NEVER}, error)))
         return false;
     explanation->document = document_begin(stdout, settings->json);
-    describe(explanation, source ? source : store, rov_validate(table, &explanation->route));
+    describe(explanation, source, store, table);
     document_end(&explanation->document);
     rov_table_close(table);
     return true;
 }
 
 /* The table is what routers see, so it is preferred unless only a store is named. */
-static bool explain(const struct rov_route *route, const struct explain_settings *settings,
+static bool explain(const struct lookup *lookup, const struct explain_settings *settings,
                     struct error *error)
 {
     const struct default_path default_table = default_path_to_read(DEFAULT_TABLE);
@@ -232,8 +306,7 @@ static bool explain(const struct rov_route *route, const struct explain_settings
     struct history *history = history_open_existing(store, error);
     struct history_txn txn = history ? history_begin_read(history) : (struct history_txn){0};
     struct explanation explanation = {
-        .route = *route,
-        .prefix = prefix_make(route->family, route->address, route->length),
+        .lookup = *lookup,
         .recorded.txn = history ? &txn : NULL,
     };
 
@@ -254,14 +327,16 @@ static bool explain(const struct rov_route *route, const struct explain_settings
 
 extern const struct command command_explain;
 
-static int explain_route(char *const words[2], const struct explain_settings *settings)
+static int explain_operands(const struct string_list *words,
+                            const struct explain_settings *settings)
 {
-    struct rov_route route;
+    struct lookup lookup = {0};
     struct error error;
 
-    if (!route_parse(words[0], words[1], &route, &error))
-        return command_misused(&command_explain, error.text);
-    return explain(&route, settings, &error) ? EXIT_SUCCESS : command_failed(&error);
+    for (size_t i = 0; i < words->count; i++)
+        if (!lookup_add(&lookup, words->items[i], &error))
+            return command_misused(&command_explain, error.text);
+    return explain(&lookup, settings, &error) ? EXIT_SUCCESS : command_failed(&error);
 }
 
 static int run(int argc, char **argv)
@@ -272,18 +347,22 @@ static int run(int argc, char **argv)
     struct command_line line;
 
     if (command_begin(&command_explain, groups, argc, argv, &line))
-        line.status = explain_route(line.operands.items, &settings);
+        line.status = explain_operands(&line.operands, &settings);
     return command_end(&line);
 }
 
 const struct command command_explain = {
     .name = "rovplane explain",
-    .usage = "[--store DIR] [--table PATH | --vrps SOURCE] [OPTION...] PREFIX ASN",
-    .summary = "Show a route's state, with each covering VRP's ROA, chain and expiry",
+    .usage = "[--store DIR] [--table PATH | --vrps SOURCE] [OPTION...] [PREFIX] [ASN]",
+    .summary = "Show the VRPs of a prefix or an AS, or why a route has its state",
     .examples = "# Why a route has its state, down to the trust anchor\n"
                 "rovplane explain 192.0.2.0/24 AS64500\n"
-                "# What its state would be with local exceptions\n"
+                "# The VRPs on, above and below a prefix; an address works too\n"
+                "rovplane explain 192.0.2.0/24\n"
+                "# The VRPs and the providers of an AS\n"
+                "rovplane explain AS64500\n"
+                "# What a route's state would be with local exceptions\n"
                 "rovplane explain --slurm local.json 192.0.2.0/24 AS64500\n",
-    .operands = {2, 2, "a route is a prefix and an AS number"},
+    .operands = {1, 2, "name a prefix, an address or an AS number, or a prefix and its origin"},
     .run = run,
 };

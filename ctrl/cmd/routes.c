@@ -110,8 +110,11 @@ static bool copy_routes(void *output, FILE *body, struct error *error)
 static int list(const struct routes_settings *settings, const char *target)
 {
     struct routes_output output = {.json = settings->json};
-    const struct status_request request = {settings->run_dir, target, settings->timeout,
-                                           copy_routes, &output};
+    const struct status_request request = {.run_dir = settings->run_dir,
+                                           .target = target,
+                                           .timeout = settings->timeout,
+                                           .read_answer = copy_routes,
+                                           .context = &output};
 
     if (settings->json)
         fputs("{\n  \"routes\": [", stdout);

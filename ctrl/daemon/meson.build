@@ -15,6 +15,7 @@ ctrl_sources += files(
   'source_validator.c',
   'state.c',
   'state_json.c',
+  'state_log.c',
   'state_metrics.c',
   'table_file.c',
   'task.c',

@@ -163,6 +163,14 @@ struct http_source daemon_state_http_source(struct daemon_state *state,
                                             const struct status_server *status)
 {
     return (struct http_source){
-        state,  take_snapshot, take_generation, not_ready, daemon_state_write_counts,
-        status, state->history};
+        .context = state,
+        .snapshot = take_snapshot,
+        .generation = take_generation,
+        .not_ready = not_ready,
+        .write_counts = daemon_state_write_counts,
+        .write_log = daemon_state_write_log,
+        .status = status,
+        .history = state->history,
+        .run_dir = state->config->status.run_dir,
+    };
 }

@@ -76,4 +76,5 @@ struct http_source daemon_state_http_source(struct daemon_state *state,
 /* The context is the state. docs/http.md lists the members and the metrics. */
 void daemon_state_write_status(void *context, struct json *json);
 void daemon_state_write_counts(void *context, struct json *json, const char *name);
+void daemon_state_write_log(void *context, FILE *out);
 void daemon_state_write_metrics(void *context, struct metrics *metrics);

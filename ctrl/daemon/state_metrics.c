@@ -92,6 +92,16 @@ static void write_anchors(struct metrics *metrics, const struct anchor_report *a
     }
 }
 
+static void write_missing_tals(struct metrics *metrics, const struct validator_report *report)
+{
+    size_t count = 0;
+
+    for (size_t i = 0; i < report->problem_count; i++)
+        count += report->problems[i].kind == PROBLEM_MISSING_TAL;
+    metrics_gauge(metrics, "missing_tals",
+                  "Regional registries that the default folder has no TAL for.", (double)count);
+}
+
 static void write_repositories(struct metrics *metrics, const struct repository_status *list,
                                size_t count)
 {
@@ -149,6 +159,7 @@ void daemon_state_write_metrics(void *context, struct metrics *metrics)
     metrics_write_table(metrics, state->snapshot ? state->snapshot->table : NULL);
     if (report->validator.anchor_count) {
         write_anchors(metrics, report->validator.anchors, report->validator.anchor_count);
+        write_missing_tals(metrics, &report->validator);
         write_repositories(metrics, report->validator.repositories,
                            report->validator.repository_count);
     }

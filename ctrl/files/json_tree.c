@@ -98,3 +98,19 @@ const struct json_value *json_member(const struct json_value *object, const char
         member = member->next;
     return member;
 }
+
+void json_tree_write(struct json *json, const char *name, const struct json_value *value)
+{
+    bool is_object = value->kind == JSON_OBJECT;
+
+    if (is_object || value->kind == JSON_ARRAY) {
+        (is_object ? json_begin_object : json_begin_array)(json, name);
+        for (const struct json_value *child = value->first; child; child = child->next)
+            json_tree_write(json, is_object ? child->name : NULL, child);
+        (is_object ? json_end_object : json_end_array)(json);
+    } else if (value->kind == JSON_STRING) {
+        json_string(json, name, value->text);
+    } else {
+        json_literal(json, name, value->text);
+    }
+}

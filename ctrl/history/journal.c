@@ -23,6 +23,13 @@ const char *const reason_names[] = {
 
 _Static_assert(ARRAY_LEN(reason_names) == REASONS + 1, "each reason has a name");
 
+const char *change_cause_text(const struct vrp_change *change)
+{
+    bool is_ordinary = change->reason == REASON_INJECTION && !*change->competes_with;
+
+    return is_ordinary ? "new" : reason_names[change->reason];
+}
+
 void journal_begin(struct journal *journal, const struct history_settings *settings)
 {
     *journal = (struct journal){.settings = settings};
@@ -110,7 +117,7 @@ static void warn(struct change_totals *totals, const struct vrp_change *change)
         totals->last_alert = change->time;
     if (change->watched && count_warning(&totals->alerts))
         log_warning("alert: watched VRP %s %s (%s): %s%s%s", vrp_format(vrp).text,
-                    change_kind_names[change->kind], reason_names[change->reason], change->object,
+                    change_kind_names[change->kind], change_cause_text(change), change->object,
                     *change->object ? ": " : "", change->detail);
     if (*change->competes_with && count_warning(&totals->competing))
         log_warning("%s: new VRP %s competes with %s (RFC 8211 2)", change->object,

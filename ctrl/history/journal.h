@@ -48,6 +48,12 @@ struct vrp_change {
     const char *competes_with, *overlaps;
 };
 
+/*
+ * The cause as people are shown it. RFC 8211 calls every new object an injection, which sounds like
+ * an attack, so one that competes with no other CA's VRP is "new".
+ */
+const char *change_cause_text(const struct vrp_change *change);
+
 /* Since the history began. It is stored as it is, with room to grow. */
 struct change_totals {
     uint64_t changes[8][32];

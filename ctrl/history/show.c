@@ -21,7 +21,8 @@ void describe_change(struct document *document, const struct vrp_change *change)
     document_time(document, "time", change->time);
     document_string(document, "change", change_kind_names[change->kind]);
     describe_vrp(document, change->has_vrp ? &change->vrp : NULL);
-    document_string(document, "cause", reason_names[change->reason]);
+    document_string(document, "cause",
+                    document->is_json ? reason_names[change->reason] : change_cause_text(change));
     document_string(document, "trust_anchor", change->anchor);
     document_string(document, "object", change->object);
     document_string(document, "ca", change->ca);

@@ -9,6 +9,7 @@ ctrl_sources += files(
   'import.c',
   'import_csv.c',
   'import_json.c',
+  'lookup.c',
   'payload_json.c',
   'replacement.c',
   'slurm.c',

@@ -79,6 +79,14 @@ static bool ask(const struct status_request *request, int folder, const char *na
     return good;
 }
 
+static void report(const struct status_request *request, enum log_level level, const char *text)
+{
+    if (request->note_problem)
+        request->note_problem(request->context, text);
+    else
+        log_message(level, "%s", text);
+}
+
 static int is_status_socket(const struct dirent *entry)
 {
     return text_ends_with(entry->d_name, STATUS_SOCKET_SUFFIX);
@@ -93,7 +101,7 @@ static void ask_in_folder(const struct status_request *request, const struct run
 
     if (folder < 0) {
         if (errno != ENOENT)
-            log_warning("%s", error.text);
+            report(request, LOG_LEVEL_WARNING, error.text);
         return;
     }
 
@@ -101,14 +109,17 @@ static void ask_in_folder(const struct status_request *request, const struct run
 
     if (count < 0) {
         fail_on_path(&error, dir->path, "%s", dir->path);
-        log_warning("%s", error.text);
+        report(request, LOG_LEVEL_WARNING, error.text);
     }
     for (int i = 0; i < count; i++) {
         char path[sizeof(dir->path) + sizeof(entries[i]->d_name)];
+        bool is_wanted =
+            !request->data_planes_only || !text_starts_with(entries[i]->d_name, "run-");
 
         snprintf(path, sizeof(path), "%s/%s", dir->path, entries[i]->d_name);
-        if (!ask(request, folder, entries[i]->d_name, path, tally, &error)) {
-            log_error("%s: %s", path, error.text);
+        if (is_wanted && !ask(request, folder, entries[i]->d_name, path, tally, &error)) {
+            error_prefix(&error, "%s", path);
+            report(request, LOG_LEVEL_ERROR, error.text);
             tally->failed++;
         }
         free(entries[i]);

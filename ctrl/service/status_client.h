@@ -13,6 +13,9 @@ struct status_request {
     /* Reads the body of one answer. A process that has no such page is passed over. */
     bool (*read_answer)(void *context, FILE *body, struct error *error);
     void *context;
+    bool data_planes_only; /* daemons are passed over */
+    /* Optional: it is told of each failure, which is then not logged. */
+    void (*note_problem)(void *context, const char *text);
 };
 
 struct status_tally {

@@ -11,7 +11,9 @@ cuts it.
 The causes are RFC 8211's *deletion*, *suppression*, *corruption*,
 *modification*, *revocation* and *injection*, and also *expiry*,
 *resources-lost*, *unreachable*, *local-policy*, *trust-anchor*, *recovery* and
-*unknown*. They name the mechanism, not the intent.
+*unknown*. They name the mechanism, not the intent. As text, an injection that
+competes with no other CA's VRP is called *new*, and *--cause* takes either word
+for both.
 
 @OPTIONS@
 

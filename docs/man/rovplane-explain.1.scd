@@ -2,12 +2,25 @@
 
 # DESCRIPTION
 
-Gives the route's state and each VRP that covers it, marked *matched*,
-*other-as* or *too-long*. For each ROA behind a VRP it gives the chain from the
-trust anchor, the expiry, and the other prefixes that would fall with it. The
-latest changes that cover the route follow.
+Takes a prefix or an address, an AS number, or one of each in either order.
 
-With only *--store*, the state is that of the last validation, before SLURM.
+For a prefix or an address, it gives each VRP on it or above it. For each ROA
+behind such a VRP it gives the chain from the trust anchor, the expiry, and the
+other prefixes that would fall with it. The more specific VRPs below the prefix
+follow, a line each.
+
+A prefix with an AS number is a route. It also gets its state, and each VRP
+that covers it is marked *matched*, *other-as* or *too-long*. After the prefix,
+*none* is the origin of a path that ends in an AS_SET.
+
+For an AS number alone, it gives the VRPs of that origin, a line each, and the
+providers in its ASPA.
+
+The last ten changes to those VRPs come at the end. For a route, they are the
+changes that cover it, which tell why it is no longer found.
+
+With only *--store*, the VRPs are those of the last validation, before SLURM,
+and no providers are given.
 
 @OPTIONS@
 

@@ -47,7 +47,7 @@ static bool show_answer(void *context, FILE *body, struct error *error)
     bool good = command && command->kind == JSON_STRING;
 
     if (good && query->settings->json) {
-        render_json(&query->json, NULL, process);
+        json_tree_write(&query->json, NULL, process);
     } else if (good) {
         fputs(query->shown ? "\n" : "", stdout);
         render_text(stdout, process);
@@ -60,8 +60,11 @@ static bool show_answer(void *context, FILE *body, struct error *error)
 static int show_all(const struct status_command_settings *settings)
 {
     struct status_query query = {settings, {.out = stdout, .pretty_depth = PRETTY_DEPTH}, 0};
-    const struct status_request request = {settings->run_dir, "/status", settings->timeout,
-                                           show_answer, &query};
+    const struct status_request request = {.run_dir = settings->run_dir,
+                                           .target = "/status",
+                                           .timeout = settings->timeout,
+                                           .read_answer = show_answer,
+                                           .context = &query};
     struct run_dirs dirs;
 
     signal(SIGPIPE, SIG_IGN);

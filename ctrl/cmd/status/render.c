@@ -109,25 +109,29 @@ static void print_children(FILE *out, const struct json_value *parent,
     }
 }
 
+/* A missing TAL leaves a whole region unprotected, so it comes before the long lists. */
+static void print_missing_tals(FILE *out, const struct json_value *process)
+{
+    const struct json_value *problems = json_member(process, "validation_problems");
+
+    for (const struct json_value *item = problems ? problems->first : NULL; item;
+         item = item->next) {
+        const struct json_value *kind = json_member(item, "kind");
+        const struct json_value *message = json_member(item, "message");
+
+        if (kind && message && strcmp(kind->text, "missing-tal") == 0) {
+            fprintf(out, "%*s%-*s", INDENT, "", VALUE_COLUMN - INDENT, "warning");
+            print_row(out, message);
+        }
+    }
+}
+
 /* The first member is the command, which serves as the heading. */
 void render_text(FILE *out, const struct json_value *process)
 {
     fputs("rovplane ", out);
     print_scalar(out, process->first);
     fputc('\n', out);
+    print_missing_tals(out, process);
     print_children(out, process, process->first->next, INDENT, false);
-}
-
-void render_json(struct json *json, const char *name, const struct json_value *value)
-{
-    if (!is_scalar(value)) {
-        (value->kind == JSON_OBJECT ? json_begin_object : json_begin_array)(json, name);
-        for (const struct json_value *child = value->first; child; child = child->next)
-            render_json(json, child_name(value, child), child);
-        (value->kind == JSON_OBJECT ? json_end_object : json_end_array)(json);
-    } else if (value->kind == JSON_STRING) {
-        json_string(json, name, value->text);
-    } else {
-        json_literal(json, name, value->text);
-    }
 }

@@ -106,6 +106,10 @@ def test_rfc8211_injection_of_a_competing_roa(world):
     assert flagged["prefix"] == "10.1.2.0/24"
     assert f"AS64500 10.1.0.0/16-20 of {world.alice.issued.uri}" in flagged["competes_with"]
     assert "competes with AS64500" in world.log
+    text = rovplane("changes", "--store", world.store, "--cause", "new").stdout
+    assert sorted(re.findall(r"gained \S+ (\S+): (\w+)", text)) == [
+        ("10.1.2.0/24", "injection"), ("10.1.3.0/24", "new"), ("10.1.4.0/24", "new"),
+        ("10.2.0.0/24", "new")]
 
 
 def test_expiry_of_a_roa(world):

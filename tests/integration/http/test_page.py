@@ -1,15 +1,18 @@
-"""The page, in headless Chromium. ROVPLANE_SCREENSHOT names a file for the manual's picture."""
+"""The page, in headless Chromium. ROVPLANE_SCREENSHOT names a folder for pictures of it."""
 
 import os
 import re
+from pathlib import Path
 
 import pytest
 from selenium import webdriver
 from selenium.webdriver.chrome.service import Service
 from selenium.webdriver.common.by import By
 
+from harness import bgp
 from harness.daemon import Daemon, replace_file, write_vrps
 from harness.project import wait_for
+from harness.proxy import NEIGHBOUR_AS, LoopbackProxy, deliver
 from harness.web import Web
 from testca import Rpki
 
@@ -33,6 +36,30 @@ def shown(browser, name):
     return browser.find_element(By.ID, name).text
 
 
+def wait_for_words(browser, name, words):
+    wait_for(lambda: words in " ".join(shown(browser, name).split()), f"{words} in {name}")
+
+
+def click(browser, selector):
+    """In one step, since the page may replace a table at any moment."""
+    browser.execute_script("document.querySelector(arguments[0]).click()", selector)
+
+
+def resize(browser, width, height):
+    browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", {
+        "width": width, "height": height, "deviceScaleFactor": 1, "mobile": False})
+
+
+def check_width(browser, width, picture):
+    resize(browser, width, 900)
+    assert browser.execute_script(
+        "return [document.documentElement, ...document.querySelectorAll('section, .scroll')]"
+        ".filter(box => box.scrollWidth > box.clientWidth).map(box => box.innerText)") == []
+    if folder := os.environ.get("ROVPLANE_SCREENSHOT"):
+        resize(browser, width, browser.execute_script("return document.body.scrollHeight"))
+        browser.save_screenshot(str(Path(folder, picture)))
+
+
 def look_up(browser, prefix, asn, expected):
     for name, text in (("prefix", prefix), ("asn", asn + "\n")):
         browser.find_element(By.ID, name).clear()
@@ -50,13 +77,15 @@ def eventful_daemon(lab, folder):
     transit.roa(64500, "10.1.0.0/16-20", *(f"2001:db8:{number}::/48" for number in range(40)))
     transit.aspa(64500, [64496])
     revoked = transit.roa(64501, "198.51.100.0/24", "203.0.113.0/24")
+    transit.roa(64502, "10.1.8.0/22-24")
+    transit.files["damaged.roa"] = b"junk"
     south.roa(64510, *(f"172.16.{number}.0/24" for number in range(25)))
     south.children.remove(south.child("gone", module="rsync://rpki.gone.example/repo/"))
     rpki.write(folder)
     daemon = Daemon(lab, folder, "--tal", "tals", "--repo-dir", "repo", "--refresh", 1, cwd=folder)
     web = Web(daemon.http_port).wait_until_ready()
-    for change, count in ((lambda: transit.revoke(revoked), 67),
-                          (lambda: south.roa(64511, "192.0.2.0/24"), 68)):
+    for change, count in ((lambda: transit.revoke(revoked), 68),
+                          (lambda: south.roa(64511, "192.0.2.0/24"), 69)):
         change()
         rpki.write(folder)
         wait_for(lambda: web.request("/status").json()["payloads"]["vrps"] == count, "the change")
@@ -64,35 +93,89 @@ def eventful_daemon(lab, folder):
     return daemon, web
 
 
+def start_session(lab, daemon, source, name, *updates):
+    proxy = LoopbackProxy(lab, daemon.table,
+                          config=f"[neighbour {source}]\nname = {name}\ninvalid = withdraw\n")
+    ends = proxy.session(source)
+    deliver(*ends, *updates)
+    return ends
+
+
+def check_lookups(browser, web):
+    look_up(browser, "10.1.9.1", "", "10.1.9.1/32 has 3 VRPs")
+    look_up(browser, "10.1.0.0/16", "", "10.1.0.0/16 has 3 VRPs")
+    assert re.search("above 10.0.0.0/8 .* on it 10.1.0.0/16 .* below 10.1.8.0/22 ",
+                     " ".join(shown(browser, "covering").split()))
+    look_up(browser, "as 64500", "", "AS64500 is the origin in 41 VRPs. Its ASPA names")
+    assert browser.current_url == web.url + "#asn=AS64500"
+    click(browser, "#verdict a")
+    wait_for_words(browser, "verdict", "AS64496 is the origin in 1 VRP. It has no ASPA.")
+    browser.back()
+    wait_for_words(browser, "verdict", "AS64500 is the origin")
+    look_up(browser, "11.0.0.0/8 AS1", "", "not-found")
+    look_up(browser, "10.1.0.0/20", "64500", "A VRP matches")
+    wait_for_words(browser, "covering", "10.0.0.0/8 12 AS64496 other origin")
+    assert browser.current_url == web.url + "#prefix=10.1.0.0/20&asn=AS64500"
+
+
 def check_validator_and_lookup(lab, tmp_path, browser):
     daemon, web = eventful_daemon(lab, tmp_path)
+    daemon.router().reset_query()
+    sessions = [start_session(lab, daemon, "127.0.1.1", "transit",
+                              bgp.update(["10.1.0.0/16", "10.1.2.0/24", "203.0.113.0/24"],
+                                         (NEIGHBOUR_AS, 64500)),
+                              bgp.update(["192.0.2.0/24"], (NEIGHBOUR_AS, 64499)))]
     browser.get(web.url)
-    wait_for(lambda: shown(browser, "state") == "serving", "the status")
-    assert "VRPs\n68" in shown(browser, "totals")
-    assert "north valid 42" in " ".join(shown(browser, "anchors").split())
-    assert "rsync://rpki.gone.example/repo/" in shown(browser, "repositories")
-    assert "198.51.100.0/24-24 AS64501 revocation" in " ".join(shown(browser, "changes").split())
+    wait_for_words(browser, "state", "serving")
+    assert "VRPs\n69" in shown(browser, "totals")
+    wait_for_words(browser, "anchors", "north valid 43")
+    wait_for_words(browser, "repositories", "rsync://rpki.gone.example/repo/ failing")
+    wait_for_words(browser, "repositories", "rsync://rpki.north.example/repo/ ok")
+    wait_for_words(browser, "problems", "rejected malformed object north rsync://")
+    wait_for_words(browser, "changes", "198.51.100.0/24-24 AS64501 revocation")
+    wait_for_words(browser, "changes", "192.0.2.0/24-24 AS64511 new")
+    wait_for_words(browser, "sessions", "127.0.1.1 AS64501 transit established")
+    wait_for_words(browser, "invalid-routes", "10.1.2.0/24 AS64500 too-long withdrawn")
     assert len(browser.find_elements(By.CSS_SELECTOR, "#chart circle")) == 3
 
-    look_up(browser, "10.1.0.0/20", "64500", "A VRP matches")
-    assert "10.0.0.0/8 12 AS64496 too long" in " ".join(shown(browser, "covering").split())
-    if path := os.environ.get("ROVPLANE_SCREENSHOT"):
-        browser.find_element(By.TAG_NAME, "body").screenshot(path)
+    check_lookups(browser, web)
+    check_width(browser, 1240, "http-page.png")
+    check_width(browser, 360, "phone.png")
+    resize(browser, 1240, 900)
     assert browser.get_log("browser") == []
     loaded = browser.execute_script("return performance.getEntriesByType('resource')")
     assert loaded and all(entry["name"].startswith(web.url) for entry in loaded)
 
-    browser.refresh()
-    wait_for(lambda: "A VRP matches" in shown(browser, "verdict"), "the lookup in the address")
-    look_up(browser, "11.0.0.0/8", "AS1", "not-found")
+    browser.find_element(By.ID, "problem-filter").send_keys("gone.example")
+    assert "gone.example" in shown(browser, "problems")
+    assert "damaged.roa" not in shown(browser, "problems")
+
+    sessions.append(start_session(lab, daemon, "127.0.1.2", MARKUP,
+                                  bgp.update(["172.16.0.0/24"], (NEIGHBOUR_AS,))))
+    browser.get(web.url + "ui/#prefix=10.1.0.0%2F20&asn=64500")
+    wait_for_words(browser, "verdict", "A VRP matches")
+    wait_for_words(browser, "sessions", MARKUP)
+    wait_for_words(browser, "invalid-routes", MARKUP)
     look_up(browser, MARKUP, "AS1", MARKUP)
     assert not browser.find_elements(By.TAG_NAME, "img")
+    click(browser, "#sessions tr:last-child button")
+    wait_for_words(browser, "invalid-count", "1 from 127.0.1.2")
+    click(browser, "#invalid-routes a")
+    wait_for_words(browser, "verdict", "invalid 172.16.0.0/24 from AS64501")
 
-    browser.set_window_size(400, 800)
-    assert browser.execute_script("return document.body.scrollWidth <= innerWidth")
     daemon.stop()
     browser.execute_script("refresh()")
-    wait_for(lambda: shown(browser, "state") == "unreachable", "the page to notice")
+    wait_for_words(browser, "state", "unreachable")
+
+
+def check_missing_tal(lab, tmp_path, browser):
+    """The default folder has only the TALs of the test's own RPKI, which is read from disk."""
+    daemon = Daemon(lab, tmp_path / "default", "--default-tal-dir", tmp_path / "tals",
+                    "--repo-dir", tmp_path / "repo")
+    browser.get(Web(daemon.http_port).wait_until_ready().url)
+    wait_for_words(browser, "alert", "there is no TAL for ARIN, which has over a quarter")
+    check_width(browser, 360, "missing-tal.png")
+    resize(browser, 1240, 900)
 
 
 def check_follower_in_the_dark(lab, tmp_path, browser):
@@ -123,5 +206,6 @@ def check_follower_in_the_dark(lab, tmp_path, browser):
 @pytest.mark.plain_build  # Chromium is heavy, and the other tests cover the routes that it reads
 def test_page_shows_a_validator_and_a_follower_and_looks_routes_up(lab, tmp_path, browser):
     check_validator_and_lookup(lab, tmp_path, browser)
+    check_missing_tal(lab, tmp_path, browser)
     (tmp_path / "fleet").mkdir()
     check_follower_in_the_dark(lab, tmp_path / "fleet", browser)

@@ -185,4 +185,4 @@ def test_clock_that_jumps_ahead_and_returns_leaves_the_history(site):
     site.origins()
     site.origins("--time", rfc3339(site.rpki.now + 730 * DAY), status=1)
     assert site.origins() == {1, 2, 1000}
-    assert "injection" in rovplane("changes", "--store", site.store).stdout
+    assert "10.2.0.0/16: new" in rovplane("changes", "--store", site.store).stdout
