@@ -1,4 +1,4 @@
-# What an operator needs beside the programs: settings, services, completion and manual pages.
+# What an operator needs beside the programs: settings, services, monitoring, completion and manual pages.
 prefix = get_option('prefix')
 config_dir = prefix / get_option('sysconfdir') / 'rovplane'
 
@@ -31,6 +31,8 @@ foreach service : services
 endforeach
 install_data('systemd/sysusers.conf', rename: 'rovplane.conf', install_dir: 'lib/sysusers.d')
 install_data('systemd/tmpfiles.conf', rename: 'rovplane.conf', install_dir: 'lib/tmpfiles.d')
+install_data('monitoring/alerts.yml', 'monitoring/dashboard.json',
+             install_dir: get_option('datadir') / 'rovplane/monitoring')
 
 # The rest is made from each command's --help, so that it cannot fall behind the option tables.
 if not meson.can_run_host_binaries()

@@ -51,6 +51,11 @@ def test_a_clone_builds_with_clang_and_no_features_and_runs_from_its_prefix(tmp_
     assert f"ExecStart={program} run --config {config}\n" in units["rovplane.service"]
 
 
+def test_the_alert_rules_and_the_dashboard_are_installed(tree):
+    folder = find(tree, "share/rovplane/monitoring")
+    assert {path.name for path in folder.iterdir()} == {"alerts.yml", "dashboard.json"}
+
+
 def test_installing_again_keeps_an_edited_config(tmp_path):
     config = find(install(tmp_path), "etc/rovplane/rovplane.conf")
     config.write_text("threads = 1\n")
