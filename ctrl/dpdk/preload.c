@@ -14,7 +14,7 @@
 #define CONFIG_VARIABLE "ROVPLANE_CONFIG"
 
 /* DPDK's own function of that name. */
-#define NEXT(name) ((__typeof__(&name))dlsym(RTLD_NEXT, #name))
+#define NEXT(name) ((__typeof__(&(name)))dlsym(RTLD_NEXT, #name))
 
 /* The pool of each port's first receive queue, which few drivers would tell. */
 static struct rte_mempool *pools[RTE_MAX_ETHPORTS];

@@ -35,6 +35,7 @@ enum attention {
     FRAMES_FOR_NEIGHBOUR = 4,
 };
 
+// NOLINTNEXTLINE(clang-analyzer-optin.performance.Padding): the first cache line is kept apart
 struct attachment {
     /* Every callback reads these, without the lock. */
     uint16_t tcp_port;

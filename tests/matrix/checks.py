@@ -20,6 +20,8 @@ SESSION = (f"{HOOKS}/test_socket_hook.py"
            "::test_routes_of_both_families_are_split_by_state_and_lose_their_old_tags")
 HARNESS = "tests/matrix/test_systems.py"
 NICS = ["env", "ROVPLANE_EMULATED_NICS=1", *PYTEST, "tests/matrix/test_nics.py"]
+GROUT = ("./run install grout grout-frr frr bird3 iproute2 python3-pytest && ./run build && "
+         + " ".join([*PYTEST, "-s", "tests/matrix/test_grout.py"]))
 
 
 def run_tests(guest: Guest, command: Sequence[str], qemu: Sequence[str] = ()) -> int:
@@ -44,6 +46,7 @@ CHECKS: dict[str, Callable[[], int]] = {
     "debian-13/package": partial(DEBIAN_13.run, ["./run", "package"]),
     "debian-13/guest": partial(DEBIAN_13.run, ["./run", "matrix", LINUX_6_12.name]),
     "unstable/build": partial(UNSTABLE.run, ["sh", "-c", "./run build && ./run demo"]),
+    "unstable/grout": partial(UNSTABLE.run, ["sh", "-c", GROUT]),
     "linux-6.1/harness": partial(try_harness, "guest"),
     "linux-6.1/session": partial(run_tests, LINUX_6_1, [*PYTEST, SESSION]),
     "linux-6.1/hooks": partial(run_tests, LINUX_6_1, [*PYTEST, HOOKS]),
