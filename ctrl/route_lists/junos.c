@@ -54,12 +54,14 @@ static void read_path(struct route_reader *reader, const char *line)
 {
     const char *held =
         reader->held.size ? reader_hold_path(reader, line) : reader_hold(reader, line);
-    char *path = held ? strstr(held, PATH_LABEL) : NULL;
+    const char *label = held ? strstr(held, PATH_LABEL) : NULL;
 
-    if (!path)
+    if (!label)
         return;
+
+    char *path = (char *)reader->held.data + (label - held) + strlen(PATH_LABEL);
+
     reader->pending = PENDING_REQUIRED;
-    path += strlen(PATH_LABEL);
     if (cut_at_origin_code(path)) {
         /* The path that was merged from AS_PATH and AS4_PATH has a further label. */
         const char *label_end = strstr(path, "]:");

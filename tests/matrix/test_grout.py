@@ -16,6 +16,7 @@ import time
 import pytest
 
 from harness import bgp
+from harness.dpdk import scratch_folder
 from harness.preload import preload_environment
 from harness.project import ROOT, rovplane, wait_for
 from harness.prometheus import metrics_of, status_of
@@ -28,8 +29,8 @@ BIRD_AS, FRR_AS = 4200000001, 4200000002
 NEIGHBOUR, ROUTER, GATEWAY, HOST = "192.0.2.1", "192.0.2.2", "203.0.113.1", "203.0.113.2"
 # Routes beside the real ones. The ASPAs make a valley of the leaked one's path.
 OWN, LEAKED = "198.51.100.0/24", "198.18.0.0/24"
-OWNER, LEAK_PATH = 64510, [64511, 64512, 64513]
-ASPAS = [{"customer_asid": asn, "providers": [64999]} for asn in (64511, 64513)]
+OWNER, LEAK_PATH = 64510, [64496, 64497, 64498]
+ASPAS = [{"customer_asid": asn, "providers": [64999]} for asn in (64496, 64498)]
 PATIENCE = 900
 
 
@@ -51,11 +52,14 @@ def write_config(folder, table):
 
 
 class Grout:
-    def __init__(self, lab, folder, config):
+    def __init__(self, lab, config):
+        folder = scratch_folder(lab)
+        folder.chmod(0o755)  # zebra runs as its own user
         self.neighbour, self.router, self.host = (lab.namespace() for _ in range(3))
         self.environment = {**os.environ, "GROUT_SOCK_PATH": str(folder / "grout.sock"),
                             "GROUT_OVERRIDE_DEFAULT_ROUTE": "1", "RUNTIME_DIRECTORY": str(folder)}
         self.process = self.router.start("grout", "--test-mode", "--metrics", ":0",
+                                         "--socket-owner", "frr:frr",
                                          env=self.environment | preload_environment(config))
         wait_for((folder / "grout.sock").exists, "grout's socket")
         self.ask("route config set default rib4-routes 700000")
@@ -81,13 +85,19 @@ class FrrOnGrout(Frr):
     def __init__(self, grout, config):
         self._grout = grout
         super().__init__(grout.router, config)
+        # An orderly end would take the table out of grout again, which takes minutes.
+        grout.router.lab.callback(self.process.popen.kill)
+        grout.router.lab.callback(self._zebra.popen.kill)
 
     def _command(self):
         shared = ["--vty_port", 0, "--log", "stdout", "--vty_socket", self.folder, "--limit-fds",
-                  1024, "--socket", self.folder / "zebra.api", "--user", "root", "--group", "frrvty"]
-        self._grout.router.start("/usr/lib/frr/zebra", "--module", "dplane_grout", *shared,
-                                 "-i", self.folder / "zebra.pid", env=self._grout.environment)
-        wait_for((self.folder / "zebra.api").exists, "zebra's socket")
+                  1024, "--socket", self.folder / "zebra.api"]
+        shutil.chown(self.folder, "frr")
+        zebra = self._zebra = self._grout.router.start(
+            "/usr/lib/frr/zebra", "-M", "dplane_grout", *shared,
+            "-i", self.folder / "zebra.pid", env=self._grout.environment)
+        wait_for(lambda: (self.folder / "zebra.api").exists() or not zebra.running(), "zebra")
+        assert zebra.running(), zebra.log()
         return ["/usr/lib/frr/bgpd", *shared, "-f", self.config_path, "-i", self.folder / "pid"]
 
     def prefixes(self):
@@ -130,8 +140,8 @@ def acceptable_routes(bird, table):
     """Of BIRD's, those that are not invalid by origin, and whose path has no set."""
     listing = bird.ask("show route all")
     paths = dict(re.findall(r"(?m)^(\S+/\d+) .*\n(?:\t.*\n)*?\tbgp_path: (.*)", listing))
-    asked = "".join(f"{prefix} {path.split()[-1]}\n" for prefix, path in paths.items()
-                    if "{" not in path)
+    asked = "".join(f"{prefix} {[BIRD_AS, *path.split()][-1]}\n"
+                    for prefix, path in paths.items() if "{" not in path)
     answers = rovplane("check", "--table", table, input=asked, status=None).stdout.splitlines()
     return set(paths), {line.split()[0] for line in answers if line.split()[-1] != "invalid"}
 
@@ -140,8 +150,16 @@ def test_frr_and_grout_never_hold_an_invalid_route_and_grout_keeps_forwarding(ro
                                                                               tmp_path):
     table = tmp_path / "table"
     publish(table, data, OWNER)
-    grout = Grout(lab, tmp_path, write_config(tmp_path, table))
+    grout = Grout(lab, write_config(tmp_path, table))
     traffic = Traffic(grout)
+    lab.callback(traffic.ending.set)
+    frr = FrrOnGrout(grout, f"""
+        router bgp {FRR_AS}
+         bgp router-id {ROUTER}
+         no bgp ebgp-requires-policy
+         neighbor {NEIGHBOUR} remote-as {BIRD_AS}
+         neighbor {NEIGHBOUR} timers connect 1
+        """)
 
     asn, stream = bgp.mrt_stream(data / "mrt/bgpdump/updates.et-header.2015.gz")
     bird = Bird(grout.neighbour, f"""
@@ -149,10 +167,11 @@ def test_frr_and_grout_never_hold_an_invalid_route_and_grout_keeps_forwarding(ro
         protocol device {{}}
         protocol bgp feed {{
             local 127.0.0.2 port 1179 as {BIRD_AS}; neighbor 127.0.0.1 as {asn}; multihop; passive;
-            ipv4 {{ import all; export none; igp table igp4; }};
+            # The real table has a route on the test's own link.
+            ipv4 {{ import where net !~ [{NEIGHBOUR}/32]; export none; igp table igp4; }};
         }}
         protocol bgp frr {{
-            local {NEIGHBOUR} as {BIRD_AS}; neighbor {ROUTER} as {FRR_AS}; passive;
+            local {NEIGHBOUR} as {BIRD_AS}; neighbor {ROUTER} as {FRR_AS}; passive; disabled;
             ipv4 {{ import none; export all; next hop self; }};
         }}""")
     feed = Speaker.connect(grout.neighbour, "127.0.0.2", 1179, source="127.0.0.1")
@@ -164,28 +183,19 @@ def test_frr_and_grout_never_hold_an_invalid_route_and_grout_keeps_forwarding(ro
     assert len(expected) > 400_000 and len(sent - expected) > 10_000
 
     traffic.start()
-    frr = FrrOnGrout(grout, f"""
-        router bgp {FRR_AS}
-         bgp router-id {ROUTER}
-         no bgp ebgp-requires-policy
-         neighbor {NEIGHBOUR} remote-as {BIRD_AS}
-         neighbor {NEIGHBOUR} timers connect 1
-        """)
+    bird.ask("enable frr")
     wait_for(lambda: time.sleep(1) or frr.accepted() >= len(expected), "the table in FRR", PATIENCE)
     assert frr.prefixes() == expected
-    # A connected route beats BGP's for the same prefix.
-    installable = expected - {"192.0.2.0/24", "203.0.113.0/24"}
-    wait_for(lambda: time.sleep(5) or (fib := grout.fib()) - expected or fib == installable,
-             "the table in grout", PATIENCE)
-    assert grout.fib() == installable
+    wait_for(lambda: time.sleep(5) or grout.fib() >= expected, "the table in grout", PATIENCE)
+    assert grout.fib() == expected
     assert "is not a provider of" in rovplane("routes", LEAKED).stdout
     # So FRR was never sent one that was withdrawn later.
     assert metrics_of(grout.process.pid).sum("rovplane_session_retagged_routes_total") == 0
 
     for owner, is_held in ((64999, False), (OWNER, True)):
         publish(table, data, owner)
-        wait_for(lambda: (OWN in grout.ask(f"route get {OWN.split('/')[0]}")) == is_held,
-                 "the changed ROA in grout's FIB", PATIENCE)
+        wait_for(lambda: (OWN in grout.fib()) == is_held, "the changed ROA in grout's FIB",
+                 PATIENCE)
     session = frr.neighbour()
     assert (session["connectionsEstablished"], session["connectionsDropped"]) == (1, 0)
     assert session["messageStats"]["routeRefreshSent"] == 0
@@ -193,5 +203,5 @@ def test_frr_and_grout_never_hold_an_invalid_route_and_grout_keeps_forwarding(ro
     traffic.ending.set()
     traffic.join()
     assert len(traffic.outcomes) > 100 and all(traffic.outcomes)
-    print(f"{len(sent):,} routes sent, {len(expected):,} in FRR; {len(traffic.outcomes):,} datagrams"
-          f" crossed; {status_of(grout.process.pid)['ports']}")
+    print(f"{len(sent):,} routes sent, {len(expected):,} in FRR; {len(traffic.outcomes):,} "
+          f"datagrams crossed; {status_of(grout.process.pid)['ports']}")
