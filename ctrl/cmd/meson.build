@@ -46,13 +46,13 @@ if have_ebpf
     'ebpf/command.c',
     'ebpf/loader.c',
     'ebpf/on_change.c',
-    'ebpf/report.c',
     'ebpf/settings.c',
+    'ebpf/status.c',
   )
 endif
 
 rovplane_dpdk_sources = files(
   'dpdk/forwarder.c',
   'dpdk/main.c',
-  'dpdk/port_report.c',
+  'dpdk/port_status.c',
 )

@@ -15,13 +15,13 @@ enum {
     FAULTS_SHOWN = 10,
 };
 
-struct tag_settings {
+struct tag_command_settings {
     char *table;
     struct tagger_policy policy;
 };
 
 static const struct option_spec options[] = {
-    {"table", "PATH", option_path_to_read, offsetof(struct tag_settings, table),
+    {"table", "PATH", option_path_to_read, offsetof(struct tag_command_settings, table),
      "the table to tag with", DEFAULT_TABLE},
     {0},
 };
@@ -110,7 +110,8 @@ static bool tag_with(const struct rov_table *table, const struct tagger_policy *
 
 extern const struct command command_tag;
 
-static int tag(const struct tag_settings *settings, const char *input_path, const char *output_path)
+static int tag(const struct tag_command_settings *settings, const char *input_path,
+               const char *output_path)
 {
     if (settings->policy.aspa != TAGGER_ASPA_OFF && settings->policy.role == TAGGER_ROLE_AUTO)
         return command_misused(&command_tag, "--aspa needs --role, the recorder's own");
@@ -133,7 +134,7 @@ static int tag(const struct tag_settings *settings, const char *input_path, cons
 
 static int run(int argc, char **argv)
 {
-    struct tag_settings settings = {.policy = {.stateless = true}};
+    struct tag_command_settings settings = {.policy = {.stateless = true}};
     struct option_group groups[] = {
         {options, &settings},
         {policy_options, &settings.policy},

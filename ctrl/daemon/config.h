@@ -87,7 +87,7 @@ bool daemon_config_fetches_alike(const struct daemon_config *a, const struct dae
 bool daemon_config_needs_no_restart(const struct daemon_config *running,
                                     const struct daemon_config *wanted, struct error *error);
 
-/* The moment as of which payloads are judged: --time, or else `wall_time`. */
+/* The moment as of which payloads expire: --time, or else `wall_time`. */
 static inline int64_t daemon_config_now(const struct daemon_config *config, int64_t wall_time)
 {
     return config->validator.time ? config->validator.time : wall_time;

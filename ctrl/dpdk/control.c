@@ -1,6 +1,6 @@
 #include "common/clock.h"
 #include "common/log.h"
-#include "ctrl/dpdk/report.h"
+#include "ctrl/dpdk/status.h"
 #include "ctrl/dpdk/takeover.h"
 #include "ctrl/dpdk/telemetry.h"
 #include "dataplane/kept/folder.h"

@@ -3,7 +3,7 @@
 #include "common/array.h"
 #include "common/clock.h"
 #include "common/log.h"
-#include "ctrl/dpdk/report.h"
+#include "ctrl/dpdk/status.h"
 #include "ctrl/service/run_dir.h"
 #include "ctrl/tagging/keep_sessions.h"
 #include "dataplane/kept/state.h"

@@ -109,10 +109,10 @@ static bool infer_columns(struct csv_layout *layout, const struct csv_row *row)
            counts[FIELD_ANCHOR] <= 1 && counts[FIELD_EXPIRES] <= 1;
 }
 
-/* A row with its prefix in the usual place is in the usual order, unless it cannot be. */
+/* A row with its prefix in the standard place is in the standard order, unless it cannot be. */
 static enum csv_line_kind detect_columns(struct csv_layout *layout, const struct csv_row *row)
 {
-    const struct csv_layout usual = {
+    const struct csv_layout standard = {
         layout->separator,
         .width = 5,
         .least_width = 3,
@@ -125,7 +125,7 @@ static enum csv_line_kind detect_columns(struct csv_layout *layout, const struct
 
     if (!fits_usual && infer_columns(layout, row))
         return CSV_VRP;
-    *layout = usual;
+    *layout = standard;
     /* Words between spaces are more often a title than a damaged row. */
     if (!fits_usual && layout->separator == ' ')
         return CSV_OTHER;

@@ -70,7 +70,7 @@ INLINE bool is_withdrawn(const struct tagger_policy *rules, uint32_t state)
     return withdraws_invalid(rules) && state == TRIE_INVALID;
 }
 
-/* The usual case: the routes agree, and the message has room for their tag. */
+/* The fast path: the routes agree, and the message has room for their tag. */
 INLINE bool send_whole(struct rewriter *rewriter, const struct tagger_policy *rules)
 {
     const struct parsed_update *update = &rewriter->update;

@@ -41,7 +41,7 @@ static const char *const element_names[] = {"notification", "snapshot", "delta",
                                             "withdraw"};
 
 /* The schema of RFC 8182 3.5.4, below the root. */
-static const struct rule {
+static const struct element_rule {
     enum rrdp_kind file, element;
     unsigned required, optional;
 } schema[] = {
@@ -72,7 +72,7 @@ static bool is_element(const char *name, enum rrdp_kind kind)
            strcmp(name + sizeof(NAMESPACE), element_names[kind]) == 0;
 }
 
-static bool read_attributes(const char **pairs, const struct rule *rule,
+static bool read_attributes(const char **pairs, const struct element_rule *rule,
                             const char *values[static ATTRIBUTE_COUNT], struct error *error)
 {
     const char *element = element_names[rule->element];
@@ -113,7 +113,8 @@ static bool read_session(const char *text, char *session, struct error *error)
 static bool start_root(struct rrdp_file *file, const char *name, const char **pairs,
                        struct error *error)
 {
-    const struct rule rule = {file->kind, file->kind, HAS_VERSION | HAS_SESSION | HAS_SERIAL, 0};
+    const struct element_rule rule = {file->kind, file->kind,
+                                      HAS_VERSION | HAS_SESSION | HAS_SERIAL, 0};
     const char *values[ATTRIBUTE_COUNT] = {0};
     struct rrdp_version version;
 
@@ -134,7 +135,7 @@ static bool start_root(struct rrdp_file *file, const char *name, const char **pa
                 file->version.serial);
 }
 
-static const struct rule *find_rule(enum rrdp_kind file, const char *name)
+static const struct element_rule *find_rule(enum rrdp_kind file, const char *name)
 {
     for (size_t i = 0; i < ARRAY_LEN(schema); i++)
         if (schema[i].file == file && is_element(name, schema[i].element))
@@ -145,7 +146,8 @@ static const struct rule *find_rule(enum rrdp_kind file, const char *name)
 static bool start_child(struct rrdp_parser *parser, const char *name, const char **pairs,
                         struct error *error)
 {
-    const struct rule *rule = parser->depth == 1 ? find_rule(parser->file->kind, name) : NULL;
+    const struct element_rule *rule =
+        parser->depth == 1 ? find_rule(parser->file->kind, name) : NULL;
     const char *values[ATTRIBUTE_COUNT] = {0};
 
     if (!rule)

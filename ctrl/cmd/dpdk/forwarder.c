@@ -1,7 +1,7 @@
 #include "ctrl/cmd/dpdk/forwarder.h"
 
 #include "common/clock.h"
-#include "ctrl/cmd/dpdk/port_report.h"
+#include "ctrl/cmd/dpdk/port_status.h"
 #include "dataplane/dpdk/compat.h"
 #include "dataplane/dpdk/link.h"
 #include "dataplane/dpdk/workers.h"
@@ -82,12 +82,12 @@ static void watch_links(void *context)
 
 static void write_status(void *context, struct json *json)
 {
-    port_report_write_status(&((const struct forwarder *)context)->ports, json);
+    port_status_write_status(&((const struct forwarder *)context)->ports, json);
 }
 
 static void write_metrics(void *context, struct metrics *metrics)
 {
-    port_report_write_metrics(&((const struct forwarder *)context)->ports, metrics);
+    port_status_write_metrics(&((const struct forwarder *)context)->ports, metrics);
 }
 
 static control_thread_result run_control(void *argument)

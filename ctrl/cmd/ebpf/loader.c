@@ -3,7 +3,7 @@
 #include "common/clock.h"
 #include "common/log.h"
 #include "ctrl/cli/command.h"
-#include "ctrl/cmd/ebpf/report.h"
+#include "ctrl/cmd/ebpf/status.h"
 #include "ebpf/requirements.h"
 
 #include <inttypes.h>

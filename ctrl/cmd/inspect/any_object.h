@@ -1,4 +1,4 @@
-/* An object of whatever type, judged on its own rather than as part of a tree. */
+/* An object of whatever type, validated on its own rather than as part of a tree. */
 #pragma once
 
 #include "validator/object/aspa.h"

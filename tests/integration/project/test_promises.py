@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections import Counter
 
 import pytest
 
@@ -38,6 +39,13 @@ def test_includes_point_down_within_ctrl(layer):
     included = {name for path in (ROOT / "ctrl" / layer).rglob("*.[ch]")
                 for name in re.findall(r'#include "ctrl/(\w+)/', path.read_text())}
     assert included - set(CTRL_LAYERS[CTRL_LAYERS.index(layer) + 1:]) == {layer}
+
+
+def test_no_two_structs_share_a_name():
+    names = Counter(name for folder in ("ctrl", *USES) for path in (ROOT / folder).rglob("*.[ch]")
+                    for name in re.findall(r"\bstruct (\w+) \{", path.read_text()))
+    assert names["tagger_policy"] == 1
+    assert [name for name, count in names.items() if count > 1] == []
 
 
 def test_only_code_for_dpdk_is_compiled_for_the_processor_that_dpdk_names():

@@ -1,4 +1,4 @@
-#include "ctrl/dpdk/report.h"
+#include "ctrl/dpdk/status.h"
 
 #include "common/array.h"
 #include "common/clock.h"

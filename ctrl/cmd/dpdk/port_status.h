@@ -6,5 +6,5 @@
 #include "dataplane/dpdk/port.h"
 
 /* Adds a "ports" member. */
-void port_report_write_status(const struct ports *ports, struct json *json);
-void port_report_write_metrics(const struct ports *ports, struct metrics *metrics);
+void port_status_write_status(const struct ports *ports, struct json *json);
+void port_status_write_metrics(const struct ports *ports, struct metrics *metrics);

@@ -1,4 +1,4 @@
-#include "ctrl/cmd/ebpf/report.h"
+#include "ctrl/cmd/ebpf/status.h"
 
 #include "common/array.h"
 #include "ctrl/cmd/ebpf/loader.h"

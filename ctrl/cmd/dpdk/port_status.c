@@ -1,4 +1,4 @@
-#include "ctrl/cmd/dpdk/port_report.h"
+#include "ctrl/cmd/dpdk/port_status.h"
 
 #include "dataplane/dpdk/link.h"
 
@@ -37,7 +37,7 @@ static void write_port(struct json *json, const struct ports *ports, unsigned in
     json_end_object(json);
 }
 
-void port_report_write_status(const struct ports *ports, struct json *json)
+void port_status_write_status(const struct ports *ports, struct json *json)
 {
     json_begin_array(json, "ports");
     for (unsigned i = 0; i < ports->pair_count * SIDES; i++)
@@ -45,7 +45,7 @@ void port_report_write_status(const struct ports *ports, struct json *json)
     json_end_array(json);
 }
 
-void port_report_write_metrics(const struct ports *ports, struct metrics *metrics)
+void port_status_write_metrics(const struct ports *ports, struct metrics *metrics)
 {
     unsigned count = ports->pair_count * SIDES;
 
