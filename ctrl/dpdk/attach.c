@@ -15,6 +15,7 @@
 
 enum {
     TIMER_MS = 10,
+    STOP_SECONDS = 3,
     /* A config file is read again once it has stayed as it is for this long after a change. */
     CONFIG_QUIET_MS = 500,
 };
@@ -202,8 +203,10 @@ void attach_stop(void)
     pthread_mutex_lock(&guest.lock);
     if (guest.state == GUEST_RUNNING) {
         guest.is_stopping = true;
-        pthread_join(guest.thread, NULL);
-        service_close_status(guest.control.service);
+        /* A signal handler may have called exit() on an lcore that holds a port's lock. */
+        if (pthread_timedjoin_np(guest.thread, NULL,
+                                 &(struct timespec){.tv_sec = clock_wall() + STOP_SECONDS}) == 0)
+            service_close_status(guest.control.service);
         guest.state = GUEST_ENDED;
     }
     pthread_mutex_unlock(&guest.lock);

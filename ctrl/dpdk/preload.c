@@ -16,8 +16,9 @@
 /* DPDK's own function of that name. */
 #define NEXT(name) ((__typeof__(&(name)))dlsym(RTLD_NEXT, #name))
 
-/* The pool of each port's first receive queue, which few drivers would tell. */
+/* The pool that each port's receive queues were last given, which few drivers would tell. */
 static struct rte_mempool *pools[RTE_MAX_ETHPORTS];
+static bool is_running[RTE_MAX_ETHPORTS];
 
 /* The inline parts of another release's bursts and mbufs would be misread. */
 static bool is_built_for_this_dpdk(void)
@@ -74,24 +75,35 @@ int rte_eth_rx_queue_setup(uint16_t port_id, uint16_t rx_queue_id, uint16_t nb_r
     int result =
         NEXT(rte_eth_rx_queue_setup)(port_id, rx_queue_id, nb_rx_desc, socket_id, rx_conf, mb_pool);
 
-    if (result == 0 && rx_queue_id == 0)
-        pools[port_id] = mb_pool ?: last_pool_of(rx_conf);
-    return result;
-}
-
-static int attach_if_valid(uint16_t port)
-{
-    return rte_eth_dev_is_valid_port(port) ? attach_port(port, pools[port]) : 0;
+    if (result != 0)
+        return result;
+    pools[port_id] = mb_pool ?: last_pool_of(rx_conf);
+    /* Some drivers can give a queue another pool while the port runs. */
+    return is_running[port_id] ? attach_port(port_id, pools[port_id]) : 0;
 }
 
 int rte_eth_dev_start(uint16_t port_id)
 {
-    return attach_if_valid(port_id) ?: NEXT(rte_eth_dev_start)(port_id);
+    if (!rte_eth_dev_is_valid_port(port_id))
+        return NEXT(rte_eth_dev_start)(port_id);
+
+    int result = attach_port(port_id, pools[port_id]) ?: NEXT(rte_eth_dev_start)(port_id);
+
+    is_running[port_id] = result == 0;
+    return result;
+}
+
+int rte_eth_dev_stop(uint16_t port_id)
+{
+    if (port_id < RTE_MAX_ETHPORTS)
+        is_running[port_id] = false;
+    return NEXT(rte_eth_dev_stop)(port_id);
 }
 
 /* Attaching again forgets who sends on each queue, so nothing of ours goes to the stopped one. */
 int rte_eth_dev_tx_queue_stop(uint16_t port_id, uint16_t tx_queue_id)
 {
-    attach_if_valid(port_id);
+    if (port_id < RTE_MAX_ETHPORTS && is_running[port_id])
+        attach_port(port_id, pools[port_id]);
     return NEXT(rte_eth_dev_tx_queue_stop)(port_id, tx_queue_id);
 }

@@ -19,6 +19,7 @@ enum {
     REST_FACTOR = 24,
     ALLOWANCE_US = 1000,
     WORK_A_CALL_US = 50,
+    WORK_BEFORE_SLEEP_US = 500,
     /* A call may only seem long because its thread was not running. */
     CHARGE_MAX_US = 2000,
 
@@ -26,6 +27,8 @@ enum {
     ROOM_WAIT_MS = 2,
     QUEUE_WAIT_MS = 20,
     SENDER_WAIT_MS = 2,
+    /* A frame that the port never takes must not hold up the others. TCP sends it again. */
+    UNSENT_MAX_MS = 1000,
 };
 
 /* What a callback without any frame of ours must look into. */
@@ -163,22 +166,23 @@ static void fill_outboxes(struct attachment *attachment)
 
 /*
  * Runs the filter, unless it is resting. A host that is about to wait for an interrupt may not poll
- * again until a frame comes, so for that one it goes on until there is a frame to keep it awake.
+ * again until a frame comes. So for that one there is no rest, and unfinished work gives it a
+ * frame.
  */
 static void work(struct attachment *attachment, uint64_t start, bool host_may_sleep)
 {
     struct splice *splice = wire_splice(attachment->wire);
-    uint64_t deadline = start + cycles_of(WORK_A_CALL_US);
+    uint64_t deadline = start + cycles_of(host_may_sleep ? WORK_BEFORE_SLEEP_US : WORK_A_CALL_US);
     bool has_more = host_may_sleep || start >= attachment->rest_until;
 
-    while (has_more) {
-        has_more = splice_work(splice, attachment->clock.now);
-        if (host_may_sleep)
-            fill_outboxes(attachment);
-        has_more &= host_may_sleep ? attachment->outboxes[SIDE_ROUTER].count == 0
-                                   : rte_get_timer_cycles() < deadline;
-    }
+    while (has_more && (has_more = splice_work(splice, attachment->clock.now)))
+        if (rte_get_timer_cycles() >= deadline)
+            break;
     fill_outboxes(attachment);
+    if (host_may_sleep && has_more && attachment->outboxes[SIDE_ROUTER].count == 0) {
+        splice_prompt(splice, NULL, SIDE_ROUTER);
+        fill_outboxes(attachment);
+    }
 }
 
 static void send_to_neighbours(struct attachment *attachment)
@@ -186,6 +190,10 @@ static void send_to_neighbours(struct attachment *attachment)
     struct outbox *outbox = &attachment->outboxes[SIDE_NEIGHBOUR];
     struct bytes frames[OUTBOX_FRAMES];
 
+    while (outbox->count && attachment->clock.now - outbox->frames[0]->written_at > UNSENT_MAX_MS) {
+        outbox_remove(outbox, 0);
+        wire_own_counters(attachment->wire)->transmit_full++;
+    }
     for (size_t i = 0; i < outbox->count; i++)
         frames[i] = outbox_bytes(outbox, i);
     for (size_t sent = outbox->count ? host_port_send(&attachment->port, frames, outbox->count) : 0;
@@ -212,7 +220,8 @@ static void prompt_router(struct attachment *attachment, bool host_may_sleep)
 
 /* Adds the frames that are for this queue to its burst, and returns the burst's new size. */
 static uint16_t give_to_router(struct attachment *attachment, uint16_t number,
-                               struct rte_mbuf **frames, uint16_t count, uint16_t capacity)
+                               struct rte_mbuf **frames, uint16_t count, uint16_t capacity,
+                               bool host_may_sleep)
 {
     const struct host_port *port = &attachment->port;
     struct outbox *outbox = &attachment->outboxes[SIDE_ROUTER];
@@ -226,7 +235,8 @@ static uint16_t give_to_router(struct attachment *attachment, uint16_t number,
             flow_queues_find(&attachment->flows, &outbox->frames[i]->flow);
         int64_t waited = attachment->clock.now - outbox->frames[i]->written_at;
 
-        if (home && home->queue != number && waited < QUEUE_WAIT_MS) {
+        /* Where lcores sleep, the one with the connection's queue may not poll again. */
+        if (home && home->queue != number && !host_may_sleep && waited < QUEUE_WAIT_MS) {
             i++;
             continue;
         }
@@ -298,7 +308,7 @@ static __rte_noinline uint16_t serve_receive(struct attachment *attachment, uint
         work(attachment, start, host_may_sleep);
     send_to_neighbours(attachment);
     prompt_router(attachment, host_may_sleep);
-    count = give_to_router(attachment, number, frames, count, capacity);
+    count = give_to_router(attachment, number, frames, count, capacity, host_may_sleep);
     if (has_worked || attachment->outboxes[SIDE_ROUTER].count != waiting)
         end_turn(attachment, start);
     else
@@ -380,10 +390,10 @@ static uint16_t on_transmit(uint16_t port, uint16_t number, struct rte_mbuf **fr
     struct attachment *attachment = queue->owner;
 
     (void)port, (void)number;
-    if (unlikely(!attachment || count == 0))
+    if (unlikely(!attachment))
         return count;
     host_queue_count(queue, count);
-    host_queue_note_sender(queue, frames[0]);
+    host_queue_note_sender(queue, count ? frames[0]->pool : NULL);
 
     bool is_all_transit = count_transit(frames, count, attachment->tcp_port) == count;
 
@@ -469,7 +479,7 @@ bool attachment_tick(struct attachment *attachment)
 struct attachment_status attachment_status(const struct attachment *attachment)
 {
     return (struct attachment_status){
-        .is_attached = attachment->port.is_open,
+        .is_attached = attachment->port.is_open && !attachment->port.is_refused,
         .port = attachment->port.id,
         .receive_queues = attachment->port.receive.count,
         .transmit_queues = attachment->port.transmit.count,

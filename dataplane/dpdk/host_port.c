@@ -21,14 +21,17 @@ static bool check_pool(struct rte_mempool *pool, struct error *error)
            fail(error, "its pool %s is for one thread only", pool->name);
 }
 
-static bool check_port(const struct rte_eth_dev_info *info, const struct rte_eth_conf *conf,
-                       struct error *error)
+static bool check_port(uint16_t id, const struct rte_eth_dev_info *info,
+                       const struct rte_eth_conf *conf, struct error *error)
 {
     if (rte_eal_process_type() != RTE_PROC_PRIMARY)
         return fail(error,
                     "this is a secondary process, whose callbacks miss the primary's frames");
     if (info->nb_rx_queues == 0 || info->nb_tx_queues == 0)
         return fail(error, "it is not configured with both receive and transmit queues");
+    for (uint16_t i = 0; i < info->nb_rx_queues; i++)
+        if (rte_eth_rx_queue_info_get(id, i, &(struct rte_eth_rxq_info){0}) == -EINVAL)
+            return fail(error, "its receive queue %u is not set up, or is a hairpin", i);
     return !(conf->rxmode.offloads & RTE_ETH_RX_OFFLOAD_KEEP_CRC) ||
            fail(error, "it keeps each frame's CRC, which tagged frames would lack");
 }
@@ -80,6 +83,7 @@ static void forget_sender(struct host_port *port, uint16_t number, uint64_t port
 
     rte_spinlock_lock(&queue->sender_lock);
     queue->sender = NULL;
+    queue->pool = NULL;
     queue->needs_own_pool =
         (port_offloads | (is_known ? info.conf.offloads : 0)) & RTE_ETH_TX_OFFLOAD_MBUF_FAST_FREE;
     rte_spinlock_unlock(&queue->sender_lock);
@@ -93,7 +97,7 @@ bool host_port_open(struct host_port *port, uint16_t id, struct rte_mempool *poo
 
     if (rte_eth_dev_info_get(id, &info) != 0 || rte_eth_dev_conf_get(id, &conf) != 0)
         return fail(error, "DPDK does not describe it");
-    if (!check_port(&info, &conf, error) || !check_pool(pool, error))
+    if (!check_port(id, &info, &conf, error) || !check_pool(pool, error))
         return false;
     port->is_open = true;
     port->id = id;
@@ -101,8 +105,11 @@ bool host_port_open(struct host_port *port, uint16_t id, struct rte_mempool *poo
     port->sleeps_until_interrupt = conf.intr_conf.rxq;
     port->metadata.strips_vlan = conf.rxmode.offloads & RTE_ETH_RX_OFFLOAD_VLAN_STRIP;
     if (!cover_queues(port, &port->transmit, info.nb_tx_queues, error) ||
-        !cover_queues(port, &port->receive, info.nb_rx_queues, error))
+        !cover_queues(port, &port->receive, info.nb_rx_queues, error)) {
+        port->is_refused = true;
         return false;
+    }
+    port->is_refused = false;
     for (uint16_t i = 0; i < port->receive.count; i++)
         port->receive.items[i]->pool = NULL;
     for (uint16_t i = 0; i < port->transmit.count; i++)
@@ -167,7 +174,7 @@ void host_queue_change_sender(struct host_queue *queue, struct rte_mempool *pool
 {
     rte_spinlock_lock(&queue->sender_lock);
     queue->sender = __builtin_thread_pointer();
-    queue->pool = pool;
+    queue->pool = pool ?: queue->pool;
     rte_spinlock_unlock(&queue->sender_lock);
 }
 
@@ -200,7 +207,7 @@ size_t host_port_send(struct host_port *port, const struct bytes *frames, size_t
         if (queue->sender != self)
             continue;
         rte_spinlock_lock(&queue->sender_lock);
-        if (queue->sender == self)
+        if (queue->sender == self && (queue->pool || !queue->needs_own_pool))
             sent = send_burst(port->id, i, queue->needs_own_pool ? queue->pool : port->pool, frames,
                               count);
         rte_spinlock_unlock(&queue->sender_lock);

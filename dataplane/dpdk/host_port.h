@@ -37,7 +37,8 @@ struct host_port {
     rte_rx_callback_fn on_receive;
     rte_tx_callback_fn on_transmit;
 
-    bool is_open;
+    bool is_open;    /* it has callbacks of ours */
+    bool is_refused; /* but not on every queue */
     uint16_t id;
     struct rte_mempool *pool;
     bool sleeps_until_interrupt;
@@ -76,13 +77,15 @@ void host_queue_change_sender(struct host_queue *queue, struct rte_mempool *pool
  * Call it in the transmit callback, without the lock. A queue's sender is the last thread on which
  * the host used it, and only that thread sends our frames on it. When the host moves the queue, the
  * new thread waits here for a burst of ours that the old one may be sending, and from then on the
- * old one sends no more. So two threads are never in the driver at once.
+ * old one sends no more. So two threads are never in the driver at once. An empty burst counts,
+ * since a bond sends its own frames then; `pool` is then NULL.
  */
-static inline void host_queue_note_sender(struct host_queue *queue, const struct rte_mbuf *first)
+static inline void host_queue_note_sender(struct host_queue *queue, struct rte_mempool *pool)
 {
     if (unlikely(atomic_load_explicit(&queue->sender, memory_order_relaxed) !=
-                 __builtin_thread_pointer()))
-        host_queue_change_sender(queue, first->pool);
+                     __builtin_thread_pointer() ||
+                 (pool && !queue->pool)))
+        host_queue_change_sender(queue, pool);
 }
 
 /*

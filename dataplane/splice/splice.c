@@ -222,7 +222,8 @@ void splice_wake(struct splice *splice)
 
 void splice_prompt(struct splice *splice, const struct flow *flow, enum side side)
 {
-    struct splice_session *session = map_get(&splice->sessions_by_flow, flow_bytes(flow));
+    struct splice_session *session = flow ? map_get(&splice->sessions_by_flow, flow_bytes(flow))
+                                          : TAILQ_FIRST(&splice->run_queues[RUN_WORK]);
 
     if (session) {
         session->legs[side].prompt_due = true;

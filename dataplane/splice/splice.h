@@ -173,7 +173,10 @@ bool splice_may_send(const struct splice *splice, enum side to);
 /* Has `inject` called for every stream. */
 void splice_wake(struct splice *splice);
 
-/* Has the output ask one end of a connection, if it is open, to send a segment. */
+/*
+ * Has the output ask one end of a connection, if it is open, to send a segment. A NULL flow stands
+ * for any connection that has work to do.
+ */
 void splice_prompt(struct splice *splice, const struct flow *flow, enum side side);
 
 /* Asks again for the settings of open connections. None turns from signed to unsigned or back. */

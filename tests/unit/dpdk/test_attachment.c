@@ -33,7 +33,8 @@ static struct host {
     uint16_t port;
     struct rte_ring *rings[SIDES][QUEUES]; /* by the side that puts frames in */
     struct flow flow;
-    bool offloads;            /* VLAN tags, checksums and chains */
+    bool offloads; /* VLAN tags, checksums and chains */
+    bool sleeps;
     uint32_t next[SIDES];     /* the sequence number that each end sends next */
     struct buffer got[SIDES]; /* the payload that each end has been given */
     uint32_t acknowledged[SIDES];
@@ -41,7 +42,7 @@ static struct host {
 
 static void configure(uint16_t queues)
 {
-    struct rte_eth_conf conf = {0};
+    struct rte_eth_conf conf = {.intr_conf.rxq = host.sleeps};
 
     assert_int_equal(rte_eth_dev_configure(host.port, queues, queues, &conf), 0);
     for (uint16_t i = 0; i < queues; i++) {
@@ -329,6 +330,45 @@ TEST(a_queue_that_moved_to_another_thread_is_left_to_it_and_the_router_is_prompt
     end_test();
 }
 
+static void *flush_queue_0(void *unused)
+{
+    rte_eth_tx_burst(host.port, 0, (struct rte_mbuf *[1]){NULL}, 0);
+    return unused;
+}
+
+TEST(an_empty_burst_moves_a_queue_too)
+{
+    pthread_t other;
+
+    open_session(false);
+    assert_int_equal(pthread_create(&other, NULL, flush_queue_0, NULL), 0);
+    pthread_join(other, NULL);
+    arrive(1, make_frame(SIDE_NEIGHBOUR, FLAG_ACK, bytes_of_string("more")));
+    poll_until_got(SIDE_ROUTER, 8, 1, 1);
+    for (int polls = 0; polls < 100; polls++, usleep(100))
+        poll_port(1);
+    assert_int_equal(read_cable(0), 0);
+    end_test();
+}
+
+TEST(a_host_that_sleeps_until_an_interrupt_gets_its_frames_in_the_same_poll)
+{
+    open_session(false);
+    assert_int_equal(rte_eth_dev_stop(host.port), 0);
+    host.sleeps = true;
+    configure(QUEUES);
+    attach_and_start();
+    arrive(1, make_frame(SIDE_NEIGHBOUR, FLAG_ACK, bytes_of_string("more")));
+    poll_port(1);
+    assert_int_equal(host.got[SIDE_ROUTER].size, 8);
+
+    /* The acknowledgement is due to the router, and the lcore that has its queue is asleep. */
+    send_or_free(0, make_frame(SIDE_ROUTER, FLAG_ACK, bytes_of_string("data")));
+    assert_true(poll_port(0) > 0);
+    assert_int_equal(host.acknowledged[SIDE_ROUTER], host.next[SIDE_ROUTER]);
+    end_test();
+}
+
 TEST(a_session_outlasts_fewer_queues_and_a_new_device)
 {
     open_session(false);
@@ -387,6 +427,8 @@ int main(int argc, char **argv)
         cmocka_unit_test(our_frames_wait_for_a_full_transmit_ring_and_get_into_full_receive_bursts),
         cmocka_unit_test(
             a_queue_that_moved_to_another_thread_is_left_to_it_and_the_router_is_prompted),
+        cmocka_unit_test(an_empty_burst_moves_a_queue_too),
+        cmocka_unit_test(a_host_that_sleeps_until_an_interrupt_gets_its_frames_in_the_same_poll),
         cmocka_unit_test(a_session_outlasts_fewer_queues_and_a_new_device),
         cmocka_unit_test(queues_that_were_added_without_attaching_are_found),
         cmocka_unit_test(a_port_that_cannot_be_served_is_refused_with_the_reason),

@@ -24,9 +24,9 @@ struct rov_hook;
 /*
  * Tags the BGP sessions on an ethdev port, through its receive and transmit callbacks. Call it for
  * each port, after its queues are set up and before each rte_eth_dev_start(); and again before
- * stopping a single transmit queue. The config file is that of rovplane-dpdk(1), and its
- * neighbour-port keys choose the ports: any other is left alone. `pool` is one that the port
- * receives into, and must last while the port runs.
+ * stopping one transmit queue, or after giving one receive queue another pool. The config file is
+ * that of rovplane-dpdk(1), and its neighbour-port keys choose the ports: any other is left alone.
+ * `pool` is one that the port receives into, and must last while the port runs.
  *
  * The first call reads the file, and starts a thread that follows the table and the file, logs to
  * standard error, and answers `rovplane status`. It takes no signal. Later calls ignore the path.
