@@ -65,8 +65,10 @@ class Machine:
             "--system-call-filter=bpf landlock_create_ruleset landlock_add_rule",
             "--system-call-filter=landlock_restrict_self")
         network.lab.callback(lambda: print(nspawn.log()[-500:]))
-        nspawn.wait_for_log("Multi-User System", timeout=300)
+        # The login prompt can take the console before the boot's last lines are printed.
+        nspawn.wait_for_log("Basic System", timeout=300)
         self._init = _child_of(_child_of(nspawn.pid))
+        self.run("systemctl", "is-system-running", "--wait", status=None)
         network.lab.callback(self.run, "systemctl", "poweroff", "--force", status=None)
         network.lab.callback(self._show_journal)
 
