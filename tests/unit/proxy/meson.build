@@ -4,3 +4,5 @@ unit_tests += {
 }
 
 executable('resign', 'resign.c', dependencies: ctrl)
+
+executable('read-kept-session', 'read_kept_session.c', dependencies: bgp_hook)
