@@ -70,5 +70,5 @@ int validating_main(void)
     enum child_exit status = child_main(&task);
 
     daemon_config_release(config);
-    return status;
+    return (int)status;
 }

@@ -88,7 +88,8 @@ static uint64_t *numbers_of(const struct pair *pair, const struct family *family
 static struct pair pair_of(const struct session_report *session)
 {
     struct pair pair = {
-        .key = {endpoint_address(&session->neighbour), endpoint_address(&session->router)},
+        .key = {.neighbour = endpoint_address(&session->neighbour),
+                .router = endpoint_address(&session->router)},
         .untagged = session->untagged,
         .established = session->status.established,
         .sum = session->status,

@@ -35,7 +35,7 @@ PADDINGS = (1, 4, 4, 45)  # in memory, in the spool, and in several transactions
 PIECES = 8
 STARTED = "started the validating process"
 STORE_FILES = {"data.mdb", "lock.mdb", "history", "history/data.mdb", "history/lock.mdb", "rsync",
-               "tmp", "rtr-session", "vrp-count"}
+               "history.lock", "tmp", "rtr-session", "vrp-count"}
 
 
 def processes_in(folder: Path) -> set[int]:

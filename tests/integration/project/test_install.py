@@ -76,7 +76,7 @@ def exports(path, *flags):
 def test_a_library_exports_its_header_alone_and_with_versions(tree, name, header):
     library = find(tree, f"{name}.so.1")
     assert dynamic_entries(library, "SONAME") == [library.name]
-    calls = set(re.findall(r"\b(rov_\w+)\(\w", find(tree, header).read_text()))
+    calls = set(re.findall(r"(?<!typedef void )\b(rov_\w+)\(\w", find(tree, header).read_text()))
     exported = {tuple(symbol.split("@@")) for symbol in exports(library, "--dynamic")}
     assert {call for call, _version in exported} == calls
 

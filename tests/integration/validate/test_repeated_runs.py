@@ -78,7 +78,7 @@ def test_walk_that_a_commit_overtook_is_repeated_before_anything_is_served(world
     world.anchor.roa(2, "10.2.0.0/16")
     world.server.publish(world.rpki)
     other = RelyingParty(world.folder, world.rpki, *world.server.flags, "--no-rsync")
-    assert other.origins("--max-depth=0") == {1, 2}
+    assert other.origins("--max-depth=0", "--history-size=0") == {1, 2}
     world.server.released.set()
     daemon.wait_for_log(": 3 VRPs,")
     assert daemon.log().count("published serial") == 1
