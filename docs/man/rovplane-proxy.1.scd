@@ -10,9 +10,9 @@ refresh. Until there is a table, sessions come up and their routes wait.
 With no config file and no *--neighbour*, any address may connect. Port 179 takes
 CAP_NET_BIND_SERVICE, and *--transparent* takes CAP_NET_ADMIN.
 
-Routers may drop RFC 8097's community on external sessions. Tell the router to
-keep it, or use *--mode large-community* or *--invalid withdraw*, and never let
-tags reach another administration.
+On an external session, use *--mode no-tag* with *--invalid withdraw*. The router
+then gets no invalid routes, and needs no filter. If you use tags there, note that
+some routers drop RFC 8097's community, and never let tags reach another network.
 
 SIGHUP reads the config file and the keys again. Sessions of removed neighbours
 are closed, and the others take their new policy at once.

@@ -10,10 +10,13 @@ rovplane - RPKI relying party and BGP origin-validation data plane
 
 # DESCRIPTION
 
-*rovplane* validates the RPKI and compiles the result into a _table_: one file
-that any number of processes read without locks. Routers get the same data over
-RTR. Or a data plane reads the table and tags their BGP routes with its state,
-which is valid, not-found or invalid (RFC 6811, RFC 8097).
+*rovplane* validates the Resource Public Key Infrastructure (RPKI). The result is
+a list of validated ROA payloads (VRPs), which say which AS may announce each
+prefix. Routers fetch them over the RPKI-to-Router protocol (RTR).
+
+The VRPs are also compiled into a _table_: one file that any number of processes
+read without locks. A data plane finds each BGP route valid, not-found or invalid
+by that table (RFC 6811), and tags it (RFC 8097) or withdraws it if it is invalid.
 
 Start with *rovplane run*, which keeps the table fresh. The data planes are
 *rovplane proxy*, *rovplane ebpf* and *rovplane-dpdk*(1).
@@ -40,7 +43,7 @@ _/var/lib/rovplane/store_
 	The local copy of the RPKI, and the history of changes.
 
 _/etc/tals_
-	The trust anchor locators.
+	The trust anchor locators (TALs). On Debian 12, add ARIN's.
 
 _@CONFIG_DIR@_
 	The services' settings.
@@ -58,4 +61,4 @@ _/run/rovplane_
 *rovplane.conf*(5), *rovplane-dpdk*(1), *librovplane*(3)
 
 The full manual is the _docs_ folder of the source, which the packages install
-under _/usr/share/doc/rovplane_.
+under _/usr/share/doc/rovplane_. Begin with _index.md_ or _tutorial.md_.

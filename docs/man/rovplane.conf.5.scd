@@ -72,6 +72,7 @@ upstream = 192.0.2.2
 [neighbour 192.0.2.9]
 name = customer
 md5-key-file = bgp-keys/customer
+mode = no-tag
 invalid = withdraw
 ```
 

@@ -7,17 +7,17 @@ In a `console` block each command is run until it prints the lines below it, whe
 for any text, or on a line of its own for any lines. A block that begins with the comment
 "/etc/FILE" becomes that file, and one with "add to /etc/FILE" is appended. Other blocks are
 passed over.
-
-The host has its own /etc, /run and /var/lib, and none of this machine's TALs. It has no systemd,
-so `systemctl` is played here, with the commands of the packaged units.
 """
 
 import re
 import signal
 import subprocess
 import textwrap
+from abc import ABC, abstractmethod
 from pathlib import Path
+from typing import Any
 
+from harness.machine import Machine
 from harness.network import Namespace
 from harness.process import Process
 from harness.project import BUILD, ROOT, run, wait_for
@@ -57,49 +57,21 @@ def shows(expected: str, output: str) -> bool:
     return bool(re.fullmatch(pattern, "".join(f"{line}\n" for line in lines(output))))
 
 
-class Host:
-    def __init__(self, network: Namespace, folder: Path) -> None:
-        self.network = network
-        self.services: dict[str, Process] = {}
-        layers = folder / f"layers-{id(self)}"
-        layers.mkdir()
-        holder = network.start("unshare", "--mount", "sh", "-ec", MOUNTS, layers, ROOT)
-        holder.wait_for_log("mounted\n")
-        self._shell = ["nsenter", "--mount", "--net", "--target", holder.pid,
-                       "env", "-u", "ROVPLANE_RUN_DIR", f"PATH={BUILD}:/usr/sbin:/usr/bin",
-                       "bash", "-o", "pipefail", "-c"]
+class Reader(ABC):
+    @abstractmethod
+    def run(self, command: str, **options: Any) -> subprocess.CompletedProcess[str]:
+        """Runs a shell command, which may begin with sudo. Errors go to its standard output."""
 
-    def run(self, command: str, **options: object) -> subprocess.CompletedProcess[str]:
-        return run(*self._shell, f"exec 2>&1; {command}", **options)
+    @abstractmethod
+    def systemctl(self, verb: str, name: str) -> None:
+        ...
 
     def write(self, path: str, text: str, append: bool = False) -> None:
-        self.run(f"cat {'>>' if append else '>'} {path}", input=text)
-
-    def systemctl(self, verb: str, name: str) -> None:
-        if verb == "reload":
-            service = self.services[name]
-            reloads = service.log().count("reloaded")
-            self.run(self._unit_line(name, "ExecReload"))
-            service.send(signal.SIGHUP)
-            service.wait_for_log("reloaded", reloads + 1)
-            assert "not reloaded" not in service.log()
-            return
-        assert verb in ("enable --now", "restart"), verb
-        if name in self.services:
-            self.services[name].stop()
-        command = ROUTER_SERVICES.get(name) or self._unit_line(name, "ExecStart")
-        self.services[name] = self.network.lab.host.start(*self._shell, f"exec {command}")
-
-    @staticmethod
-    def _unit_line(name: str, key: str) -> str:
-        unit = (ROOT / f"packaging/systemd/{name}.service.in").read_text()
-        line = re.search(rf"^{key}=@bindir@/(.*)", unit, re.MULTILINE)[1]
-        return line.replace("@config_dir@", "/etc/rovplane")
+        self.run(f"sudo tee {'--append' * append} {path}", input=text)
 
     def enter(self, command: str, expected: str = "") -> None:
         """Repeats a command until it succeeds, and prints what is expected if that is given."""
-        command = command.removeprefix("sudo ")
-        if service := re.fullmatch(r"systemctl (.*) (\S+)", command):
+        if service := re.fullmatch(r"sudo systemctl (.*) (\S+)", command):
             self.systemctl(*service.groups())
             return
         output = ""
@@ -125,3 +97,61 @@ class Host:
             elif language == "console":
                 for step in re.split(r"^\$ ", block, flags=re.MULTILINE)[1:]:
                     self.enter(*step.split("\n", 1))
+
+
+class Host(Reader):
+    """It has its own /etc, /run and /var/lib, and none of this machine's TALs. It has no systemd,
+    so `systemctl` is played here with the packaged units' commands, and everything runs as root.
+    """
+
+    def __init__(self, network: Namespace, folder: Path) -> None:
+        self.network = network
+        self.services: dict[str, Process] = {}
+        layers = folder / f"layers-{id(self)}"
+        layers.mkdir()
+        holder = network.start("unshare", "--mount", "sh", "-ec", MOUNTS, layers, ROOT)
+        holder.wait_for_log("mounted\n")
+        self._shell = ["nsenter", "--mount", "--net", "--target", holder.pid,
+                       "env", "-u", "ROVPLANE_RUN_DIR", f"PATH={BUILD}:/usr/sbin:/usr/bin",
+                       "bash", "-o", "pipefail", "-c"]
+
+    def run(self, command: str, **options: Any) -> subprocess.CompletedProcess[str]:
+        return run(*self._shell, f"exec 2>&1; {command.removeprefix('sudo ')}", **options)
+
+    def systemctl(self, verb: str, name: str) -> None:
+        if verb == "reload":
+            service = self.services[name]
+            reloads = service.log().count("reloaded")
+            self.run(self._unit_line(name, "ExecReload"))
+            service.send(signal.SIGHUP)
+            service.wait_for_log("reloaded", reloads + 1)
+            assert "not reloaded" not in service.log()
+            return
+        assert verb in ("enable --now", "restart"), verb
+        if name in self.services:
+            self.services[name].stop()
+        command = ROUTER_SERVICES.get(name) or self._unit_line(name, "ExecStart")
+        self.services[name] = self.network.lab.host.start(*self._shell, f"exec {command}")
+
+    @staticmethod
+    def _unit_line(name: str, key: str) -> str:
+        unit = (ROOT / f"packaging/systemd/{name}.service.in").read_text()
+        line = re.search(rf"^{key}=@bindir@/(.*)", unit, re.MULTILINE)[1]
+        return line.replace("@config_dir@", "/etc/rovplane")
+
+
+class PackagedHost(Reader):
+    """A Debian under systemd, in which a command without sudo runs as an ordinary user."""
+
+    def __init__(self, machine: Machine) -> None:
+        self.machine, self.network = machine, machine.network
+
+    def run(self, command: str, **options: Any) -> subprocess.CompletedProcess[str]:
+        user = "setpriv --reuid=65534 --regid=65534 --clear-groups "
+        stages = [stage.removeprefix("sudo ") if stage.startswith("sudo ") else user + stage
+                  for stage in command.split(" | ")]
+        return self.machine.run("bash", "-o", "pipefail", "-c",
+                                "exec 2>&1; " + " | ".join(stages), **options)
+
+    def systemctl(self, verb: str, name: str) -> None:
+        self.run(f"sudo systemctl {verb} {name}")
