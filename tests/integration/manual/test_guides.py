@@ -49,6 +49,10 @@ def test_a_router_on_rtr_rejects_a_route_until_its_roa_is_corrected(network, nam
     cache.follow(part_of("rtr-routers.md", "## Check from"))
     wait_for_routes(router, listing, {VALID, NOT_FOUND})
     network.correct_the_roa()
+    if name == "FRR":
+        wait_for(lambda: "198.51.100.128" in router.run("vtysh -c 'show rpki prefix-table'").stdout,
+                 "the new VRP")
+        router.follow(part_of("rtr-routers.md", "### When the VRPs change", "## "))
     wait_for_routes(router, listing, ROUTES)
 
 
