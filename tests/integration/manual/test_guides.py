@@ -42,6 +42,7 @@ def test_a_router_on_rtr_rejects_a_route_until_its_roa_is_corrected(network, nam
     elif name == "OpenBGPD":
         router.write("/etc/bgpd.conf", "AS 64500\nrouter-id 192.0.2.2\n")
         router.systemctl("restart", "openbgpd")
+        router.enter("sudo bgpctl show summary")  # it has read that file
     elif Frr.version() >= 10:
         steps = steps.replace("rpki cache 192", "rpki cache tcp 192")
 
