@@ -18,7 +18,7 @@ enum {
     /* A data plane is silent while it passes over valid routes, of which it may have millions. */
     LISTING_SILENCE_SECONDS = 20,
     TURN_SECONDS = 10,
-    INVALID_ROUTES_MAX = 500,
+    INVALID_ROUTES_MAX = 20000,
     ROUTE_LINE_MAX = 4096,
     ENTRY_DEPTH = 2
 };

@@ -6,7 +6,7 @@
 #include "ctrl/api/routes.h"
 
 enum {
-    LOOKUP_VRPS_MAX = 1000,
+    LOOKUP_VRPS_MAX = 50000,
     ENTRY_DEPTH = 2
 };
 

@@ -1,8 +1,9 @@
 "use strict";
-const REFRESH_MS = 5000, ROUTES_REFRESH_MS = 60000, CHANGES_SHOWN = 25;
+const REFRESH_MS = 5000, ROUTES_REFRESH_MS = 60000, CHANGES_SHOWN = 25, ROWS_AT_FIRST = 250;
 const $ = id => document.getElementById(id);
 const number = value => value == null ? "–" : value.toLocaleString("en");
 const counted = (count, noun) => `${number(count)} ${noun}${count === 1 ? "" : "s"}`;
+const expanded = new Set(); // the IDs of the long tables that are shown whole
 let counts = [], problems = [];
 let lookups = 0; // numbers them, so that a slow answer cannot replace a later one
 const listing = {neighbour: "", asked: -Infinity, number: 0}; // of invalid routes
@@ -55,11 +56,20 @@ function makeTable(rows, allColumns) {
                  element("tbody", "", ...rows.map(line)));
 }
 
+// Laying out thousands of rows takes seconds, so that waits until it is asked for.
+function fillTable(id, rows, columns) {
+  const shown = expanded.has(id) ? rows : rows.slice(0, ROWS_AT_FIRST);
+  const expand = () => { expanded.add(id); fillTable(id, rows, columns); };
+  $(id).replaceChildren(makeTable(shown, columns),
+                        shown.length < rows.length ? button(`Show all ${number(rows.length)}`, expand) : "");
+}
+
 // A table is left alone while text in it is selected, or while the keyboard is on one of its links.
 function showTable(id, rows, empty, columns) {
   const isSelected = !getSelection().isCollapsed && $(id).contains(getSelection().anchorNode);
   if (isSelected || $(id).querySelector(":focus-visible")) return;
-  $(id).replaceChildren(rows.length === 0 ? element("p", "soft", empty) : makeTable(rows, columns));
+  if (rows.length === 0) $(id).replaceChildren(element("p", "soft", empty));
+  else fillTable(id, rows, columns);
 }
 
 function showSection(id, isShown) {
@@ -206,7 +216,7 @@ async function get(path) {
 }
 
 function describeLookup({prefix, origin, state, vrps, vrp_count: count, providers}) {
-  const cut = count > vrps.length ? ` The first ${number(vrps.length)} of ${number(count)} VRPs are shown.` : "";
+  const cut = count > vrps.length ? ` Only the first ${number(vrps.length)} VRPs are listed.` : "";
   if (state) {
     const isTooLong = vrps.some(vrp => vrp.match === "too-long");
     const why = state === "valid" ? "A VRP matches the route." : state === "not-found" ? "No VRP covers the prefix."
@@ -216,14 +226,16 @@ function describeLookup({prefix, origin, state, vrps, vrp_count: count, provider
   if (prefix) return [`${prefix} has ${count ? counted(count, "VRP") : "no VRP"} on, above or below it.${cut}`];
   const links = providers.flatMap((asn, index) => [index ? ", " : "", lookupLink(asn, {asn})]);
   return [`${origin} is the origin in ${count ? counted(count, "VRP") : "no VRP"}.${cut} `,
-          ...(links.length ? ["Its ASPA names the providers ", ...links, "."] : ["It has no ASPA."])];
+          ...(links.length ? ["Its ASPA names the providers ", ...links, "."] : ["No ASPA is known for it."])];
 }
 
 function showLookup(answer) {
   const matches = {"matched": ["matches", "good"], "other-as": ["other origin", "bad"], "too-long": ["too long", "bad"]};
   const places = {"less-specific": "above", "exact": "on it", "more-specific": "below"};
   $("verdict").replaceChildren(...describeLookup(answer));
-  $("covering").replaceChildren(answer.vrps.length === 0 ? "" : makeTable(answer.vrps, [
+  expanded.delete("covering");
+  $("covering").scrollTop = 0;
+  fillTable("covering", answer.vrps, [
     ["Place", "", row => places[row.relation]],
     ["VRP", "code", row => lookupLink(row.prefix, {prefix: row.prefix})],
     ["Max length", "number", row => row.max_length],
@@ -231,7 +243,7 @@ function showLookup(answer) {
     ["The route", "", row => row.match && element("span", matches[row.match][1], matches[row.match][0])],
     ["Trust anchor", "", row => row.trust_anchor],
     ["Expires", "", row => row.expires && moment(row.expires)],
-    ["Source", "long code", row => row.source]]));
+    ["Source", "long code", row => row.source]]);
 }
 
 // A whole route may be pasted into one field, and "AS 64500" is one word.
@@ -296,7 +308,7 @@ async function listInvalidRoutes(neighbour) {
 function showSessions(sessions) {
   const address = row => row.neighbour.replace(/:\d+$/, "").replace(/^\[|\]$/g, "").replace(/%.*/, "");
   const invalid = row => row.routes?.invalid ? button(number(row.routes.invalid), () => listInvalidRoutes(address(row))) : number(row.routes?.invalid);
-  showTable("sessions", sessions, "No proxy or worker has a session.", [
+  showTable("sessions", sessions, $("hooks").hidden ? "There is no session." : "", [
     ["Neighbour", "code", address],
     ["AS", "code", row => row.neighbour_as && lookupLink(`AS${row.neighbour_as}`, {asn: `AS${row.neighbour_as}`})],
     ["Name", "long", row => row.name],
@@ -337,8 +349,8 @@ async function refreshDataPlanes() {
     showSection("sessions", planes.length + failures.length > 0);
     showSection("invalid-routes", sessions.length > 0);
     $("plane-problems").textContent = [...failures, ...planes.flatMap(planeWarnings)].join("\n");
-    showSessions(sessions);
     showHooks(planes);
+    showSessions(sessions);
     if (sessions.length > 0 && !document.hidden && performance.now() - listing.asked > ROUTES_REFRESH_MS)
       listInvalidRoutes(listing.neighbour);
   } catch (error) {

@@ -47,12 +47,12 @@ def test_a_lookup_finds_exactly_the_vrps_on_above_and_below(lab, tmp_path):
         assert refused.status == 400 and words in refused.json()["error"]
 
 
-def test_a_lookup_gives_1000_vrps_and_counts_the_rest(lab, tmp_path):
+def test_a_lookup_gives_50000_vrps_and_counts_the_rest(lab, tmp_path):
     _, web = serve(lab, tmp_path, ["AS2,10.0.0.0/7,7",
-                                   *(f"AS1,10.{n >> 8}.{n & 255}.0/24,24" for n in range(1000))])
-    for query, count, first in [("AS1", 1000, "AS1"), ("10.0.0.0/8", 1001, "AS2")]:
+                                   *(f"AS1,10.{n >> 8}.{n & 255}.0/24,24" for n in range(50000))])
+    for query, count, first in [("AS1", 50000, "AS1"), ("10.0.0.0/8", 50001, "AS2")]:
         answer = web.request(f"/api/v1/lookup?q={query}").json()
-        assert (len(answer["vrps"]), answer["vrp_count"]) == (1000, count)
+        assert (len(answer["vrps"]), answer["vrp_count"]) == (50000, count)
         assert answer["vrps"][0]["asn"] == first
 
 
@@ -83,15 +83,16 @@ def test_sessions_and_invalid_routes_come_from_the_data_planes(lab, tmp_path):
     assert "no answer" not in daemon.log()
 
 
-def test_500_invalid_routes_and_1000_sessions_are_relayed(lab, tmp_path):
+def test_20000_invalid_routes_and_1000_sessions_are_relayed(lab, tmp_path):
     daemon, web = serve(lab, tmp_path, ["AS1,10.0.0.0/8,8"])
     proxy = LoopbackProxy(lab, daemon.table, "--max-sessions", 2000)
     ends = proxy.session()
-    for prefixes, complete in [([f"10.{n >> 8}.{n & 255}.0/24" for n in range(500)], True),
-                               (["10.9.0.0/16"], False)]:
-        deliver(*ends, bgp.update(prefixes, PATH))
+    for prefixes, complete in [([f"10.{n >> 8}.{n & 255}.0/24" for n in range(20000)], True),
+                               (["10.99.0.0/16"], False)]:
+        for start in range(0, len(prefixes), 500):
+            deliver(*ends, bgp.update(prefixes[start:start + 500], PATH))
         answer = web.request("/api/v1/invalid-routes").json()
-        assert (len(answer["routes"]), answer["complete"]) == (500, complete)
+        assert (len(answer["routes"]), answer["complete"]) == (20000, complete)
 
     for number in range(1000):
         proxy.call(f"127.1.{number >> 7}.{1 + number % 128}")

@@ -45,6 +45,10 @@ def click(browser, selector):
     browser.execute_script("document.querySelector(arguments[0]).click()", selector)
 
 
+def count_of(browser, selector):
+    return browser.execute_script("return document.querySelectorAll(arguments[0]).length", selector)
+
+
 def resize(browser, width, height):
     browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", {
         "width": width, "height": height, "deviceScaleFactor": 1, "mobile": False})
@@ -109,7 +113,7 @@ def check_lookups(browser, web):
     look_up(browser, "as 64500", "", "AS64500 is the origin in 41 VRPs. Its ASPA names")
     assert browser.current_url == web.url + "#asn=AS64500"
     click(browser, "#verdict a")
-    wait_for_words(browser, "verdict", "AS64496 is the origin in 1 VRP. It has no ASPA.")
+    wait_for_words(browser, "verdict", "AS64496 is the origin in 1 VRP. No ASPA is known")
     browser.back()
     wait_for_words(browser, "verdict", "AS64500 is the origin")
     look_up(browser, "11.0.0.0/8 AS1", "", "not-found")
@@ -162,6 +166,12 @@ def check_validator_and_lookup(lab, tmp_path, browser):
     wait_for_words(browser, "invalid-count", "1 from 127.0.1.2")
     click(browser, "#invalid-routes a")
     wait_for_words(browser, "verdict", "invalid 172.16.0.0/24 from AS64501")
+
+    deliver(*sessions[1], bgp.update([f"10.9.{n}.0/24" for n in range(255)], (NEIGHBOUR_AS,)))
+    click(browser, "#invalid-count button")
+    wait_for(lambda: count_of(browser, "#invalid-routes tbody tr") == 250, "the first rows")
+    click(browser, "#invalid-routes > button")
+    assert count_of(browser, "#invalid-routes tbody tr") == 2 + 1 + 255
 
     daemon.stop()
     browser.execute_script("refresh()")

@@ -3,6 +3,8 @@
 import json
 import re
 
+import pytest
+
 from harness.project import ROOT, run
 
 RULES = ROOT / "packaging/monitoring/alerts.yml"
@@ -82,6 +84,7 @@ def case(alert):
             "promql_expr_test": [firing(fires - 1), firing(fires, alert)]}
 
 
+@pytest.mark.plain_build  # none of our programs runs
 def test_each_alert_fires_for_its_own_fault_and_on_time(tmp_path):
     assert re.findall(r"alert: Rovplane(\w+)", RULES.read_text()) == list(FAULTS)
     run("promtool", "check", "rules", "--lint-fatal", RULES)

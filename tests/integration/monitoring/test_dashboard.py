@@ -89,7 +89,8 @@ def test_each_query_finds_data_and_the_rules_see_a_session_go_down(lab, tmp_path
 
     # On a busy machine, a scrape can take longer than its second.
     assert set(alerts()) <= {"RovplaneDown"}
-    session[0].socket.close()
+    for end in session:
+        end.socket.close()
     summary = wait_for(lambda: alerts().get("RovplaneSessionDown"), "the alert")
     assert summary == f"The BGP session with 127.0.0.1 through 127.0.0.1:{ports[-1]} is down"
 
