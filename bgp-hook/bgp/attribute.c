@@ -20,6 +20,7 @@ void bgp_attributes_parse(struct bytes list, const struct bgp_format *format,
     struct cursor cursor = cursor_over(list);
     size_t basic_size = list.size;
     uint64_t seen = 0, present = 0;
+    bool has_odd_flags = false;
 
     while (cursor.left) {
         size_t offset = list.size - cursor.left;
@@ -33,6 +34,7 @@ void bgp_attributes_parse(struct bytes list, const struct bgp_format *format,
                             "an attribute runs past the end of the list (RFC 7606 4)");
             break;
         }
+        has_odd_flags |= bgp_flags_are_odd(&attribute);
         if (!bgp_has_rule(type))
             continue;
         if (seen >> type & 1) {
@@ -51,5 +53,6 @@ void bgp_attributes_parse(struct bytes list, const struct bgp_format *format,
     attributes->present = present;
     attributes->seen = seen;
     attributes->four_octet_as = format->four_octet_as;
+    attributes->has_odd_flags = has_odd_flags;
     attributes->basic_size = (uint16_t)basic_size;
 }

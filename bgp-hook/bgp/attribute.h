@@ -27,6 +27,7 @@ struct bgp_attributes {
     /* The list starts with this many bytes of types below MP_REACH_NLRI, which no tag affects. */
     uint16_t basic_size;
     bool four_octet_as; /* as the format had it */
+    bool has_odd_flags; /* see bgp_flags_are_odd() */
 };
 
 static inline void bgp_fault_raise(struct bgp_fault *fault, enum bgp_outcome outcome,
@@ -52,6 +53,33 @@ static inline struct bgp_attribute bgp_attribute_next(struct cursor *list)
 static inline bool bgp_has_rule(uint8_t type)
 {
     return type < ATTR_KNOWN_TYPES && bgp_rules[type].outcome != BGP_SOUND;
+}
+
+/* The flags that RFC 4271 4.3 has a sender leave clear in an attribute with these. */
+static inline uint8_t bgp_forbidden_flags(uint8_t flags)
+{
+    return ATTR_FLAGS_UNUSED |
+           ((flags & ATTR_TRANSITIVE) == ATTR_TRANSITIVE ? 0 : ATTR_FLAG_PARTIAL);
+}
+
+/* Whether no sender should set these flags, although they break none of bgp_rules. */
+static inline bool bgp_flags_are_odd(const struct bgp_attribute *attribute)
+{
+    uint8_t category = attribute->flags & ATTR_TRANSITIVE;
+
+    if (attribute->flags & bgp_forbidden_flags(attribute->flags))
+        return true;
+    switch (attribute->type) {
+    case ATTR_PMSI_TUNNEL:
+    case ATTR_TUNNEL_ENCAPSULATION:
+    case ATTR_PREFIX_SID:
+        return category != ATTR_TRANSITIVE;
+    case ATTR_AIGP:
+    case ATTR_LINK_STATE:
+        return category != ATTR_NON_TRANSITIVE;
+    default:
+        return !(category & ATTR_FLAG_OPTIONAL) && !bgp_has_rule(attribute->type);
+    }
 }
 
 /* Takes an attribute of a type that has a rule. */

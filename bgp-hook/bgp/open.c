@@ -121,7 +121,7 @@ bool bgp_open_parse(struct bytes message, struct bgp_open *open)
     *open = (struct bgp_open){.version = cursor_u8(&body)};
     open->asn = open->two_octet_asn = cursor_be16(&body);
     cursor_be16(&body); /* hold time */
-    cursor_be32(&body); /* identifier */
+    open->identifier = cursor_be32(&body);
 
     size_t size = cursor_u8(&body);
     struct cursor ahead = body;

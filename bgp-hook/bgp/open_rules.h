@@ -32,6 +32,7 @@ enum {
 
 struct bgp_open {
     uint32_t asn;
+    uint32_t identifier;
     uint16_t two_octet_asn;
     uint8_t version;
     bool has_multiprotocol; /* for any family */

@@ -100,6 +100,7 @@ enum bgp_attribute_flag {
     ATTR_FLAG_TRANSITIVE = 0x40,
     ATTR_FLAG_PARTIAL = 0x20,
     ATTR_FLAG_EXTENDED_LENGTH = 0x10,
+    ATTR_FLAGS_UNUSED = 0x0f,
 };
 
 /* Flags, type and length. An extended length adds an octet. */
@@ -123,10 +124,15 @@ enum bgp_attribute_type {
     ATTR_EXTENDED_COMMUNITIES = 16,
     ATTR_AS4_PATH = 17,
     ATTR_AS4_AGGREGATOR = 18,
+    ATTR_PMSI_TUNNEL = 22,
+    ATTR_TUNNEL_ENCAPSULATION = 23,
     ATTR_IPV6_EXTENDED_COMMUNITIES = 25,
+    ATTR_AIGP = 26,
+    ATTR_LINK_STATE = 29,
     ATTR_LARGE_COMMUNITIES = 32,
     ATTR_BGPSEC_PATH = 33,
     ATTR_ONLY_TO_CUSTOMER = 35,
+    ATTR_PREFIX_SID = 40,
 };
 
 /* RFC 4271 4.3, RFC 5065 3. */

@@ -264,6 +264,25 @@ void rib_remove(struct adj_rib_in *rib, const struct rov_route *route, uint32_t 
     }
 }
 
+bool rib_find(const struct adj_rib_in *rib, const struct rov_route *route, uint32_t path_id,
+              struct rib_entry *entry)
+{
+    struct rib_key key = {hash_route(rib->seeds, route, path_id), path_id};
+    struct index_slot slot;
+
+    if (!rib->count || !find_route(rib, route, key, &slot))
+        return false;
+
+    uint32_t place = slot.bucket->places[slot.number];
+    const struct entry_head *head = entry_at(rib, place);
+
+    *entry = (struct rib_entry){.attributes = record_attributes(entry_record(head)),
+                                .place = place,
+                                .path_id = path_id,
+                                .mark = head->mark};
+    return true;
+}
+
 void rib_set_mark(struct adj_rib_in *rib, uint32_t place, uint8_t mark)
 {
     const struct entry_head *entry = entry_at(rib, place);

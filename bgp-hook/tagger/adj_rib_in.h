@@ -134,6 +134,10 @@ struct rib_entry {
 size_t rib_scan(const struct adj_rib_in *rib, struct rib_walk *walk, size_t limit,
                 struct rov_route *routes, struct rib_entry *entries);
 
+/* False if the route is not stored. Its origin is ignored, and `stale` is left false. */
+bool rib_find(const struct adj_rib_in *rib, const struct rov_route *route, uint32_t path_id,
+              struct rib_entry *entry);
+
 void rib_set_mark(struct adj_rib_in *rib, uint32_t place, uint8_t mark);
 
 /* Appends the little that the log does not hold. */

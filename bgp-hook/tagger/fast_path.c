@@ -22,11 +22,14 @@ void fast_rules_init(struct fast_rules *rules, const struct bgp_format *format,
     }
 }
 
-void fast_rules_settle(struct fast_rules *rules, bool verifies_paths)
+void fast_rules_settle(struct fast_rules *rules, bool verifies_paths,
+                       const struct bgp_open *receiver)
 {
     const struct bgp_format *format = rules->format;
 
     rules->size_limit = format->four_octet_as ? bgp_size_limit(format) - TAGS_SIZE_MAX : 0;
+    rules->receiver_as = receiver ? htobe32(receiver->asn) : 0;
+    rules->receiver_identifier = receiver ? htobe32(receiver->identifier) : 0;
     rules->has_add_path = bgp_has_add_path(format);
     rules->insertion_count = 0;
     /* All routes that are announced get tags of the same sizes, and a valid one always is. */
@@ -86,7 +89,7 @@ bool fast_read_later(const struct fast_rules *rules, const uint8_t *at, const ui
         uint8_t type = attribute.type;
 
         if (list.overrun || type <= ATTR_CLUSTER_LIST || type == ATTR_MP_UNREACH_NLRI ||
-            type == ATTR_AS4_PATH)
+            type == ATTR_AS4_PATH || bgp_flags_are_odd(&attribute))
             return false;
         for (size_t i = 0; i < rules->insertion_count; i++)
             if (!place_tag(&rules->insertions[i], &attribute, update, i))

@@ -1,8 +1,8 @@
 /*
  * The fast path, for the commonest UPDATE: it announces routes of one family, withdraws none, has
- * no fault and no tag, and its path is one sequence of four-octet numbers. Tagging it is at most
- * two insertions. This only ever recognises; all else is left to bgp_update_parse() and rewrite.c,
- * and a property test holds the two paths to the same output.
+ * no fault, odd flag, loop or tag, and its path is one sequence of four-octet numbers. Tagging it
+ * is at most two insertions. This only ever recognises; all else is left to bgp_update_parse() and
+ * rewrite.c, and a property test holds the two paths to the same output.
  *
  * An UPDATE goes through fast_read() and fast_decode(), is looked up with its batch, and leaves
  * by take_fast(), which calls fast_write() once for each treatment among its routes.
@@ -15,6 +15,7 @@
 #pragma once
 
 #include "bgp-hook/bgp/nlri.h"
+#include "bgp-hook/bgp/open.h"
 #include "bgp-hook/tagger/tags.h"
 
 #define FAST_INLINE __attribute__((always_inline)) static inline
@@ -41,6 +42,7 @@ struct fast_rules {
     size_t size_limit; /* leaves room for the tags; 0 sends every UPDATE down the plain path */
     const struct bgp_format *format;
     const struct tag_rules *tags;
+    uint32_t receiver_as, receiver_identifier; /* in network order, or 0 */
     bool has_add_path;
     size_t insertion_count;
     struct fast_insertion insertions[FAST_INSERTIONS];
@@ -52,8 +54,12 @@ struct fast_rules {
 void fast_rules_init(struct fast_rules *rules, const struct bgp_format *format,
                      const struct tag_rules *tags);
 
-/* Call it after that, and again when the format changes. */
-void fast_rules_settle(struct fast_rules *rules, bool verifies_paths);
+/*
+ * Call it after that, and again when the format changes. Unless `receiver` is NULL, routes that
+ * have been through that speaker before are left to the plain path, for replace.h.
+ */
+void fast_rules_settle(struct fast_rules *rules, bool verifies_paths,
+                       const struct bgp_open *receiver);
 
 /* Positions count from the start of the message. */
 struct fast_update {

@@ -29,8 +29,9 @@ FAST_INLINE bool starts_with(const struct fast_list *list, uint32_t header, uint
 /* Skips the next attribute if it is a sound one of this type, whose size is fixed. */
 FAST_INLINE bool skip_fixed(struct fast_list *list, enum bgp_attribute_type type)
 {
-    const uint32_t mask = header_of(ATTR_TRANSITIVE | ATTR_FLAG_EXTENDED_LENGTH, 0xff, 0xff);
     const struct bgp_rule *rule = &bgp_rules[type];
+    const uint32_t mask = header_of(
+        ATTR_TRANSITIVE | ATTR_FLAG_EXTENDED_LENGTH | bgp_forbidden_flags(rule->flags), 0xff, 0xff);
     const uint8_t *next = list->at + ATTR_HEADER_SIZE + rule->max_size;
 
     if (!starts_with(list, header_of(rule->flags, type, rule->max_size), mask) || next > list->end)
@@ -43,9 +44,10 @@ FAST_INLINE bool skip_fixed(struct fast_list *list, enum bgp_attribute_type type
 FAST_INLINE struct bytes skip_variable(struct fast_list *list, enum bgp_attribute_type type)
 {
     const struct bgp_rule *rule = &bgp_rules[type];
+    const uint32_t mask = header_of(ATTR_TRANSITIVE | bgp_forbidden_flags(rule->flags), 0xff, 0);
     struct bytes value = bytes_of(list->at + ATTR_HEADER_SIZE, list->at[2]);
 
-    if (!starts_with(list, header_of(rule->flags, type, 0), header_of(ATTR_TRANSITIVE, 0xff, 0)))
+    if (!starts_with(list, header_of(rule->flags, type, 0), mask))
         return bytes_of(list->at, 0);
     if (list->at[0] & ATTR_FLAG_EXTENDED_LENGTH)
         value = bytes_of(value.data + 1, load_be16(list->at + 2));
@@ -64,39 +66,44 @@ FAST_INLINE bool any_set(halves bits)
     return bits[0] | bits[1];
 }
 
-/* Looks at eight numbers at a time, so that nearly every path takes one round. */
-FAST_INLINE bool has_as_zero(const uint8_t *numbers, int count)
+/*
+ * Whether the numbers include 0, or `other`, which is in network order. Looks at eight at a time,
+ * so that nearly every path takes one round.
+ */
+FAST_INLINE bool has_as_zero_or(uint32_t other, const uint8_t *numbers, int count)
 {
     typedef int32_t lanes __attribute__((vector_size(16)));
-    lanes zeros = {0}, low, high;
+    lanes found = {0}, low, high;
 
     do {
         memcpy(&low, numbers, sizeof(low));
         memcpy(&high, numbers + sizeof(low), sizeof(high));
-        zeros |= (low == 0) & ((lanes){0, 1, 2, 3} < count);
-        zeros |= (high == 0) & ((lanes){4, 5, 6, 7} < count);
+        found |= ((low == 0) | (low == (int32_t)other)) & ((lanes){0, 1, 2, 3} < count);
+        found |= ((high == 0) | (high == (int32_t)other)) & ((lanes){4, 5, 6, 7} < count);
         numbers += sizeof(low) + sizeof(high);
     } while ((count -= 8) > 0);
-    return any_set((halves)zeros);
+    return any_set((halves)found);
 }
 
-/* The origin of a path that is one sequence without AS 0, or else 0. */
-FAST_INLINE uint32_t fast_origin(struct bytes path)
+/* The origin of a path that is one sequence without AS 0 or a loop, or else 0. */
+FAST_INLINE uint32_t fast_origin(const struct fast_rules *rules, struct bytes path)
 {
     uint8_t type = path.data[0], count = path.data[1];
 
     if (type != AS_SEQUENCE || !count || path.size != 2 + count * sizeof(uint32_t) ||
-        has_as_zero(path.data + 2, count))
+        has_as_zero_or(rules->receiver_as, path.data + 2, count))
         return 0;
     return load_be32(path.data + path.size - sizeof(uint32_t));
 }
 
 /*
  * Skips the attributes up to CLUSTER_LIST, which speakers send in order (RFC 4271 5) and mostly
- * alike, so a branch for each type is well predicted. False if a mandatory one is not there. One
- * that is unsound, repeated or out of order stays in the list, where fast_read_later() refuses it.
+ * alike, so a branch for each type is well predicted. False if a mandatory one is not there, or
+ * after a loop. One that is unsound, repeated or out of order stays in the list, where
+ * fast_read_later() refuses it.
  */
-FAST_INLINE bool skip_basic(struct fast_list *list, struct fast_update *update, bool *has_next_hop)
+FAST_INLINE bool skip_basic(const struct fast_rules *rules, struct fast_list *list,
+                            struct fast_update *update, bool *has_next_hop)
 {
     if (!skip_fixed(list, ATTR_ORIGIN) || list->at[-1] > BGP_ORIGIN_INCOMPLETE)
         return false;
@@ -104,14 +111,16 @@ FAST_INLINE bool skip_basic(struct fast_list *list, struct fast_update *update, 
     struct bytes path = skip_variable(list, ATTR_AS_PATH);
 
     update->path_at = (uint16_t)(path.data - update->message.data);
-    update->origin = fast_origin(path);
+    update->origin = fast_origin(rules, path);
     *has_next_hop = skip_fixed(list, ATTR_NEXT_HOP);
     skip_fixed(list, ATTR_MULTI_EXIT_DISC);
     skip_fixed(list, ATTR_LOCAL_PREF);
     skip_fixed(list, ATTR_ATOMIC_AGGREGATE);
     skip_fixed(list, ATTR_AGGREGATOR);
     skip_variable(list, ATTR_COMMUNITIES);
-    skip_fixed(list, ATTR_ORIGINATOR_ID);
+    if (skip_fixed(list, ATTR_ORIGINATOR_ID) &&
+        memcmp(list->at - sizeof(uint32_t), &rules->receiver_identifier, sizeof(uint32_t)) == 0)
+        return false;
     skip_variable(list, ATTR_CLUSTER_LIST);
     return update->origin != 0;
 }
@@ -145,7 +154,7 @@ FAST_INLINE bool fast_read(const struct fast_rules *rules, struct bytes message,
     if (skip_variable(&list, ATTR_MP_REACH_NLRI).size &&
         !fast_read_later(rules, message.data + BGP_UPDATE_MIN, list.at, update))
         return false;
-    if (!skip_basic(&list, update, &has_next_hop) ||
+    if (!skip_basic(rules, &list, update, &has_next_hop) ||
         (list.at != list.end && !fast_read_later(rules, list.at, list.end, update)))
         return false;
     return update->routes_size && (has_next_hop || update->reach_at);

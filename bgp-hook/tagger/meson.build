@@ -2,6 +2,6 @@ bgp_hook_sources += files('adj_rib_in.c', 'checkpoint.c', 'rib_index.c', 'rib_sc
 
 bgp_hook_sources += files(
   'batch.c', 'describe.c', 'fast_path.c', 'fast_path_updates.c', 'intake.c', 'listing.c',
-  'policy.c', 'retag.c', 'rewrite.c', 'route.c', 'send.c', 'session.c', 'stream.c', 'tagger.c', 'tags.c',
-  'updates.c', 'validate.c',
+  'policy.c', 'replace.c', 'retag.c', 'rewrite.c', 'route.c', 'send.c', 'session.c', 'stream.c',
+  'tagger.c', 'tags.c', 'updates.c', 'validate.c',
 )

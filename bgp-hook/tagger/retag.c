@@ -2,6 +2,7 @@
 
 #include "bgp-hook/tagger/describe.h"
 #include "bgp-hook/tagger/intake.h"
+#include "bgp-hook/tagger/replace.h"
 #include "bgp-hook/tagger/send.h"
 #include "bgp-hook/tagger/validate.h"
 
@@ -56,11 +57,6 @@ static void add_to_list(struct stream *stream, struct bgp_nlri *routes,
     bgp_nlri_append(list, routes->add_path, path_id, route->address, route->length);
     routes->list = buffer_bytes(list);
     routes->count++;
-}
-
-static const struct tag_settings *settings_of_mark(const struct stream *stream, uint8_t mark)
-{
-    return &stream->state->settings[mark >> MARK_SLOT_SHIFT];
 }
 
 static struct treatment treatment_of_mark(const struct stream *stream, uint8_t mark)
@@ -207,21 +203,36 @@ static void record_change(struct stream *stream, const struct retag_change *chan
         rib_set_mark(&stream->rib, entry.place, entry.mark);
 }
 
+/* Whether enforcing begins for routes in whose place the receiver may hold older ones. */
+static bool must_withdraw_first(struct stream *stream, const struct bgp_update *update,
+                                const struct retag_change *changes, size_t count)
+{
+    if (!is_strict(stream) ||
+        treatment_of(&stream->tags, changes->validity)->action != TREATMENT_ANNOUNCE)
+        return false;
+    for (size_t i = 0; i < count; i++)
+        if (!settings_of_mark(stream, changes[i].entry->mark)->strict)
+            return may_have_been_ignored(stream, update);
+    return false;
+}
+
 static void send_group(struct stream *stream, const struct retag_change *changes, size_t count,
                        struct buffer *out)
 {
     struct bgp_nlri routes = begin_list(stream, changes->route);
     struct bgp_update update;
     enum bgp_place place = parse_stored(stream, changes->entry->attributes, &update);
-    bool send = false;
+    bool withdraw_first = must_withdraw_first(stream, &update, changes, count), send = false;
 
     for (size_t i = 0; i < count; i++) {
         if (i == 0 || changes[i].entry->mark != changes[i - 1].entry->mark)
-            send = needs_update(stream, &update, &changes[i]);
+            send = withdraw_first || needs_update(stream, &update, &changes[i]);
         if (send)
             add_to_list(stream, &routes, changes[i].route, changes[i].entry->path_id);
         record_change(stream, &changes[i], send);
     }
+    if (withdraw_first)
+        write_withdrawals(&routes, out);
     if (routes.count)
         send_routes(stream, &update, place, &routes, changes->validity, out);
 }

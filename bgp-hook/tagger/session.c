@@ -97,7 +97,10 @@ static void settle_stream(struct stream *stream)
     }
     stream->verifies_paths = stream->from == TAGGER_NEIGHBOUR && policy->aspa != TAGGER_ASPA_OFF &&
                              tagger->role != TAGGER_ROLE_AUTO && !state->format.internal;
-    fast_rules_settle(&stream->fast, stream->verifies_paths);
+    fast_rules_settle(&stream->fast, stream->verifies_paths,
+                      is_strict(stream) && !policy->stateless
+                          ? &tagger->state.streams[other_side(stream->from)].open
+                          : NULL);
     state->flowing |= tagger->table || !stream->tags.settings.wait_for_table;
 
     if (is_strict(stream) && state->unchecked)

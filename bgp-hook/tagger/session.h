@@ -8,6 +8,7 @@
  *   updates.c            takes in the routes of each UPDATE, and sends them on
  *   fast_path_updates.c  does the same faster, for the UPDATEs that fast_path.h describes
  *   retag.c              sweeps an Adj-RIB-In after a new table, a new policy or a route refresh
+ *   replace.c            withdraws the routes that a receiver might keep in spite of an UPDATE
  *   batch.c              parses several UPDATEs at a time, and validates their routes
  *   intake.c             counts and stores a batch's routes
  *   send.c               announces or withdraws routes, as their validity and the policy say
@@ -103,6 +104,11 @@ static inline enum tagger_side other_side(enum tagger_side side)
 static inline bool is_strict(const struct stream *stream)
 {
     return stream->tags.settings.strict;
+}
+
+static inline const struct tag_settings *settings_of_mark(const struct stream *stream, uint8_t mark)
+{
+    return &stream->state->settings[mark >> MARK_SLOT_SHIFT];
 }
 
 static inline struct span span_of_place(const struct bgp_update *update, struct span all,

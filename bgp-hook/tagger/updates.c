@@ -4,6 +4,7 @@
 #include "bgp-hook/tagger/describe.h"
 #include "bgp-hook/tagger/fast_path_updates.h"
 #include "bgp-hook/tagger/intake.h"
+#include "bgp-hook/tagger/replace.h"
 #include "bgp-hook/tagger/send.h"
 #include "bgp-hook/tagger/validate.h"
 
@@ -129,6 +130,8 @@ static void take_update(struct stream *stream, const struct bgp_update *update, 
     state->counters.withdrawn += withdrawn;
     if (update->fault.outcome != BGP_SOUND)
         report_malformed(stream, update->fault.text, update->message);
+    if (update->fault.outcome != BGP_SESSION_RESET)
+        withdraw_replaced(stream, update, out);
     if (withdrawn)
         remove_routes(stream, update->withdrawn);
 

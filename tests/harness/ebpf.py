@@ -159,9 +159,12 @@ def sort_by_outcome(table: Path, messages: list[bytes],
 
 def tagged_in_user_space(table: Path, stream: bytes, opening: bytes = OPEN,
                          settings: str = "") -> bytes:
-    """What the user-space tagger makes of a stream, where both sides sent the same OPEN."""
+    """What the user-space tagger makes of a stream, where both sides sent the same OPEN.
+
+    Like the hook, it stores no routes, and so withdraws none ahead of an UPDATE.
+    """
     with closing(Tagger(table)) as tagger:
-        tagger.start(settings, opens=(opening, opening)).send(stream)
+        tagger.start(f"stateless {settings}", opens=(opening, opening)).send(stream)
         return tagger.output
 
 

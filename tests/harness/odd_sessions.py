@@ -218,6 +218,28 @@ ODD_MESSAGES: dict[str, Callable[[Script], bytes]] = {
         ORIGIN + s.path((AS_SEQUENCE, s.asn, OTHER), (AS_SEQUENCE,)) + NEXT_HOP),
     "a path with a loop": lambda s: s.update(
         ORIGIN + s.path((AS_SEQUENCE, s.asn, ROUTER_AS, OTHER)) + NEXT_HOP),
+    "an IPv6 path with a loop": lambda s: raw_update(
+        ORIGIN + s.path((AS_SEQUENCE, s.asn, ROUTER_AS, OTHER)) + s.reach6()),
+    "a loop in AS4_PATH": lambda s: s.update(
+        ORIGIN + s.path((AS_SEQUENCE, s.asn, bgp.AS_TRANS, OTHER)) + NEXT_HOP
+        + s.as4_path(ROUTER_AS, OTHER)),
+    "an unused flag": lambda s: s.update(b"\x41" + s.basic()[1:]),
+    "a partial NEXT_HOP": lambda s: s.update(ORIGIN + s.via(OTHER) + b"\x60" + NEXT_HOP[1:]),
+    "an unused flag on a withdrawal": lambda s: raw_update(b"\x88" + unreach(2, 1, s.six(1))[1:]),
+    "a non-transitive AGGREGATOR": lambda s: s.update(
+        s.basic() + b"\x80" + s.aggregator(OTHER)[1:]),
+    "a transitive AIGP": lambda s: s.update(
+        s.basic() + bgp.attribute(TRANSITIVE, 26, b"\1\0\x0b" + bytes(8))),
+    "a cut tunnel attribute": lambda s: s.update(
+        s.basic() + bgp.attribute(TRANSITIVE, 23, b"\0\x08\0\x09\1")),
+    "bad multicast routes": lambda s: s.update(s.basic() + reach(1, 2, HOP4, b"\xff")),
+    "a bad next hop without routes": lambda s: s.update(s.basic() + reach(2, 1, bytes(5), b"")),
+    "a withdrawal beside bad multicast routes": lambda s: raw_update(
+        s.basic() + reach(1, 2, HOP4, b"\xff"), b"", s.four(1)),
+    "an IPv6 next hop of 4 bytes": lambda s: raw_update(
+        ORIGIN + s.via(OTHER) + reach(2, 1, HOP4, s.six(1, 2))),
+    "an IPv6 next hop of 0": lambda s: raw_update(
+        ORIGIN + s.via(OTHER) + reach(2, 1, bytes(16), s.six(1, 2))),
     "a NEXT_HOP of 0": lambda s: s.update(
         ORIGIN + s.via(OTHER) + bgp.attribute(bgp.TRANSITIVE, 3, bytes(4))),
     "an unknown well-known attribute": lambda s: s.update(

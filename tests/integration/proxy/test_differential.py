@@ -28,8 +28,6 @@ MUTANTS = 60
 HARMLESS = {"nothing odd", "an unknown capability", "an ADD-PATH for each family",
             "ADD-PATH for VPNs too", "ADD-PATH before its family", "no NEXT_HOP",
             "AS4_PATH of another origin"}
-LOOP = rb"\x40\x02.\x02\x03.{2,6}\xfb\xf4"  # an AS_PATH whose second AS is the router's
-MULTICAST = rb"\x0e.\0\x01\x02"  # in MP_REACH_NLRI; left out only beside a withdrawal
 ROUTER, PROXY = "127.0.0.2", "127.0.0.4"
 
 
@@ -96,23 +94,11 @@ def start_router(kind, host, peers):
     return router
 
 
-def has_unused_flags(update):
-    at = bgp.HEADER_SIZE + 2 + int.from_bytes(update[bgp.HEADER_SIZE:][:2], "big")
-    rest = update[at + 2:][:int.from_bytes(update[at:at + 2], "big")]
-    while rest and not rest[0] & (0x0f if rest[0] >= 0xc0 else 0x2f):
-        start = 4 if rest[0] & bgp.EXTENDED_LENGTH else 3
-        rest = rest[start + int.from_bytes(rest[2:start], "big"):]
-    return bool(rest)
-
-
 def is_beyond(kind, session):
     """Whether Debian 12's daemon mishandles these messages, with or without the proxy."""
     if kind is GoBgp:
-        # It dies of an unknown type, and ignores the rest, so that an old route stays.
-        return any(bgp.kind_of(whole) > 6 or re.search(LOOP, whole, re.DOTALL)
-                   or whole[20:21] > b"\0" and re.search(MULTICAST, whole, re.DOTALL)
-                   or bgp.kind_of(whole) == bgp.UPDATE and has_unused_flags(whole)
-                   for whole in bgp.split(session.stream)[0])
+        # It dies of an unknown type.
+        return any(bgp.kind_of(whole) > 6 for whole in bgp.split(session.stream)[0])
     # It dies of IPv4 unicast in MP_REACH_NLRI or MP_UNREACH_NLRI.
     return kind is OpenBgpd and re.search(rb"[\x0e\x0f].\0\x01\x01", session.stream, re.DOTALL)
 

@@ -1,7 +1,7 @@
 /*
  * Lets the integration tests drive a tagger. Each line is a command, and gets one line of JSON.
  *
- *   new [NAME=VALUE...]      starts a session with these settings
+ *   new [NAME=VALUE...]      starts a session with these settings; "stateless" may be among them
  *   policy [NAME=VALUE...]   changes its settings
  *   table PATH, expired PATH switches tables, and closes the last
  *   neighbour HEX, router HEX: feeds bytes from that side
@@ -106,6 +106,7 @@ static struct tagger_policy parse_policy(char *settings)
     for (char *value; (value = strsep(&settings, " "));) {
         const char *name = strsep(&value, "=");
 
+        policy.stateless |= strcmp(name, "stateless") == 0;
         if (value && !options_set(groups, name, value, &error))
             errx(EXIT_FAILURE, "%s", error.text);
     }

@@ -84,7 +84,8 @@ static void make_path(struct maker *maker)
         buffer_u8(&maker->value, chance(maker, 97) ? AS_SEQUENCE : below(maker, 6));
         buffer_u8(&maker->value, count);
         while (count--)
-            buffer_be32(&maker->value, below(maker, 200) ? 1 + below(maker, ORIGINS) : 0);
+            buffer_be32(&maker->value, below(maker, 100) ? 1 + below(maker, ORIGINS)
+                                                         : ROUTER_AS * below(maker, 2));
     } while (chance(maker, 3));
 }
 
@@ -137,8 +138,9 @@ static void make_attribute(struct maker *maker, uint8_t type)
 
     bool extended = value->size > UINT8_MAX || chance(maker, rule.max_size > 8 ? 30 : 1);
 
-    buffer_u8(&maker->attributes, rule.flags | (extended ? ATTR_FLAG_EXTENDED_LENGTH : 0) |
-                                      (chance(maker, 10) ? ATTR_FLAG_PARTIAL : 0));
+    buffer_u8(&maker->attributes,
+              rule.flags | (extended ? ATTR_FLAG_EXTENDED_LENGTH : 0) |
+                  (chance(maker, rule.flags == ATTR_TRANSITIVE ? 10 : 1) ? ATTR_FLAG_PARTIAL : 0));
     buffer_u8(&maker->attributes, type);
     if (extended)
         buffer_u8(&maker->attributes, value->size >> 8);
