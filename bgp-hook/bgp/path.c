@@ -118,6 +118,17 @@ bool bgp_aggregator_may_hide_origin(const struct bgp_attributes *attributes)
                            tail.path.last_segment != head.path.last_segment);
 }
 
+bool bgp_path_has_two_widths(const struct bgp_attributes *attributes)
+{
+    if (attributes->four_octet_as)
+        return false;
+
+    struct bytes path = bgp_attribute_value(attributes, ATTR_AS_PATH);
+
+    return path.size && path.data[0] == AS_SEQUENCE &&
+           !survey_path(attributes, ATTR_AS_PATH, true).malformed;
+}
+
 struct bytes bgp_as4_path_next_segment(struct cursor *list)
 {
     struct bytes whole = cursor_rest(list);

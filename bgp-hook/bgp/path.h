@@ -22,6 +22,13 @@ bool bgp_path_uses_as4_path(const struct bgp_attributes *attributes);
  */
 bool bgp_aggregator_may_hide_origin(const struct bgp_attributes *attributes);
 
+/*
+ * Whether a two-octet AS_PATH is also a sound four-octet one. GoBGP guesses the width from the
+ * bytes, and then sees another origin. Only a path that starts with an AS_SEQUENCE counts: after
+ * a leading set or confederation segment, real routers send this shape.
+ */
+bool bgp_path_has_two_widths(const struct bgp_attributes *attributes);
+
 /* The next segment of a sound AS4_PATH, or nothing for a confederation's (RFC 6793 6). */
 struct bytes bgp_as4_path_next_segment(struct cursor *list);
 

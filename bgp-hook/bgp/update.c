@@ -46,6 +46,10 @@ static void check_announcement(struct bgp_update *update, const struct bgp_forma
         bgp_fault_raise(&update->fault, BGP_TREAT_AS_WITHDRAW,
                         "MP_REACH_NLRI's next hop has a wrong length (RFC 7606 7.11)");
     update->path = bgp_path_parse(&update->attributes, format->four_octet_as, &update->fault);
+    /* A path that ends with an AS_SET has no origin, so no other reading makes it less valid. */
+    if (update->path.last_segment != AS_SET && bgp_path_has_two_widths(&update->attributes))
+        bgp_fault_raise(&update->fault, BGP_TREAT_AS_WITHDRAW,
+                        "AS_PATH can be read with AS numbers of either width (RFC 6793 4)");
 }
 
 void bgp_update_parse(struct bytes message, const struct bgp_format *format,

@@ -24,6 +24,7 @@ struct as_path_walk {
     uint32_t hops[HOOK_PATH_MAX]; /* a longer path's last is in the last place */
     bool uses_as4_path;
     bool as4_path_changes_origin;
+    bool has_two_widths;
 
     /* The walk. */
     struct message_span rest;
@@ -169,6 +170,18 @@ INLINE bool path_read_secure(const struct message_buffer *message,
     path->rest = (struct message_span){value.start + 2, value.start + size};
     path_summarise(message, path, ATTR_BGPSEC_PATH, true);
     return true;
+}
+
+/* As bgp_path_has_two_widths(), for a two-octet session. Call it before path_read(). */
+INLINE bool path_has_two_widths(const struct message_buffer *message,
+                                const struct attribute_index *attributes, struct as_path_walk *path)
+{
+    path->rest = attributes->values[ATTR_AS_PATH];
+    if (!has_attribute(attributes, ATTR_AS_PATH) || !span_size(path->rest) ||
+        *message_at(message, path->rest.start) != AS_SEQUENCE)
+        return false;
+    path_summarise(message, path, ATTR_AS_PATH, true);
+    return !path->summary.malformed;
 }
 
 /* False if the path is missing or malformed. */

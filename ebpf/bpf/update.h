@@ -208,12 +208,16 @@ GLOBAL int update_read_origin(struct parsed_update *update)
     const uint8_t *reach =
         message_at(&update->message, attributes->values[ATTR_MP_REACH_NLRI].start);
 
+    /* While the width is uncertain, both readings must stay possible. */
+    update->path.has_two_widths = !update->encoding.four_octet_as && !update->encoding.uncertain &&
+                                  path_has_two_widths(&update->message, attributes, &update->path);
     if (!has_attribute(attributes, ATTR_ORIGIN) ||
         (update->lists[LIST_REACH].count &&
          !bgp_next_hop_size_is_sound(reach[BGP_NEXT_HOP_SIZE_OFFSET])) ||
         (span_size(update->lists[LIST_ANNOUNCED].span) &&
          !has_attribute(attributes, ATTR_NEXT_HOP)) ||
-        !path_read(&update->message, attributes, update->encoding.four_octet_as, &update->path))
+        !path_read(&update->message, attributes, update->encoding.four_octet_as, &update->path) ||
+        (update->path.has_two_widths && update->path.summary.last_segment != AS_SET))
         update_fault(update, BGP_TREAT_AS_WITHDRAW);
     update->origin = path_origin(&update->path, update->encoding.local_as);
     update->table_expired = !update->ignores_expiry && table_has_expired();

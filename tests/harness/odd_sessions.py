@@ -212,6 +212,8 @@ ODD_MESSAGES: dict[str, Callable[[Script], bytes]] = {
     "AS4_PATH and a short AGGREGATOR": lambda s: s.update(
         s.basic(bgp.AS_TRANS) + s.aggregator(OTHER, 3) + s.as4_path(OWNER)
         + bgp.attribute(TRANSITIVE, 18, struct.pack("!I", OTHER) + HOP4)),
+    "a path of either width": lambda s: s.update(
+        ORIGIN + s.path((AS_SEQUENCE, s.asn, 64999), (AS_SEQUENCE, OWNER)) + NEXT_HOP),
     "a final AS_SET": lambda s: s.update(
         ORIGIN + s.path((AS_SEQUENCE, s.asn, OWNER), (AS_SET, 64999)) + NEXT_HOP),
     "an empty segment": lambda s: s.update(
@@ -313,7 +315,8 @@ def odd_sessions(seed: int, neighbour_ases: tuple[int, ...], mutants: int) -> li
         made = script(path_ids=False)
         add(name, made, build(made), made.two_readings())
     for name, build in ODD_MESSAGES.items():
-        for wide in (True, False) if "AS4_PATH" in name else (generator.random() < 0.7,):
+        needs_both = "AS4_PATH" in name or "width" in name
+        for wide in (True, False) if needs_both else (generator.random() < 0.7,):
             made = script(wide)
             add(name, made, made.open(), made.first_routes(), build(made))
     for _ in range(mutants):

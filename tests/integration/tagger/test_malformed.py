@@ -4,9 +4,9 @@ import pytest
 
 from harness import bgp
 from harness.tagger import (
-    AS_PATH, AS_SEQUENCE, BASIC, INVALID, INVALID6, KEEPALIVE, NEXT_HOP, ORIGIN, OTHER, PATH,
-    ROUTER, TRANSITIVE, UNKNOWN, VALID, VALID6, as_path, cease, nlri, notification, raw_update,
-    reach, unreach)
+    AS_PATH, AS_SEQUENCE, AS_SET, BASIC, CONFED_SEQUENCE, INVALID, INVALID6, KEEPALIVE, NEXT_HOP,
+    ORIGIN, OTHER, PATH, ROUTER, TRANSITIVE, UNKNOWN, VALID, VALID6, as_path, cease, nlri,
+    notification, raw_update, reach, unreach)
 
 FORGED = bgp.tag("valid")
 WELL_KNOWN = bgp.TRANSITIVE
@@ -44,6 +44,16 @@ def test_treat_as_withdraw_withdraws_every_route(tagger, attributes):
 def test_a_next_hop_of_a_wrong_length_withdraws_its_routes(tagger):
     sent = raw_update(ORIGIN + AS_PATH + reach(2, 1, bytes(5), nlri(VALID6)))
     assert tagger.start().send(sent, *[KEEPALIVE] * 6)[0] == bgp.update(withdraw=[VALID6])
+
+
+@pytest.mark.parametrize("first, last, passes", [
+    (AS_SEQUENCE, AS_SEQUENCE, False), (AS_SEQUENCE, AS_SET, True),
+    (CONFED_SEQUENCE, AS_SEQUENCE, True), (AS_SET, AS_SEQUENCE, True)])
+def test_a_two_octet_path_that_also_reads_as_four_octet_is_withdrawn(tagger, first, last, passes):
+    path = as_path((first, PATH[0], OTHER), (last, PATH[1]), width="H")
+    out = tagger.start(four_octet=False).send(raw_update(ORIGIN + path + NEXT_HOP, nlri(VALID)))
+    assert [bgp.decode_update(each, four_octet=False).announced for each in out] == [
+        [VALID] * passes]
 
 
 DISCARDED = {
