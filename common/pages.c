@@ -18,6 +18,13 @@ enum {
 /* So that an offset has 32 bits. */
 #define RESERVED_MAX (((size_t)1 << 32) - HUGE_PAGE_SIZE)
 
+static bool uses_huge = true;
+
+void pages_never_use_huge(void)
+{
+    uses_huge = false;
+}
+
 /* Where address space is limited, one mapping must leave room for others. */
 static size_t size_to_reserve(void)
 {
@@ -91,7 +98,7 @@ bool pages_grow(struct pages *pages, size_t needed)
     if (needed <= pages->size)
         return true;
 
-    bool huge = needed > HUGE_PAGES_FROM;
+    bool huge = uses_huge && needed > HUGE_PAGES_FROM;
     size_t unit = huge ? HUGE_PAGE_SIZE : (size_t)getpagesize();
     size_t start = pages->size / unit * unit, size = (needed + unit - 1) / unit * unit;
 

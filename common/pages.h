@@ -23,6 +23,12 @@ struct pages {
     int fd;
 };
 
+/*
+ * For the whole process, before any other call. To get a huge page, the kernel may compact memory
+ * and wait for every processor, which has held up a router's poll loop for over a second.
+ */
+void pages_never_use_huge(void);
+
 /* Takes over a file that has `size` bytes, even if it fails. Sets errno when false. */
 bool pages_map_file(struct pages *pages, int fd, size_t size);
 

@@ -2,6 +2,7 @@
 
 #include "common/clock.h"
 #include "common/log.h"
+#include "common/pages.h"
 #include "ctrl/dpdk/attached_ports.h"
 #include "dataplane/dpdk/compat.h"
 
@@ -163,6 +164,7 @@ static bool start(struct error *error)
         .write_status = attached_ports_write_status,
         .write_metrics = attached_ports_write_metrics,
     };
+    pages_never_use_huge();
     control->service = service_create_embedded(error);
     if (!control->service || !control_start(control, error) ||
         !attached_ports_create(&guest.ports, &control->shared, error))

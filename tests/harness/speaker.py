@@ -2,8 +2,10 @@
 
 import socket
 import struct
+import threading
 from collections import deque
 from collections.abc import Callable
+from contextlib import suppress
 
 from harness import bgp
 from harness.network import Namespace, family_of
@@ -69,6 +71,15 @@ class Speaker:
 
     def send(self, *messages: bytes) -> None:
         self.socket.sendall(b"".join(messages))
+
+    def discard_input(self) -> None:
+        """From now on. FRR sends routes back, and ends a session that leaves them unread."""
+        def read_to_the_end() -> None:
+            with suppress(OSError):
+                while self.socket.recv(1 << 20):
+                    pass
+
+        threading.Thread(target=read_to_the_end, daemon=True).start()
 
     def receive(self) -> bytes | None:
         """The next message, or None once the other end has closed."""

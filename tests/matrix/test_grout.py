@@ -132,7 +132,7 @@ class Traffic(threading.Thread):
 
     def run(self):
         while not self.ending.is_set():
-            self.outcomes.append(self.crosses())
+            self.outcomes.append((time.strftime("%X"), self.crosses()))
             time.sleep(0.01)
 
 
@@ -202,6 +202,7 @@ def test_frr_and_grout_never_hold_an_invalid_route_and_grout_keeps_forwarding(ro
 
     traffic.ending.set()
     traffic.join()
-    assert len(traffic.outcomes) > 100 and all(traffic.outcomes)
+    lost = [moment for moment, crossed in traffic.outcomes if not crossed]
+    assert len(traffic.outcomes) > 100 and lost == [], grout.process.log()
     print(f"{len(sent):,} routes sent, {len(expected):,} in FRR; {len(traffic.outcomes):,} "
           f"datagrams crossed; {status_of(grout.process.pid)['ports']}")

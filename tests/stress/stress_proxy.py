@@ -99,6 +99,7 @@ def open_session(lab: Lab, port: int, source: str) -> Speaker | None:
         speaker.socket.close()
         return None
     speaker.socket.settimeout(1800)
+    speaker.discard_input()
     return speaker
 
 

@@ -83,6 +83,7 @@ class Cable:
             speaker = Speaker.connect(self.bump.neighbour, ours, source=theirs, md5=password)
             speaker.establish(bgp.open_message(NEIGHBOUR_AS, theirs, hold_time=0))
             speaker.socket.settimeout(600)
+            speaker.discard_input()
             self.speakers.append(speaker)
 
     def start(self) -> None:
