@@ -88,7 +88,7 @@ static bool reload(void *context, struct error *error)
         !rtr_server_configure(daemon->rtr, &config->rtr, error)) {
         daemon_config_release(config);
         table_unlock(lock, daemon->table_lock);
-        return false;
+        return fail_within(error, "not reloaded");
     }
     table_unlock(daemon->table_lock, lock);
     daemon->table_lock = lock;

@@ -11,6 +11,8 @@
 #include <signal.h>
 #include <stdlib.h>
 
+#define SETTINGS_STAY "; the last good settings stay"
+
 static const int caught_signals[] = {SIGTERM, SIGINT, SIGHUP};
 
 struct service {
@@ -48,16 +50,18 @@ bool service_reload_failed(struct service *service)
 void service_reload(struct service *service)
 {
     struct error error;
-    bool reloaded = service->hooks.reload(service->hooks.context, &error) ||
-                    fail_within(&error, "not reloaded, and the last good settings stay");
+    bool reloaded = service->hooks.reload(service->hooks.context, &error);
 
     pthread_mutex_lock(&service->lock);
-    error_set(&service->reload_problem, "%s", reloaded ? "" : error.text);
+    if (reloaded)
+        service->reload_problem.text[0] = '\0';
+    else
+        error_set(&service->reload_problem, "%s" SETTINGS_STAY, error.text);
     pthread_mutex_unlock(&service->lock);
     if (reloaded)
         log_info("reloaded the settings");
     else
-        log_error("%s", error.text);
+        log_error("%s" SETTINGS_STAY, error.text);
 }
 
 static void on_signal(evutil_socket_t number, short what, void *argument)

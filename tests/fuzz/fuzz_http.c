@@ -57,7 +57,9 @@ static struct buffer serve(struct bytes requests, size_t piece_size)
     static const struct http_settings settings = {.timeout = 3600};
     static struct payloads set;
     static struct snapshot snapshot = {.payloads = &set, .references = 1};
-    static struct daemon_state state = {.lock = PTHREAD_MUTEX_INITIALIZER, .snapshot = &snapshot};
+    static struct daemon_config config;
+    static struct daemon_state state = {
+        .lock = PTHREAD_MUTEX_INITIALIZER, .config = &config, .snapshot = &snapshot};
     static int always_ready;
     const struct http_source source = daemon_state_http_source(&state, NULL);
     struct error error;

@@ -125,7 +125,7 @@ class Host(Reader):
             self.run(self._unit_line(name, "ExecReload"))
             service.send(signal.SIGHUP)
             service.wait_for_log("reloaded", reloads + 1)
-            assert "not reloaded" not in service.log()
+            assert "the last good settings stay" not in service.log()
             return
         assert verb in ("enable --now", "restart"), verb
         if name in self.services:

@@ -9,7 +9,7 @@ enum {
     RECORD_BATCH_SIZE = 16 << 20 /* LMDB keeps a transaction's pages in memory */
 };
 
-struct lookup {
+struct store_lookup {
     enum table table;
     struct bytes key;
     struct buffer *copy;
@@ -17,7 +17,7 @@ struct lookup {
 
 static int copy_value(struct store *store, MDB_txn *txn, void *context)
 {
-    const struct lookup *lookup = context;
+    const struct store_lookup *lookup = context;
     struct bytes value;
     int result = lookup->table == TABLE_REPOSITORIES
                      ? dated_get(store, txn, lookup->table, lookup->key.data, &value)
@@ -30,14 +30,14 @@ static int copy_value(struct store *store, MDB_txn *txn, void *context)
 static bool read_value(struct store *store, enum table table, struct bytes key, struct buffer *copy)
 {
     copy->size = 0;
-    return database_read(store, copy_value, &(struct lookup){table, key, copy}) == 0;
+    return database_read(store, copy_value, &(struct store_lookup){table, key, copy}) == 0;
 }
 
 bool store_repository_state(struct store *store, const char *repository, struct buffer *state,
                             struct error *error)
 {
     uint8_t key[SHA256_SIZE];
-    struct lookup lookup = {TABLE_REPOSITORIES, hash_bytes(key), state};
+    struct store_lookup lookup = {TABLE_REPOSITORIES, hash_bytes(key), state};
 
     sha256(bytes_of_string(repository), key);
     return database_succeeded(store, unless_absent(database_read(store, copy_value, &lookup)),
