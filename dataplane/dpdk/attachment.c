@@ -410,10 +410,11 @@ static int on_port_released(uint16_t port, enum rte_eth_event_type event, void *
     struct attachment *attachment = context;
 
     (void)event, (void)unused;
-    attachment_lock(attachment);
+    /* This outlives the attachment's use of the port's number, so it must not touch the wire. */
+    pthread_mutex_lock(&attachment->lock);
     if (attachment->port.is_open && attachment->port.id == port)
         host_port_close(&attachment->port);
-    attachment_unlock(attachment);
+    pthread_mutex_unlock(&attachment->lock);
     return 0;
 }
 
