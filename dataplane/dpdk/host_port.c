@@ -147,6 +147,9 @@ static void uncover_queues(struct host_port *port, struct host_queues *queues,
         if (remove(port->id, i, queue->callback) == 0) {
             rte_free((void *)queue->callback);
             free(queue);
+        } else {
+            queue->next_stranded = port->stranded;
+            port->stranded = queue;
         }
     }
     queues->count = 0;

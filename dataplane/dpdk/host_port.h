@@ -24,6 +24,8 @@ struct host_queue {
     _Atomic(const void *) sender;
     rte_spinlock_t sender_lock;
     bool needs_own_pool; /* its driver frees all mbufs to one pool */
+
+    struct host_queue *next_stranded;
 } __rte_cache_aligned;
 
 struct host_queues {
@@ -44,7 +46,8 @@ struct host_port {
     bool sleeps_until_interrupt;
     struct receive_metadata metadata; /* by its configuration */
     struct host_queues receive, transmit;
-    uint64_t closed_frames; /* of queues that are gone */
+    uint64_t closed_frames;      /* of queues that are gone */
+    struct host_queue *stranded; /* those whose callbacks DPDK would not remove */
 };
 
 /*
