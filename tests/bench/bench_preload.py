@@ -26,11 +26,17 @@ def configure(lab: Lab, table: Path, ports: Sequence[int]) -> tuple[Path, Path]:
     return folder / "dpdk.conf", folder
 
 
+def await_takeover(host: DpdkProgram, run_dir: Path) -> None:
+    """A SYN is dropped until then, and our ends never retransmit. Metrics are served only after."""
+    host.process.wait_for_log("generation")
+    metrics_of(host.process.pid, run_dir)
+
+
 def race(table: Path, devices: list[str], session: tuple[int, bytes] | None) -> list[float]:
     """The two take turns on one core. The first port of each pair faces neighbours."""
     with Lab() as lab:
         pairs = [MemifPair(lab), MemifPair(lab)] if session else []
-        config, _ = configure(lab, table, [0, 2] if session else [0])
+        config, run_dir = configure(lab, table, [0, 2] if session else [0])
         programs = [
             DpdkProgram(lab.host, "dpdk-testpmd",
                         devices + (pairs[side].devices if session else []),
@@ -43,6 +49,7 @@ def race(table: Path, devices: list[str], session: tuple[int, bytes] | None) -> 
         asn, stream = session
         for pair in pairs:
             pair.plug_in()
+        await_takeover(programs[1], run_dir)
         pairs[1].establish(asn, asn)
         pairs[1].neighbour.unsent += stream
         return rates(programs, lambda: keep_sending(pairs[1]))
@@ -78,6 +85,7 @@ def pauses(inputs: Inputs, asn: int, stream: bytes) -> None:
         def metric(name: str) -> float:
             return metrics_of(host.process.pid, run_dir).sum(f"rovplane_{name}")
 
+        await_takeover(host, run_dir)
         pair.establish(asn, asn)
         start = time.monotonic()
         pair.deliver(stream)
