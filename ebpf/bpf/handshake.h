@@ -1,6 +1,7 @@
-/* The two programs on the cgroup, which are needed only until a session has its OPENs. */
+/* The two programs on the cgroup. A session that has its OPENs can do without them. */
 #pragma once
 
+#include "ebpf/bpf/partial_write.h"
 #include "ebpf/bpf/policy.h"
 #include "ebpf/bpf/segment.h"
 #include "ebpf/bpf/session.h"
@@ -11,6 +12,13 @@ enum {
     PACKET_DROPPED = 0,
     PACKET_PASSES = 1,
 };
+
+/* The loader sets how many there are, and frees those whose socket was closed unseen. */
+struct {
+    __uint(type, BPF_MAP_TYPE_HASH);
+    __type(key, struct stream_key);
+    __type(value, struct session_stream);
+} streams SEC(".maps");
 
 /* Data in the segment that completes a handshake, which comes before there is a socket for it. */
 struct early_segment {
@@ -66,11 +74,22 @@ INLINE void session_lacks_slot(struct socket_session *session, long result)
     }
 }
 
+/* Sessions may flap faster than the loader sweeps, so a closed socket frees its own stream. */
+INLINE void free_stream(struct bpf_sock *sk)
+{
+    struct socket_session *session = bpf_sk_storage_get(&sessions, sk, NULL, 0);
+
+    if (session)
+        bpf_map_delete_elem(&streams, &session->key);
+}
+
 SEC("sockops")
 int rov_add_socket(struct bpf_sock_ops *ops)
 {
     struct bpf_sock *sk = ops->sk;
 
+    if (sk && ops->op == BPF_SOCK_OPS_STATE_CB && ops->args[1] == BPF_TCP_CLOSE)
+        free_stream(sk);
     if (!sk ||
         (ops->op != BPF_SOCK_OPS_ACTIVE_ESTABLISHED_CB &&
          ops->op != BPF_SOCK_OPS_PASSIVE_ESTABLISHED_CB) ||
@@ -96,6 +115,7 @@ int rov_add_socket(struct bpf_sock_ops *ops)
     session->neighbours.first_sequence = tcp->rcv_nxt;
     session->own.first_sequence = ops->snd_una;
     session->phase = PHASE_OPENING;
+    bpf_sock_ops_cb_flags_set(ops, (int)(ops->bpf_sock_ops_cb_flags | BPF_SOCK_OPS_STATE_CB_FLAG));
 
     long result = bpf_sock_hash_update(ops, &sockets, &key.cookie, BPF_NOEXIST);
 

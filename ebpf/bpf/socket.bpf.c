@@ -1,7 +1,7 @@
 /*
  * The socket hook: tags the UPDATEs that a cgroup's processes send.
  *
- *   rov_add_socket  sockops: puts each new BGP connection into the socket map
+ *   rov_add_socket  sockops: puts each new BGP connection into the socket map, and sees it close
  *   rov_copy_open   cgroup ingress: copies the neighbour's OPEN as it arrives
  *   rov_tag         sk_msg: reads the daemon's OPEN, then rewrites what follows
  */
@@ -12,13 +12,6 @@
 #include "ebpf/bpf/partial_write.h"
 
 char LICENSE[] SEC("license") = "Dual MIT/GPL";
-
-/* The loader sets how many there are, and frees those whose socket has gone. */
-struct {
-    __uint(type, BPF_MAP_TYPE_HASH);
-    __type(key, struct stream_key);
-    __type(value, struct session_stream);
-} streams SEC(".maps");
 
 /* What a new stream starts as. */
 struct {

@@ -19,7 +19,6 @@ from harness.tagger import Tagger
 
 PROBES = BUILD / "tests/unit/ebpf/ebpf-probes"
 LOCAL_AS = 64496
-MANY_SESSIONS = 64  # the --max-sessions that Bench.many_connections() needs
 DAEMON, PEER = "10.0.0.1", "10.0.0.2"
 DAEMON6, PEER6 = "fd00::1", "fd00::2"
 OPEN = bgp.open_message(LOCAL_AS)
@@ -93,20 +92,17 @@ class Bench:
         establish(daemon, own_open, peer, peer_open)
         return daemon, peer
 
-    def many_connections(self, loader: Process) -> Iterator[tuple[Speaker, Speaker]]:
+    def many_connections(self) -> Iterator[tuple[Speaker, Speaker]]:
         """Accepted ones, which are cheaper to make. Each is closed when the next is asked for."""
         listener = self.cgroup.socket(self.inside)
         listener.bind((DAEMON, 179))
         listener.listen()
         while True:
-            for _ in range(MANY_SESSIONS // 3):
-                peer = Speaker.connect(self.outside, DAEMON)
-                daemon = Speaker.accept(self.inside, listener)
-                yield daemon, peer
-                daemon.socket.close()
-                peer.socket.close()
-            wait_for(lambda: status_of(loader.pid)["socket_hook"]["tagged_sessions"] < 8,
-                     "the sweep")
+            peer = Speaker.connect(self.outside, DAEMON)
+            daemon = Speaker.accept(self.inside, listener)
+            yield daemon, peer
+            daemon.socket.close()
+            peer.socket.close()
 
 
 def tags_after(daemon: Speaker, peer: Speaker, *updates: bytes) -> dict[str, str]:

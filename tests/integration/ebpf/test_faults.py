@@ -9,7 +9,7 @@ from contextlib import closing
 import pytest
 
 from harness import bgp
-from harness.ebpf import (DAEMON, KEEPALIVE, LOCAL_AS, MANY_SESSIONS, OPEN, PEER, read_to_end,
+from harness.ebpf import (DAEMON, KEEPALIVE, LOCAL_AS, OPEN, PEER, read_to_end,
                           reload_with, tags_after)
 from harness.prometheus import metrics_of
 from harness.speaker import establish
@@ -66,9 +66,9 @@ FAULTS = [
 
 
 def test_each_fault_ends_the_session_with_a_logged_and_counted_reason(bench, table):
-    loader = bench.start(table, "--max-sessions", MANY_SESSIONS)
+    loader = bench.start(table)
     for (own, theirs, message, reason, logged), (daemon, peer) in zip(
-            FAULTS, bench.many_connections(loader)):
+            FAULTS, bench.many_connections()):
         exchange_opens(daemon, own, peer, theirs)
         assert output_for(daemon, peer, message, INVALID, KEEPALIVE) == cease(reason), logged
         loader.wait_for_log(logged)
@@ -82,7 +82,7 @@ def test_each_fault_ends_the_session_with_a_logged_and_counted_reason(bench, tab
 def test_while_observing_every_byte_passes_until_a_reload_would_enforce(bench, table, tmp_path):
     config = tmp_path / "ebpf.conf"
     config.write_text("mode = observe")
-    loader = bench.start(table, "--config", config, "--max-sessions", MANY_SESSIONS)
+    loader = bench.start(table, "--config", config, "--max-sessions", 2 * len(FAULTS))
     sessions = []
     for own, theirs, message, reason, _ in [*FAULTS, (OPEN, OPEN, b"junk" * 999, None, "")]:
         daemon, peer = bench.connect()
@@ -208,7 +208,7 @@ def odd_open(pick):
 def test_odd_opens_are_read_or_refused_as_by_the_user_space_tagger(bench, table):
     """The tagger trusts its router's OPEN as the hook trusts the daemon's, but tags the other way.
     So one session there says whether the OPENs are good, and another gives the bytes."""
-    loader = bench.start(table, "--max-sessions", MANY_SESSIONS, "--tag-ebgp")
+    bench.start(table, "--tag-ebgp")
     pick, outcomes = random.Random(1), Counter()
     updates = [bgp.update(prefixes, [64500], four_octet=wide, path_id=path_id)
                for prefixes in (["10.0.0.0/24"], ["2001:db8::/48"]) for wide in (True, False)
@@ -221,7 +221,7 @@ def test_odd_opens_are_read_or_refused_as_by_the_user_space_tagger(bench, table)
             tagger.export(routers)
             return tagger.status["end"]
 
-        for _, (daemon, peer) in zip(range(400), bench.many_connections(loader)):
+        for _, (daemon, peer) in zip(range(400), bench.many_connections()):
             own, theirs, update = odd_open(pick), odd_open(pick), pick.choice(updates)
             exchange_opens(daemon, own, peer, theirs)
             received = output_for(daemon, peer, KEEPALIVE, update)
@@ -251,10 +251,10 @@ def odd_change(pick):
 
 
 def test_capability_changes_pass_or_end_the_session_as_in_the_user_space_tagger(bench, table):
-    loader = bench.start(table, "--max-sessions", MANY_SESSIONS)
+    bench.start(table)
     pick, outcomes = random.Random(2), Counter()
     with closing(Tagger(table)) as tagger:
-        for _, (daemon, peer) in zip(range(150), bench.many_connections(loader)):
+        for _, (daemon, peer) in zip(range(150), bench.many_connections()):
             change = odd_change(pick)
             establish(daemon, OPEN, peer, OPEN)
             tagger.start(opens=(OPEN, OPEN)).send(change, INVALID)

@@ -1,5 +1,6 @@
 """Which sessions the socket hook tags, and how."""
 
+import signal
 import socket
 
 import pytest
@@ -141,6 +142,16 @@ def test_a_session_beyond_the_limit_is_refused_until_another_closes(bench, table
     first.socket.close()
     wait_for(lambda: status_of(loader.pid)["socket_hook"]["tagged_sessions"] == 0, "the sweep")
     assert tags_after(*bench.session(), bgp.update(MIXED, [64500])) == MIXED_STATES
+
+
+def test_a_closed_session_makes_room_without_the_loader(bench, table):
+    """Or a neighbour that flaps between two sweeps would use up every other neighbour's room."""
+    loader = bench.start(table)
+    bench.lab.callback(loader.send, signal.SIGCONT)
+    loader.send(signal.SIGSTOP)
+    for _, (daemon, peer) in zip(range(30), bench.many_connections()):
+        establish(daemon, OPEN, peer, OPEN)
+        assert tags_after(daemon, peer, bgp.update(MIXED, [64500])) == MIXED_STATES
 
 
 def test_a_socket_that_another_hook_has_is_left_to_it_and_reported(bench, table):

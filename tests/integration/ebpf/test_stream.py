@@ -12,7 +12,7 @@ from contextlib import suppress
 import pytest
 
 from harness import bgp
-from harness.ebpf import (KEEPALIVE, LOCAL_AS, MANY_SESSIONS, OPEN, publish, read_to_end,
+from harness.ebpf import (KEEPALIVE, LOCAL_AS, OPEN, publish, read_to_end,
                           sort_by_outcome, tagged_in_user_space)
 from harness.project import rovplane
 from harness.prometheus import metrics_of
@@ -50,8 +50,8 @@ def assert_same(received, expected):
 
 
 def test_random_and_malformed_updates_come_out_as_from_the_user_space_tagger(bench, table):
-    loader = bench.start(table, "--max-sessions", MANY_SESSIONS)
-    connections = bench.many_connections(loader)
+    loader = bench.start(table)
+    connections = bench.many_connections()
     forms = [{}, {"four_octet": False}, {"add_path": True}, {"extended": True}]
     for seed, form in enumerate(forms):
         opening = bgp.open_message(LOCAL_AS, **form)
