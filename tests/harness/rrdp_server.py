@@ -95,6 +95,11 @@ def cut_short(handler: Handler) -> None:
     handler.close_connection = True
 
 
+def without_keep_alive(handler: Handler) -> None:
+    handler.serve()
+    handler.close_connection = True
+
+
 def stall(handler: Handler) -> None:
     """Says nothing until the server's `released` is set."""
     handler.server.released.wait()

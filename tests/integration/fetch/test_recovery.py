@@ -5,7 +5,7 @@ import pytest
 from harness.clock import FakeClock
 from harness.daemon import vrps_of
 from harness.project import wait_for
-from harness.rrdp_server import cut_short, reply, stall
+from harness.rrdp_server import cut_short, reply, stall, without_keep_alive
 from testca import DAY, RrdpRepository
 
 NOTIFICATION = "child/notification.xml"
@@ -84,13 +84,19 @@ def test_a_restart_while_a_ca_moves_to_a_slow_server_serves_the_store(start, sit
 
 
 @pytest.mark.plain_build  # faketime and the sanitizers both want to be loaded first
-def test_the_vrps_and_the_table_come_back_when_a_wrong_clock_is_set_right(start, site, tmp_path):
+@pytest.mark.parametrize("keep_alive", [True, False])
+def test_the_vrps_and_the_table_come_back_when_a_wrong_clock_is_set_right(
+        start, site, https, tmp_path, keep_alive):
+    """A fetch at the wrong time succeeds on an old connection, and fails in a new handshake."""
+    if not keep_alive:
+        https.faults[""] = without_keep_alive
     clock = FakeClock(tmp_path)
     daemon = start("--refresh", 1, "--no-rsync", *clock.flags, env=clock.env)
     daemon.wait_for_vrps(*vrps_of(1, 2))
     clock.set(730 * DAY)
     daemon.wait_for_vrps()
-    daemon.wait_for_log("certificate has expired")
+    if not keep_alive:
+        daemon.wait_for_log("certificate has expired")
     clock.set(0)
     daemon.wait_for_vrps(*vrps_of(1, 2))
     assert daemon.state_of("10.2.0.0/16", 2) == "valid"
