@@ -4,8 +4,8 @@
 #include "common/file.h"
 #include "ctrl/files/input.h"
 #include "ctrl/payloads/importer.h"
+#include "validator/fetch/https_pool.h"
 
-#include <curl/curl.h>
 #include <fcntl.h>
 #include <inttypes.h>
 #include <stdlib.h>
@@ -176,8 +176,7 @@ static bool request(struct export_transfer *transfer)
     if (code == CURLE_UNSUPPORTED_PROTOCOL && status / 100 == 3)
         return fail(transfer->error, "it redirects to a URL that is not HTTPS");
     if (code != CURLE_OK)
-        return fail(transfer->error, "%s%s", *problem ? problem : curl_easy_strerror(code),
-                    code == CURLE_PEER_FAILED_VERIFICATION ? " (--ca-file adds TLS roots)" : "");
+        return https_fail(transfer->error, code, problem);
     transfer->download->is_unchanged =
         status == HTTP_NOT_MODIFIED && (*version->etag || *version->last_modified);
     return status == HTTP_OK || transfer->download->is_unchanged ||

@@ -174,7 +174,7 @@ bool payloads_send(int fd, const struct payloads *set, struct error *error)
     bool sent = true;
 
     for (enum payload_kind_id id = 0; id < PAYLOAD_KINDS; id++)
-        counts[ITEM_PAYLOAD + id] = set->lists[id].count;
+        counts[ITEM_PAYLOAD + (size_t)id] = set->lists[id].count;
     for (enum item item = ITEM_ANCHOR; item <= ITEM_END; item++) {
         for (size_t i = 0; sent && i < counts[item]; i++) {
             put_item(&frame, set, item, i);

@@ -227,8 +227,7 @@ static bool explain_failure(const struct transfer *transfer, CURLcode code, cons
     if (code == CURLE_OPERATION_TIMEDOUT && !is_connected(transfer))
         return fail(transfer->error, "timed out: no connection in %u s (--connect-timeout)",
                     transfer->job->settings->connect_timeout);
-    return fail(transfer->error, "%s%s", problem[0] ? problem : curl_easy_strerror(code),
-                code == CURLE_PEER_FAILED_VERIFICATION ? " (--ca-file adds TLS roots)" : "");
+    return https_fail(transfer->error, code, problem);
 }
 
 static bool request(struct transfer *transfer, const char *url, struct curl_slist *headers)

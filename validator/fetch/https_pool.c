@@ -205,3 +205,13 @@ uint16_t https_pool_proxy_port(const struct https_pool *pool)
 {
     return pool->proxy_port;
 }
+
+bool https_fail(struct error *error, CURLcode code, const char *problem)
+{
+    const char *text = problem[0] ? problem : curl_easy_strerror(code);
+
+    if (code == CURLE_PARTIAL_FILE || code == CURLE_RECV_ERROR)
+        return fail(error, "the answer broke off: %s", text);
+    return fail(error, "%s%s", text,
+                code == CURLE_PEER_FAILED_VERIFICATION ? " (--ca-file adds TLS roots)" : "");
+}

@@ -25,3 +25,6 @@ void https_pool_keep_bundle(struct https_pool *pool);
 
 /* The port of the proxy that the settings or the environment name, or 0. */
 uint16_t https_pool_proxy_port(const struct https_pool *pool);
+
+/* Always false. `problem` is the transfer's CURLOPT_ERRORBUFFER, whose words vary with libcurl. */
+bool https_fail(struct error *error, CURLcode code, const char *problem);

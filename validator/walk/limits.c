@@ -96,12 +96,12 @@ static bool count_repository(struct limits *limits, const struct ca *ca, double 
 
 static double objects_allowed(const struct validator_settings *settings)
 {
-    return (double)settings->max_anchor_objects + OVERRUN_MAX;
+    return (double)settings->max_anchor_objects + (double)OVERRUN_MAX;
 }
 
 static double cas_allowed(const struct validator_settings *settings)
 {
-    return (double)settings->max_cas + OVERRUN_MAX;
+    return (double)settings->max_cas + (double)OVERRUN_MAX;
 }
 
 /*

@@ -81,7 +81,7 @@ def test_a_failing_server_leaves_the_last_good_set(server, poll):
     server.faults["vrps"] = reply(404)
     server.files[server.url("vrps")] = csv(B, B, B)
     for fault, cause in ((reply(503, b"busy"), "HTTP status 503"),
-                         (cut_short, "bytes"),
+                         (cut_short, "broke off"),
                          (reply(200, b"<html>Log in</html>"), "not a VRP export"),
                          (reply(200, csv()), "use --allow-empty"),
                          (redirect(f"http://localhost:{server.server_port}/"), "not HTTPS")):

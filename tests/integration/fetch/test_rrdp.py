@@ -93,7 +93,7 @@ def edit_delta(site, old, new):
 BAD_DELTAS = {
     "HTTP status 404": lambda site, faults: faults.update({"delta.xml": reply(404)}),
     # curl 7.88 reports the missing bytes, and curl 8.14 the missing end of TLS.
-    "bytes remaining|unexpected eof": lambda site, faults: faults.update({"delta.xml": cut_short}),
+    "the answer broke off": lambda site, faults: faults.update({"delta.xml": cut_short}),
     "its hash is not": lambda site, faults: faults.update(
         {"delta.xml": altered(lambda content: content + b"\n")}),
     "bad XML": lambda site, _: edit_delta(site, "</delta>", ""),

@@ -115,6 +115,8 @@ static void forward(struct rov_hook *hook, uint16_t port)
     uint16_t count = rte_eth_rx_burst(port, 0, frames, BURST);
 
     count = rov_hook_burst(hook, (enum rov_side)port, frames, count, RTE_DIM(frames));
+    if (count == 0)
+        return; /* net_memif of DPDK 24.11 reads the first mbuf even of an empty burst */
     uint16_t sent = rte_eth_tx_burst(!port, 0, frames, count);
 
     rov_hook_unsent(hook, (enum rov_side)port, frames + sent, count - sent);
