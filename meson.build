@@ -53,6 +53,8 @@ ipsec_mb = cc.find_library('IPSec_MB', has_headers: 'intel-ipsec-mb.h',
 crypto_mb = cc.find_library('crypto_mb', has_headers: 'crypto_mb/rsa.h',
                             required: get_option('crypto_mb'))
 cmocka = dependency('cmocka', required: get_option('tests'))
+# cmocka 2 deprecates assertions whose successors Debian 12's cmocka lacks.
+add_project_arguments('-DCMOCKA_DISABLE_DEPRECATION_WARNINGS', language: 'c')
 add_project_arguments(
   '-DHAVE_IPSEC_MB=@0@'.format(ipsec_mb.found().to_int()), '-DNO_COMPAT_IMB_API_053',
   '-DHAVE_CRYPTO_MB=@0@'.format(crypto_mb.found().to_int()),

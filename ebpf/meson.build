@@ -6,8 +6,16 @@ if not have_ebpf
   subdir_done()
 endif
 
+# Only a compiler for the host knows where its asm/ headers are.
+asm_parent = '/usr/include'
+foreach header : run_command(cc.cmd_array(), '-M', '-include', 'asm/types.h', '-xc', '/dev/null',
+                             check: true).stdout().split()
+  if header.endswith('/asm/types.h')
+    asm_parent = header.replace('/asm/types.h', '')
+  endif
+endforeach
+
 # The programs declare the few kernel members that they read, so no kernel's BTF is needed here.
-multiarch = run_command(cc.cmd_array(), '-print-multiarch', check: false).stdout().strip()
 bpf_compile = [
   clang, '-target', host_machine.endian() == 'big' ? 'bpfeb' : 'bpfel', '-mcpu=v3',
   '-std=gnu11', '-ffreestanding', '-O2', '-g',
@@ -15,7 +23,7 @@ bpf_compile = [
   '-Wno-unused-parameter', '-Wno-missing-field-initializers', '-Wno-bitwise-instead-of-logical',
   '-fdebug-compilation-dir=.', '-I', meson.project_source_root(),
   '-idirafter', libbpf.get_variable(pkgconfig: 'includedir'),
-  '-idirafter', '/usr/include' / multiarch,
+  '-idirafter', asm_parent,
   '-MD', '-MF', '@DEPFILE@', '-c', '@INPUT@', '-o', '@OUTPUT@',
 ]
 # Linking drops the DWARF, and keeps the BTF.
