@@ -7,7 +7,6 @@
 #include "dataplane/dpdk/compat.h"
 
 #include <errno.h>
-#include <event2/event.h>
 #include <rte_errno.h>
 #include <signal.h>
 #include <stdatomic.h>
@@ -15,7 +14,6 @@
 #include <unistd.h>
 
 enum {
-    TIMER_MS = 10,
     STOP_SECONDS = 3,
     /* A config file is read again once it has stayed as it is for this long after a change. */
     CONFIG_QUIET_MS = 500,
@@ -39,7 +37,6 @@ static struct {
 
     struct dpdk_control control;
     struct attached_ports ports;
-    struct event *timer;
     struct stat config_seen;
     uint64_t config_changed_at; /* 0 unless a reload is to come */
 } guest = {.lock = PTHREAD_MUTEX_INITIALIZER};
@@ -114,15 +111,12 @@ static void watch_config(void)
     }
 }
 
+/* The thread may share a core with an lcore, so it has no other timer: each wake-up costs frames.
+ */
 static void on_service_tick(void *ports)
 {
     watch_config();
     attached_ports_warn_of_absent(ports);
-}
-
-static void on_timer(evutil_socket_t fd, short what, void *ports)
-{
-    (void)fd, (void)what;
     attached_ports_tick(ports);
     if (guest.is_stopping)
         service_stop(guest.control.service);
@@ -169,11 +163,8 @@ static bool start(struct error *error)
     if (!control->service || !control_start(control, error) ||
         !attached_ports_create(&guest.ports, &control->shared, error))
         return false;
-    guest.timer = event_new(service_base(control->service), -1, EV_PERSIST, on_timer, &guest.ports);
     guest.process = getpid();
-    if (!guest.timer ||
-        event_add(guest.timer, &(struct timeval){.tv_usec = TIMER_MS * 1000L}) != 0 ||
-        atexit(attach_stop) != 0)
+    if (atexit(attach_stop) != 0)
         return fail_memory(error);
     return start_thread(error);
 }

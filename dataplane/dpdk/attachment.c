@@ -5,8 +5,8 @@
 #include "dataplane/dpdk/flow_queues.h"
 #include "dataplane/dpdk/host_port.h"
 #include "dataplane/dpdk/outbox.h"
+#include "dataplane/dpdk/transit.h"
 #include "dataplane/kept/folder.h"
-#include "dataplane/splice/prefilter.h"
 
 #include <pthread.h>
 #include <stdlib.h>
@@ -101,21 +101,6 @@ static void end_turn(struct attachment *attachment, uint64_t start)
     attachment->rest_until = RTE_MIN(from + rest, end + allowance);
     attachment->longest_pause = RTE_MAX(attachment->longest_pause, end - start);
     attachment_unlock(attachment);
-}
-
-static __rte_always_inline bool may_be_ours(const struct rte_mbuf *mbuf, uint16_t port)
-{
-    return prefilter_frame(bytes_of(rte_pktmbuf_mtod(mbuf, void *), mbuf->data_len), port);
-}
-
-static __rte_always_inline uint16_t count_transit(struct rte_mbuf **frames, uint16_t count,
-                                                  uint16_t port)
-{
-    unsigned transit = 0;
-
-    while (transit < count && likely(!may_be_ours(frames[transit], port)))
-        transit++;
-    return transit;
 }
 
 /* The prefilter lets through some rare transit, which is told apart here to spare it the lock. */

@@ -3,7 +3,7 @@
 #include "common/array.h"
 #include "common/prefix.h"
 #include "dataplane/dpdk/rss.h"
-#include "dataplane/splice/prefilter.h"
+#include "dataplane/dpdk/transit.h"
 
 #include <rte_cycles.h>
 #include <rte_mbuf.h>
@@ -102,21 +102,13 @@ static __rte_noinline bool examine(struct wire *wire, enum side from, struct rte
     return false;
 }
 
-static __rte_always_inline bool may_be_ours(const struct rte_mbuf *mbuf, uint16_t port)
-{
-    return prefilter_frame(bytes_of(rte_pktmbuf_mtod(mbuf, void *), mbuf->data_len), port);
-}
-
 /* Returns how many frames stay. */
 static uint16_t classify(struct wire *wire, enum side from, struct rte_mbuf **frames,
                          uint16_t count)
 {
     const uint16_t port = wire->settings.tcp_port;
-    unsigned kept = 0, examined = 0;
+    unsigned kept = count_transit(frames, count, port), examined = 0;
 
-    /* Most bursts hold only transit frames, and need only this loop. */
-    while (kept < count && likely(!may_be_ours(frames[kept], port)))
-        kept++;
     for (unsigned i = kept; i < count; i++) {
         bool is_transit = !may_be_ours(frames[i], port);
 

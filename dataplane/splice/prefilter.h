@@ -8,11 +8,12 @@
 
 PREFILTER_INLINE bool prefilter_ports(const uint8_t *tcp, uint16_t port)
 {
-    uint16_t ports[2];
+    uint16_t source, destination;
 
-    memcpy(ports, tcp, sizeof(ports));
-    return __builtin_expect(ports[0] == htobe16(port), 0) ||
-           __builtin_expect(ports[1] == htobe16(port), 0);
+    memcpy(&source, tcp, sizeof(source));
+    memcpy(&destination, tcp + sizeof(source), sizeof(destination));
+    return __builtin_expect(source == htobe16(port), 0) ||
+           __builtin_expect(destination == htobe16(port), 0);
 }
 
 PREFILTER_INLINE bool prefilter_ipv4(struct cursor *cursor, uint16_t port)
@@ -39,6 +40,15 @@ PREFILTER_INLINE bool prefilter_ipv6(struct cursor *cursor, uint16_t port)
     return prefilter_ports(ip + IPV6_HEADER_SIZE, port);
 }
 
+/* No VLAN tag and no options, which one load tells. */
+PREFILTER_INLINE bool prefilter_is_plain_ipv4(const uint8_t *frame)
+{
+    uint32_t word;
+
+    memcpy(&word, frame + ETHERNET_ADDRESSES_SIZE, sizeof(word));
+    return (word & htobe32(0xffffff00)) == htobe32(ETHERNET_IPV4 << 16 | IPV4_WITHOUT_OPTIONS << 8);
+}
+
 /*
  * False if the frame is certainly not TCP from or to `port`. `start` may be just the first part of
  * the frame.
@@ -47,19 +57,23 @@ PREFILTER_INLINE bool prefilter_frame(struct bytes start, uint16_t port)
 {
     struct cursor cursor = cursor_over(start);
 
-    /* With the shortest headers in reach, the compiler drops untagged IPv4's other checks. */
     if (__builtin_expect(start.size < ETHERNET_HEADER_SIZE + IPV4_HEADER_SIZE + TCP_PORTS_SIZE, 0))
         return true;
+    if (__builtin_expect(prefilter_is_plain_ipv4(start.data), 1))
+        return prefilter_ports(start.data + ETHERNET_HEADER_SIZE + IPV4_HEADER_SIZE, port) &&
+               start.data[ETHERNET_HEADER_SIZE + IPV4_PROTOCOL_AT] == IPPROTO_TCP;
     cursor_take(&cursor, ETHERNET_ADDRESSES_SIZE);
     uint16_t type = cursor_be16(&cursor);
 
-    if (__builtin_expect(type == ETHERNET_IPV4, 1))
-        return prefilter_ipv4(&cursor, port);
-    if (type < ETHERNET_VLAN) /* the least of the types below */
+    if (type < ETHERNET_IPV4)
         return false;
-    while (ethernet_type_is_vlan(type))
-        type = (uint16_t)cursor_be32(&cursor);
+#pragma GCC unroll 2
+    for (int tags = 0; tags < 2; tags++)
+        if (ethernet_type_is_vlan(type))
+            type = (uint16_t)cursor_be32(&cursor);
     if (type == ETHERNET_IPV4)
         return prefilter_ipv4(&cursor, port);
-    return type == ETHERNET_IPV6 ? prefilter_ipv6(&cursor, port) : cursor.overrun;
+    if (type == ETHERNET_IPV6)
+        return prefilter_ipv6(&cursor, port);
+    return ethernet_type_is_vlan(type);
 }
