@@ -144,7 +144,7 @@ static void flag_as_gone(struct adj_rib_in *rib, uint32_t place)
     rib->count--;
 }
 
-/* For a route that is already stored, or a segment that is full. False if there is no room. */
+/* For a route that is already stored, or an index that must grow. False if there is no room. */
 __attribute__((noinline)) static bool index_route_slowly(struct adj_rib_in *rib,
                                                          const struct rov_route *route,
                                                          struct rib_key key, uint32_t place)
@@ -157,7 +157,7 @@ __attribute__((noinline)) static bool index_route_slowly(struct adj_rib_in *rib,
         return true;
     }
     if (rib->count >= rib->max_routes ||
-        (!slot.segment->room && !rib_index_grow(&rib->index, key.hash)))
+        (!rib_index_can_add(slot) && !rib_index_grow(&rib->index, key.hash)))
         return false;
     find_route(rib, route, key, &slot);
     rib_index_add(slot, key.hash, place);
@@ -177,7 +177,7 @@ INDEX_INLINE bool index_route(struct adj_rib_in *rib, const struct rov_route *ro
     struct index_slot slot;
 
     if (__builtin_expect(rib_index_find(&rib->index, key.hash, is_any_place, NULL, &slot) ||
-                             !slot.segment->room || rib->count >= rib->max_routes,
+                             !rib_index_can_add(slot) || rib->count >= rib->max_routes,
                          0))
         return index_route_slowly(rib, route, key, place);
     rib_index_add(slot, key.hash, place);
@@ -260,7 +260,7 @@ void rib_remove(struct adj_rib_in *rib, const struct rov_route *route, uint32_t 
 
     if (rib->count && find_route(rib, route, key, &slot)) {
         flag_as_gone(rib, slot.bucket->places[slot.number]);
-        rib_index_remove(&rib->index, slot);
+        rib_index_remove(slot);
     }
 }
 
@@ -398,8 +398,7 @@ static bool index_log(struct adj_rib_in *rib, struct error *error)
         for (size_t i = 0; i < count; i++) {
             struct index_slot slot;
 
-            if (!rib_index_segment(&rib->index, hashes[i])->room &&
-                !rib_index_grow(&rib->index, hashes[i]))
+            if (!rib_index_grow(&rib->index, hashes[i]))
                 return fail_memory(error);
             if (find_route(rib, &routes[i], (struct rib_key){hashes[i], entries[i].path_id}, &slot))
                 return fail(error, "a route is stored twice");

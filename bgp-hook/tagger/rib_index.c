@@ -2,198 +2,180 @@
 
 #include "common/array.h"
 
+#include <assert.h>
 #include <stdlib.h>
 #include <string.h>
 
 enum {
     FIRST_BUCKETS = 6,
-    /* A segment grows when 13 of 16 entries are in use. Searches get long beyond that. */
+    /* A segment grows when 13 of 16 entries are in use. Buckets often fill beyond that. */
     LOAD_SIXTEENTHS = 13,
-    SEGMENT_ENTRIES = SEGMENT_BUCKETS * BUCKET_ENTRIES,
     /* The lower bits choose the bucket. This is room for 160 million routes. */
     DEPTH_MAX = 16,
 };
 
+static_assert(FIRST_BUCKETS << 6 == SEGMENT_BUCKETS, "the first segment doubles to the full size");
+
 static size_t segment_size(size_t bucket_count)
 {
-    return sizeof(struct index_segment) + bucket_count * sizeof(struct index_bucket);
+    return bucket_count * sizeof(struct index_bucket);
 }
 
-static size_t next_bucket(const struct rib_index *index, size_t bucket)
+static uint32_t capacity_of(size_t bucket_count)
 {
-    return bucket + 1 == index->bucket_count ? 0 : bucket + 1;
+    return (uint32_t)(bucket_count * BUCKET_ENTRIES * LOAD_SIXTEENTHS / 16);
 }
 
-static unsigned entry_count(const struct index_bucket *bucket)
+/* Which of its two buckets an entry is in. */
+static unsigned choice_of(const struct rib_index *index, uint32_t hash, size_t bucket_number)
 {
-    return (unsigned)__builtin_ctz(bucket_matches(bucket, 0) | 1u << BUCKET_ENTRIES);
-}
-
-/* Copies all of each bucket and keeps the part in use, so that no branch depends on a count. */
-static size_t collect_entries(const struct index_segment *segment, size_t bucket_count,
-                              uint32_t *hashes, uint32_t *places)
-{
-    size_t count = 0;
-
-    for (const struct index_bucket *bucket = segment->buckets;
-         bucket < segment->buckets + bucket_count; bucket++) {
-        memcpy(hashes + count, bucket->hashes, sizeof(bucket->hashes));
-        memcpy(places + count, bucket->places, sizeof(bucket->places));
-        count += entry_count(bucket);
-    }
-    return count;
-}
-
-/* Deals entries out to two empty segments by one bit of their hashes. With no bit, one is enough.
- */
-static void deal_entries(const struct rib_index *index, struct index_segment *halves[2],
-                         uint32_t bit, const uint32_t *hashes, const uint32_t *places, size_t count)
-{
-    const struct rib_index shape = {.bucket_count = index->bucket_count};
-    uint32_t used[2][SEGMENT_BUCKETS] = {0};
-    size_t in_second = 0;
-
-    for (size_t i = 0; i < count; i++) {
-        size_t half = (hashes[i] & bit) != 0, at = rib_index_home(&shape, hashes[i]);
-
-        while (used[half][at] == BUCKET_ENTRIES)
-            at = next_bucket(&shape, at);
-
-        struct index_bucket *bucket = &halves[half]->buckets[at];
-        uint32_t number = used[half][at]++;
-
-        bucket->hashes[number] = hashes[i];
-        bucket->places[number] = places[i];
-        in_second += half;
-    }
-
-    size_t capacity = index->bucket_count * BUCKET_ENTRIES * LOAD_SIXTEENTHS / 16;
-
-    halves[1]->room = (uint32_t)(capacity - in_second);
-    halves[0]->room = (uint32_t)(capacity - (count - in_second));
+    return rib_index_bucket_number(index->bucket_count, hash, 0) != bucket_number;
 }
 
 static bool double_first_segment(struct rib_index *index)
 {
-    size_t bucket_count =
-        min_size(max_size(2 * (size_t)index->bucket_count, FIRST_BUCKETS), SEGMENT_BUCKETS);
-    struct index_segment *grown =
-        aligned_alloc(_Alignof(struct index_segment), segment_size(bucket_count));
-    uint32_t hashes[SEGMENT_ENTRIES], places[SEGMENT_ENTRIES];
+    uint32_t bucket_count = index->first ? 2 * index->bucket_count : FIRST_BUCKETS;
+    struct index_bucket *grown =
+        aligned_alloc(_Alignof(struct index_bucket), segment_size(bucket_count));
 
     if (!index->directory && grown)
-        index->directory = malloc(sizeof(struct index_segment *));
+        index->directory = calloc(1, sizeof(*index->directory));
     if (!grown || !index->directory) {
         free(grown);
         return false;
     }
+    memset(grown, 0, segment_size(bucket_count));
+    for (size_t number = 0; number < index->bucket_count; number++) {
+        for (size_t i = 0; i < BUCKET_ENTRIES; i++) {
+            uint32_t hash = index->first[number].hashes[i];
+            size_t to = rib_index_bucket_number(bucket_count, hash, choice_of(index, hash, number));
 
-    size_t count =
-        index->first ? collect_entries(index->first, index->bucket_count, hashes, places) : 0;
-
+            if (hash) {
+                grown[to].hashes[i] = hash;
+                grown[to].places[i] = index->first[number].places[i];
+            }
+        }
+    }
     free(index->first);
-    index->directory[0] = index->first = memset(grown, 0, segment_size(bucket_count));
-    index->bucket_count = (uint32_t)bucket_count;
-    deal_entries(index, (struct index_segment *[]){grown, grown}, 0, hashes, places, count);
+    index->directory->buckets = index->first = grown;
+    index->directory->room += capacity_of(bucket_count) - capacity_of(index->bucket_count);
+    index->bucket_count = bucket_count;
     return true;
+}
+
+/* Makes `span` entries of the directory name a segment, and shares out its room. */
+static void name_segment(struct index_segment *entries, uint32_t span, struct index_segment segment)
+{
+    for (uint32_t i = 0; i < span; i++) {
+        entries[i] = segment;
+        entries[i].room = (segment.room + i) / span;
+    }
 }
 
 static bool double_directory(struct rib_index *index)
 {
-    size_t count = (size_t)2 << index->depth;
-    struct index_segment **directory =
-        index->depth < DEPTH_MAX ? calloc(count, sizeof(struct index_segment *)) : NULL;
+    size_t count = (size_t)1 << index->depth;
+    struct index_segment *directory =
+        index->depth < DEPTH_MAX ? calloc(2 * count, sizeof(*directory)) : NULL;
 
     if (!directory)
         return false;
     for (size_t i = 0; i < count; i++)
-        directory[i] = index->directory[i / 2];
+        name_segment(&directory[2 * i], 2, index->directory[i]);
     free(index->directory);
     index->directory = directory;
     index->depth++;
     return true;
 }
 
+/* Each entry whose hash has `bit` moves to the same spot in `to`. Gives each segment's count. */
+static void move_half(struct index_bucket *restrict from, struct index_bucket *restrict to,
+                      uint32_t bit, uint32_t counts[2])
+{
+    uint32_t stayed[BUCKET_ENTRIES] = {0}, moved[BUCKET_ENTRIES] = {0};
+
+    for (size_t number = 0; number < SEGMENT_BUCKETS; number++) {
+        for (size_t i = 0; i < BUCKET_ENTRIES; i++) {
+            uint32_t hash = from[number].hashes[i], moves = (hash & bit) != 0;
+
+            to[number].hashes[i] = hash & -moves;
+            to[number].places[i] = from[number].places[i];
+            from[number].hashes[i] = hash & ~-moves;
+            stayed[i] += (hash & ~-moves) != 0;
+            moved[i] += moves;
+        }
+    }
+    for (size_t i = 0; i < BUCKET_ENTRIES; i++) {
+        counts[0] += stayed[i];
+        counts[1] += moved[i];
+    }
+}
+
 static bool split_segment(struct rib_index *index, uint32_t hash)
 {
-    struct index_segment *full = rib_index_segment(index, hash);
+    const struct index_segment full = *rib_index_segment(index, hash);
     size_t size = segment_size(SEGMENT_BUCKETS);
-    uint32_t hashes[SEGMENT_ENTRIES], places[SEGMENT_ENTRIES], depth = full->depth + 1;
+    uint32_t depth = full.depth + 1, counts[2] = {0};
 
     if ((depth > index->depth && !double_directory(index)) ||
         !pages_grow(&index->pages, (index->segment_count + 1) * size))
         return false;
 
-    struct index_segment *halves[2] = {
-        full, (struct index_segment *)(index->pages.base + index->segment_count++ * size)};
-    size_t count = collect_entries(full, SEGMENT_BUCKETS, hashes, places);
-    size_t span = (size_t)1 << (index->depth - depth), first = (hash >> (32 - depth) | 1) * span;
+    struct index_bucket *halves[2] = {
+        full.buckets, (struct index_bucket *)(index->pages.base + index->segment_count++ * size)};
+    uint32_t span = 1u << (index->depth - depth), capacity = capacity_of(SEGMENT_BUCKETS);
+    size_t first = hash >> (32 - depth) & ~1u;
 
-    memset(full, 0, size);
-    halves[0]->depth = halves[1]->depth = depth;
-    deal_entries(index, halves, 1u << (32 - depth), hashes, places, count);
-    for (size_t i = first; i < first + span; i++)
-        index->directory[i] = halves[1];
+    move_half(halves[0], halves[1], 1u << (32 - depth), counts);
+    for (size_t half = 0; half < 2; half++)
+        name_segment(index->directory + (first + half) * span, span,
+                     (struct index_segment){halves[half], capacity - counts[half], depth});
     return true;
+}
+
+/* Moves one entry of this bucket to its other bucket, if any of them can go. */
+static bool move_one_out(const struct rib_index *index, struct index_bucket *buckets, size_t number)
+{
+    struct index_bucket *full = &buckets[number];
+
+    for (size_t i = 0; i < BUCKET_ENTRIES; i++) {
+        uint32_t hash = full->hashes[i];
+        struct index_bucket *other = rib_index_bucket(index, hash, !choice_of(index, hash, number));
+        unsigned vacant = bucket_matches(other, other, 0);
+
+        if (vacant) {
+            other->hashes[__builtin_ctz(vacant)] = hash;
+            other->places[__builtin_ctz(vacant)] = full->places[i];
+            full->hashes[i] = 0;
+            return true;
+        }
+    }
+    return false;
+}
+
+static bool free_an_entry(const struct rib_index *index, uint32_t hash)
+{
+    struct index_bucket *buckets = rib_index_segment(index, hash)->buckets;
+    size_t first = rib_index_bucket_number(index->bucket_count, hash, 0);
+    size_t second = rib_index_bucket_number(index->bucket_count, hash, 1);
+
+    return bucket_matches(&buckets[first], &buckets[second], 0) ||
+           move_one_out(index, buckets, first) || move_one_out(index, buckets, second);
 }
 
 bool rib_index_grow(struct rib_index *index, uint32_t hash)
 {
-    if (index->bucket_count < SEGMENT_BUCKETS)
-        return double_first_segment(index);
-    while (!rib_index_segment(index, hash)->room)
-        if (!split_segment(index, hash))
+    while (!index->first || !rib_index_segment(index, hash)->room || !free_an_entry(index, hash))
+        if (!(index->bucket_count < SEGMENT_BUCKETS ? double_first_segment(index)
+                                                    : split_segment(index, hash)))
             return false;
     return true;
-}
-
-/* Returns whether the bucket was full. */
-static bool take_out(struct index_bucket *bucket, unsigned number)
-{
-    unsigned last = entry_count(bucket) - 1;
-
-    bucket->hashes[number] = bucket->hashes[last];
-    bucket->places[number] = bucket->places[last];
-    bucket->hashes[last] = 0;
-    return last == BUCKET_ENTRIES - 1;
-}
-
-static size_t steps_between(const struct rib_index *index, size_t from, size_t to)
-{
-    return to >= from ? to - from : to + index->bucket_count - from;
-}
-
-/* A search stops at a bucket that is not full, so an entry that had passed this one moves into it.
- */
-void rib_index_remove(struct rib_index *index, struct index_slot slot)
-{
-    struct index_bucket *buckets = slot.segment->buckets;
-    size_t hole = (size_t)(slot.bucket - buckets);
-
-    slot.segment->room++;
-    for (size_t at = hole, was_full = take_out(slot.bucket, slot.number); was_full;) {
-        at = next_bucket(index, at);
-
-        unsigned count = entry_count(&buckets[at]), number = 0;
-
-        while (number < count &&
-               steps_between(index, rib_index_home(index, buckets[at].hashes[number]), at) <
-                   steps_between(index, hole, at))
-            number++;
-        if (number < count) {
-            buckets[hole].hashes[BUCKET_ENTRIES - 1] = buckets[at].hashes[number];
-            buckets[hole].places[BUCKET_ENTRIES - 1] = buckets[at].places[number];
-            take_out(&buckets[at], number);
-            hole = at;
-        }
-        was_full = count == BUCKET_ENTRIES;
-    }
 }
 
 size_t rib_index_bytes(const struct rib_index *index)
 {
     return index->first ? segment_size(index->bucket_count) + index->pages.size +
-                              (sizeof(struct index_segment *) << index->depth)
+                              (sizeof(*index->directory) << index->depth)
                         : 0;
 }
 

@@ -257,23 +257,6 @@ TEST(a_successor_has_the_routes_of_the_last_commit)
     scratch_remove(&scratch);
 }
 
-/* How many buckets a search for a new route reads, on average. */
-static double search_length(const struct rib_index *index)
-{
-    struct random random = {1};
-    size_t steps = 0, searches = 10000;
-
-    for (size_t i = 0; i < searches; i++) {
-        uint32_t hash = (uint32_t)random_next(&random);
-        const struct index_bucket *buckets = rib_index_segment(index, hash)->buckets;
-        size_t at = rib_index_home(index, hash);
-
-        for (steps++; !bucket_matches(&buckets[at], 0); steps++)
-            at = (at + 1) % index->bucket_count;
-    }
-    return (double)steps / (double)searches;
-}
-
 TEST(keys_that_differ_in_any_few_bits_spread_like_random_ones)
 {
     enum {
@@ -302,7 +285,6 @@ TEST(keys_that_differ_in_any_few_bits_spread_like_random_ones)
         }
         assert_int_equal(rib_route_count(&test.rib), ROUTES);
         assert_in_range(test.rib.index.segment_count, 13, 17);
-        assert_true(search_length(&test.rib.index) < 2);
         close_rib(&test);
     }
 }
@@ -329,26 +311,58 @@ static bool is_place(const void *wanted, uint32_t place)
     return *(const uint32_t *)wanted == place;
 }
 
-TEST(entries_of_one_hash_are_found_past_full_and_emptied_buckets)
+static bool add_entry(struct rib_index *index, uint32_t hash, uint32_t place)
 {
-    /* It leads to a segment's last bucket, so the search wraps around. */
-    const uint32_t hash = UINT32_MAX, count = 10 * BUCKET_ENTRIES;
+    struct index_slot slot;
+
+    if (!rib_index_grow(index, hash))
+        return false;
+    assert_false(rib_index_find(index, hash, is_place, &place, &slot));
+    assert_true(rib_index_can_add(slot));
+    rib_index_add(slot, hash, place);
+    return true;
+}
+
+TEST(a_hash_has_room_for_two_buckets_of_entries_and_more_cost_little_memory)
+{
+    const uint32_t hash = UINT32_MAX, count = 2 * BUCKET_ENTRIES;
     struct rib_index index = {0};
     struct index_slot slot;
 
-    for (uint32_t place = 0; place < count; place++) {
-        if (!place || !rib_index_segment(&index, hash)->room)
-            assert_true(rib_index_grow(&index, hash));
-        assert_false(rib_index_find(&index, hash, is_place, &place, &slot));
-        rib_index_add(slot, hash, place);
-    }
+    for (uint32_t place = 0; place < count; place++)
+        assert_true(add_entry(&index, hash, place));
+    assert_false(add_entry(&index, hash, count));
+    assert_true(rib_index_bytes(&index) < HUGE_PAGE_SIZE);
     for (uint32_t gone = 0; gone < count; gone++) {
         assert_true(rib_index_find(&index, hash, is_place, &gone, &slot));
-        rib_index_remove(&index, slot);
+        rib_index_remove(slot);
         for (uint32_t place = 0; place < count; place++)
             assert_int_equal(rib_index_find(&index, hash, is_place, &place, &slot), place > gone);
     }
     assert_true(rib_index_free_step(&index));
+}
+
+TEST(an_index_that_is_kept_nearly_full_under_churn_stops_growing_and_loses_nothing)
+{
+    enum {
+        KEPT = 16 * SEGMENT_BUCKETS * BUCKET_ENTRIES * 3 / 4,
+        ADDED = 20 * KEPT
+    };
+    struct random arriving = {1}, leaving = {1};
+    struct rib_index index = {0};
+    struct index_slot slot;
+
+    for (uint32_t place = 0; place < ADDED; place++) {
+        assert_true(add_entry(&index, (uint32_t)random_next(&arriving) | 1, place));
+        if (place >= KEPT) {
+            assert_true(rib_index_find(&index, (uint32_t)random_next(&leaving) | 1, is_place,
+                                       &(uint32_t){place - KEPT}, &slot));
+            rib_index_remove(slot);
+        }
+    }
+    assert_in_range(index.segment_count, 15, 20);
+    while (!rib_index_free_step(&index))
+        continue;
 }
 
 int main(void)
@@ -359,7 +373,9 @@ int main(void)
         cmocka_unit_test(a_successor_has_the_routes_of_the_last_commit),
         cmocka_unit_test(keys_that_differ_in_any_few_bits_spread_like_random_ones),
         cmocka_unit_test(a_small_rib_takes_little_and_a_large_one_is_freed_in_steps),
-        cmocka_unit_test(entries_of_one_hash_are_found_past_full_and_emptied_buckets),
+        cmocka_unit_test(a_hash_has_room_for_two_buckets_of_entries_and_more_cost_little_memory),
+        cmocka_unit_test(
+            an_index_that_is_kept_nearly_full_under_churn_stops_growing_and_loses_nothing),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);
