@@ -3,17 +3,17 @@
 import os
 import time
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 
-from bench.bench_dpdk import (FLOWS, FRAME_SIZE, ROUNDS, SECONDS, TESTPMD_FLAGS, forwarded,
-                              keep_sending, memory_folder, rates, write_flows)
 from bench.inputs import Inputs
 from bench.report import figure, heading, skipped
+from bench.transit import SECONDS, compare_transit, memory_folder, start_macswap
 from harness import bgp
 from harness.dpdk import DpdkProgram, MemifPair
 from harness.network import Lab
 from harness.preload import PreloadedTestpmd, preload_environment
-from harness.project import ROVPLANE_DPDK, compile_table, wait_for
+from harness.project import ROVPLANE_DPDK, compile_table
 from harness.prometheus import metrics_of
 
 
@@ -32,37 +32,12 @@ def await_takeover(host: DpdkProgram, run_dir: Path) -> None:
     metrics_of(host.process.pid, run_dir)
 
 
-def race(table: Path, devices: list[str], session: tuple[int, bytes] | None) -> list[float]:
-    """The two take turns on one core. The first port of each pair faces neighbours."""
-    with Lab() as lab:
-        pairs = [MemifPair(lab), MemifPair(lab)] if session else []
-        config, run_dir = configure(lab, table, [0, 2] if session else [0])
-        programs = [
-            DpdkProgram(lab.host, "dpdk-testpmd",
-                        devices + (pairs[side].devices if session else []),
-                        "--forward-mode=macswap", "--stats-period=100", *TESTPMD_FLAGS, lcores=2,
-                        cpus=[max(os.sched_getaffinity(0))], env=environment)
-            for side, environment in enumerate(({}, preload_environment(config)))]
-        wait_for(lambda: all(map(forwarded, programs)), "the first frames")
-        if not session:
-            return rates(programs, lambda: time.sleep(SECONDS))
-        asn, stream = session
-        for pair in pairs:
-            pair.plug_in()
-        await_takeover(programs[1], run_dir)
-        pairs[1].establish(asn, asn)
-        pairs[1].neighbour.unsent += stream
-        return rates(programs, lambda: keep_sending(pairs[1]))
-
-
-def compare(name: str, target: int, table: Path, devices: list[str],
-            session: tuple[int, bytes] | None = None) -> None:
-    rounds = [race(table, devices, session) for _ in range(ROUNDS)]
-    without, preloaded = sorted(rounds, key=lambda both: both[1] / both[0])[ROUNDS // 2]
-    print(name)
-    figure("  dpdk-testpmd, macswap", without, "Mframes/s")
-    figure("  with the preload library", preloaded, "Mframes/s")
-    figure("  share", 100 * preloaded / without, "%", at_least=target)
+def start_preloaded(table: Path, lab: Lab, devices: list[str], cpus: list[int]) -> DpdkProgram:
+    """The first port of each pair faces neighbours."""
+    config, run_dir = configure(lab, table, range(0, len(devices), 2))
+    host = start_macswap(lab, devices, cpus, preload_environment(config))
+    await_takeover(host, run_dir)
+    return host
 
 
 def pauses(inputs: Inputs, asn: int, stream: bytes) -> None:
@@ -108,12 +83,7 @@ def run(inputs: Inputs) -> None:
         skipped("preload", "this build has no DPDK")
         return
     session = bgp.mrt_stream(inputs.mrt)
-    flows = write_flows(inputs.scratch / "flows.pcap")
-    null = [f"--vdev=net_null{n},size={FRAME_SIZE}" for n in (0, 1)]
-    pcap = [f"--vdev=net_pcap{n},rx_pcap={flows},infinite_rx=1" for n in (0, 1)]
     heading("dpdk-testpmd under the preload library: 64-byte frames both ways, on one core")
-    compare("net_null, whose frames are blank", 95, inputs.table, null)
-    compare(f"net_pcap, replaying {FLOWS} TCP flows from memory", 95, inputs.table, pcap)
-    compare("the same, while that core tags the update stream on a net_memif pair", 90,
-            inputs.table, pcap, session)
+    compare_transit(inputs, "with the preload library", partial(start_preloaded, inputs.table),
+                    session, target=95, target_while_tagging=90)
     pauses(inputs, *session)
