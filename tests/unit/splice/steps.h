@@ -5,6 +5,9 @@
 #include "tests/unit/splice/simulation.h"
 #include "tests/unit/unit.h"
 
+static const struct tcp_keys md5_keys = {.md5 = {3, "one"}};
+static const struct tcp_keys ao_keys = {.ao_count = 1, .ao = {{{1, 2}, .secret = {3, "one"}}}};
+
 static inline struct simulation *create(void)
 {
     return simulation_create(1, (struct splice_settings){0});

@@ -1,8 +1,5 @@
-/* Which segments get into a session, and which connections get one. */
+/* Which connections get a session, and what becomes of the others. */
 #include "tests/unit/splice/steps.h"
-
-static const struct tcp_keys md5_keys = {.md5 = {3, "one"}};
-static const struct tcp_keys ao_keys = {.ao_count = 1, .ao = {{{1, 2}, .secret = {3, "one"}}}};
 
 static void assert_passes_untouched(struct simulated_connection *connection,
                                     enum bypass_reason reason)
@@ -16,118 +13,6 @@ static void assert_passes_untouched(struct simulated_connection *connection,
                             buffer_bytes(&neighbour_of(connection)->to_send)));
     assert_int_equal(simulation->bypass_count, 1);
     assert_int_equal(simulation->bypass_reason, reason);
-}
-
-static void try_numbers_out_of_window(struct simulated_connection *connection)
-{
-    struct simulation *simulation = connection->simulation;
-    const struct tcp_auth *auth = &neighbour_of(connection)->auth;
-    struct tcp_segment segment;
-
-    for (int resets = 0; resets <= 1; resets++) {
-        segment = forgery(connection);
-        segment.flags |= resets ? FLAG_RST : 0;
-        segment.sequence += SPLICE_BUFFER_MIN + 1;
-        assert_int_equal(offer(simulation, &segment, auth), SPLICE_OUT_OF_WINDOW);
-    }
-    segment = forgery(connection);
-    segment.acknowledgement++;
-    assert_int_equal(offer(simulation, &segment, auth), SPLICE_OUT_OF_WINDOW);
-
-    segment = forgery(connection);
-    segment.flags = FLAG_RST;
-    segment.sequence++;
-    assert_int_equal(offer(simulation, &segment, auth), SPLICE_OUT_OF_WINDOW);
-
-    segment = forgery(connection);
-    segment.options.timestamp -= 1000;
-    assert_int_equal(offer(simulation, &segment, auth), SPLICE_DUPLICATE);
-
-    segment = forgery(connection);
-    segment.lower.ttl--;
-    assert_int_equal(offer(simulation, &segment, auth), SPLICE_LOW_TTL);
-}
-
-static void try_bad_signatures(struct simulated_connection *connection)
-{
-    struct simulation *simulation = connection->simulation;
-    struct tcp_auth wrong = neighbour_of(connection)->auth;
-    struct tcp_keys keys = simulation->keys;
-    const uint8_t kinds[] = {FLAG_ACK, FLAG_ACK | FLAG_FIN, FLAG_RST, FLAG_SYN};
-
-    keys.md5.bytes[0] = keys.ao[0].secret.bytes[0] = 'x';
-    tcp_auth_set_keys(&wrong, keys.md5.size || keys.ao_count ? &keys : &md5_keys);
-    for (size_t i = 0; i < sizeof(kinds); i++) {
-        struct tcp_segment segment = forgery(connection);
-
-        segment.flags = kinds[i];
-        segment.payload.size *= kinds[i] != FLAG_SYN;
-        assert_int_equal(offer(simulation, &segment, &wrong), SPLICE_BAD_SIGNATURE);
-        if (keys.md5.size || keys.ao_count)
-            assert_int_equal(offer(simulation, &segment, NULL), SPLICE_BAD_SIGNATURE);
-    }
-}
-
-static void try_damaged_frames(struct simulated_connection *connection)
-{
-    struct simulation *simulation = connection->simulation;
-    struct tcp_segment segment = forgery(connection);
-    const struct {
-        size_t at;
-        uint8_t flip;
-        enum splice_verdict verdict;
-    } cases[] = {
-        {ETHERNET_HEADER_SIZE + IPV4_HEADER_SIZE + TCP_CHECKSUM_AT, 1, SPLICE_BAD_CHECKSUM},
-        {ETHERNET_HEADER_SIZE + IPV4_CHECKSUM_AT, 1, SPLICE_BAD_CHECKSUM},
-        {ETHERNET_HEADER_SIZE + 6, IPV4_MORE_FRAGMENTS >> 8, SPLICE_FRAGMENT},
-        {ETHERNET_HEADER_SIZE + 2, 1, SPLICE_MALFORMED}, /* the total length */
-    };
-    struct buffer frame = {0};
-
-    for (size_t i = 0; i < sizeof(cases) / sizeof(cases[0]); i++) {
-        craft_frame(&segment, simulation->engine, &neighbour_of(connection)->auth, &frame);
-        frame.data[cases[i].at] ^= cases[i].flip;
-        assert_int_equal(simulation_input(simulation, SIDE_NEIGHBOUR, buffer_bytes(&frame)),
-                         cases[i].verdict);
-    }
-    buffer_free(&frame);
-}
-
-TEST(a_bad_segment_changes_nothing_and_nothing_leaves_for_it)
-{
-    const struct tcp_keys kinds[] = {{.ao_count = 0}, md5_keys, ao_keys};
-
-    for (size_t i = 0; i < sizeof(kinds) / sizeof(kinds[0]); i++) {
-        struct simulation *simulation = create();
-        uint8_t data[2048];
-
-        simulation->keys = kinds[i];
-        simulation->min_ttl = 255;
-        struct simulated_connection *connection = establish(simulation);
-
-        try_numbers_out_of_window(connection);
-        try_bad_signatures(connection);
-        try_damaged_frames(connection);
-        splice_work(simulation->splice, simulation->now);
-        assert_false(splice_output(simulation->splice, SIDE_ROUTER, simulation->now,
-                                   &(struct frame){.data = data, .capacity = sizeof(data)}));
-        assert_still_tags(connection);
-        simulation_free(simulation);
-    }
-}
-
-TEST(a_syn_cannot_carry_data_past_the_filter_nor_disturb_a_live_session)
-{
-    struct simulation *simulation = create();
-    struct simulated_connection *connection = establish(simulation);
-    struct tcp_segment syn = forgery(connection);
-
-    syn.flags = FLAG_SYN;
-    assert_int_equal(offer(simulation, &syn, NULL), SPLICE_MALFORMED);
-    syn.payload.size = 0;
-    assert_int_equal(offer(simulation, &syn, NULL), SPLICE_FORWARD);
-    assert_still_tags(connection);
-    simulation_free(simulation);
 }
 
 TEST(a_second_syn_does_not_make_an_opening_connection_pass_for_an_old_one)
@@ -404,26 +289,6 @@ TEST(the_same_addresses_on_two_vlans_are_two_sessions)
     simulation_free(simulation);
 }
 
-TEST(a_key_changes_under_a_live_session_but_is_never_lost)
-{
-    struct simulation *simulation = create();
-    struct tcp_keys next = {.md5 = {3, "two"}};
-
-    simulation->keys = md5_keys;
-    struct simulated_connection *connection = establish(simulation);
-
-    simulation_run_for(simulation, 100);
-    simulation->keys = next;
-    tcp_auth_set_keys(&neighbour_of(connection)->auth, &next);
-    tcp_auth_set_keys(&router_of(connection)->auth, &next);
-    splice_reload(simulation->splice);
-    assert_still_tags(connection);
-    simulation->keys = (struct tcp_keys){0};
-    splice_reload(simulation->splice);
-    assert_still_tags(connection);
-    simulation_free(simulation);
-}
-
 TEST(a_syn_under_a_pile_of_priority_tags_does_not_open_a_connection_unseen)
 {
     struct simulation *simulation = create();
@@ -440,23 +305,6 @@ TEST(a_syn_under_a_pile_of_priority_tags_does_not_open_a_connection_unseen)
                      SPLICE_MALFORMED);
     buffer_free(&plain);
     buffer_free(&tagged);
-    simulation_free(simulation);
-}
-
-TEST(bytes_that_reach_the_router_by_another_way_end_the_session)
-{
-    struct simulation *simulation = create();
-    struct simulated_connection *connection = establish(simulation);
-    struct tcp_segment smuggled = forgery(connection);
-    struct buffer frame = {0};
-
-    craft_frame(&smuggled, NULL, NULL, &frame);
-    assert_true(segment_parse(buffer_bytes(&frame), SIDE_NEIGHBOUR, 179, &smuggled));
-    host_receive(router_of(connection), &smuggled, simulation->now);
-    buffer_free(&frame);
-    simulation_run_for(simulation, 100);
-    assert_true(router_of(connection)->was_reset && neighbour_of(connection)->was_reset);
-    assert_int_equal(connection->end, END_EVADED);
     simulation_free(simulation);
 }
 
@@ -481,8 +329,6 @@ TEST(a_foreign_connection_passes_unreported_even_where_untagged_ones_are_blocked
 int main(void)
 {
     const struct CMUnitTest tests[] = {
-        cmocka_unit_test(a_bad_segment_changes_nothing_and_nothing_leaves_for_it),
-        cmocka_unit_test(a_syn_cannot_carry_data_past_the_filter_nor_disturb_a_live_session),
         cmocka_unit_test(a_second_syn_does_not_make_an_opening_connection_pass_for_an_old_one),
         cmocka_unit_test(nor_does_one_that_comes_before_the_answer),
         cmocka_unit_test(nor_does_a_syn_in_fragments),
@@ -500,9 +346,7 @@ int main(void)
         cmocka_unit_test(such_a_session_can_be_blocked_instead),
         cmocka_unit_test(beyond_the_limit_a_session_passes_untouched_until_another_has_closed),
         cmocka_unit_test(the_same_addresses_on_two_vlans_are_two_sessions),
-        cmocka_unit_test(a_key_changes_under_a_live_session_but_is_never_lost),
         cmocka_unit_test(a_syn_under_a_pile_of_priority_tags_does_not_open_a_connection_unseen),
-        cmocka_unit_test(bytes_that_reach_the_router_by_another_way_end_the_session),
         cmocka_unit_test(
             a_foreign_connection_passes_unreported_even_where_untagged_ones_are_blocked),
     };
