@@ -61,7 +61,7 @@ struct proxy_hooks {
     void *context;
     /* Bytes are about to be tagged, and a newer table may exist: a chance for proxy_set_table(). */
     void (*check_table)(void *context);
-    bool (*wants_invalid_route)(void *context);
+    bool (*wants_invalid_routes)(void *context, size_t count);
     void (*invalid_route)(void *context, const struct proxy_session_view *session,
                           const struct tagger_route *route);
     proxy_session_visitor *closed;

@@ -39,11 +39,11 @@ void session_log_changes(struct proxy_session *session, const struct proxy_flow 
     }
 }
 
-static bool wants_invalid_route(void *context)
+static bool wants_invalid_routes(void *context, size_t count)
 {
     const struct proxy_hooks *hooks = &((struct proxy_session *)context)->owner->hooks;
 
-    return hooks->wants_invalid_route(hooks->context);
+    return hooks->wants_invalid_routes(hooks->context, count);
 }
 
 static void on_invalid_route(void *context, const struct tagger_route *route)
@@ -87,7 +87,7 @@ struct tagger_hooks session_tagger_hooks(struct proxy_session *session)
 {
     return (struct tagger_hooks){
         .context = session,
-        .wants_invalid_route = wants_invalid_route,
+        .wants_invalid_routes = wants_invalid_routes,
         .invalid_route = on_invalid_route,
         .malformed = on_malformed,
         .ended = on_ended,

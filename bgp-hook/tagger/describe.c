@@ -127,8 +127,7 @@ void report_invalid(struct stream *stream, const struct rov_route *route,
 {
     const struct tagger_hooks *hooks = &stream->tagger->hooks;
 
-    if (!reports_invalid(stream) ||
-        (hooks->wants_invalid_route && !hooks->wants_invalid_route(hooks->context)))
+    if (!reports_invalid(stream) || !owner_wants_invalid(stream, 1))
         return;
 
     struct tagger_route described = describe_route(stream, route, entry);

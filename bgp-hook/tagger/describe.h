@@ -12,5 +12,13 @@ static inline bool reports_invalid(const struct stream *stream)
     return stream->tagger->hooks.invalid_route && stream->tags.settings.report_invalid;
 }
 
+/* If not, the owner has counted that many routes as unreported. */
+static inline bool owner_wants_invalid(const struct stream *stream, size_t count)
+{
+    const struct tagger_hooks *hooks = &stream->tagger->hooks;
+
+    return !hooks->wants_invalid_routes || hooks->wants_invalid_routes(hooks->context, count);
+}
+
 void report_invalid(struct stream *stream, const struct rov_route *route,
                     const struct rib_entry *entry, bool retagged);

@@ -151,7 +151,10 @@ FAST_INLINE void take_fast(struct stream *stream, const struct fast_update *upda
         first.path = verify_fast_path(tagger, update);
         stream->state->counters.paths[first.path] += span.count;
     }
-    if (options.reports && (tally[ROV_INVALID] || first.path == ROV_PATH_INVALID))
+
+    size_t invalid = first.path == ROV_PATH_INVALID ? span.count : tally[ROV_INVALID];
+
+    if (options.reports && invalid && owner_wants_invalid(stream, invalid))
         report_invalid_routes(stream, bare_attributes(tagger, update), span, first.path);
     if (options.stores && !store_routes(stream, bare_attributes(tagger, update), span, first.path))
         send_plainly(stream, update, span, first.path, out);

@@ -42,8 +42,8 @@ extern const char *const tagger_end_names[];
 /* Any may be NULL. They must not call the tagger, and what they are given lasts for the call. */
 struct tagger_hooks {
     void *context;
-    /* Asked first, so that a route that a rate limit would discard costs nothing to describe. */
-    bool (*wants_invalid_route)(void *context);
+    /* Asked first, so that routes that a rate limit would discard cost nothing to describe. */
+    bool (*wants_invalid_routes)(void *context, size_t count);
     /* A route that arrived invalid by origin or by path, has become so, or is now withdrawn. */
     void (*invalid_route)(void *context, const struct tagger_route *route);
     /* A message from the neighbour. `fault` is a constant that names the RFC section. */

@@ -60,11 +60,11 @@ static void report(const struct hook *hook, enum hook_event event, struct hook_s
         hook->owner.event(hook->owner.context, event, &session, detail);
 }
 
-static bool wants_invalid_route(void *context)
+static bool wants_invalid_routes(void *context, size_t count)
 {
     const struct hook_owner *owner = &((struct tagged_session *)context)->hook->owner;
 
-    return owner->wants_invalid_route && owner->wants_invalid_route(owner->context);
+    return owner->wants_invalid_routes && owner->wants_invalid_routes(owner->context, count);
 }
 
 static void on_invalid_route(void *context, const struct tagger_route *route)
@@ -100,7 +100,7 @@ static struct tagger_hooks tagger_hooks_of(struct tagged_session *session)
 {
     return (struct tagger_hooks){
         .context = session,
-        .wants_invalid_route = wants_invalid_route,
+        .wants_invalid_routes = wants_invalid_routes,
         .invalid_route = on_invalid_route,
         .malformed = on_malformed,
         .ended = on_ended,

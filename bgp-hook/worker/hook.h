@@ -43,7 +43,7 @@ struct hook_owner {
     struct hook_neighbour (*neighbour)(void *context, const struct flow *flow);
     void (*event)(void *context, enum hook_event event, const struct hook_session *session,
                   const char *detail);
-    bool (*wants_invalid_route)(void *context);
+    bool (*wants_invalid_routes)(void *context, size_t count);
     void (*invalid_route)(void *context, const struct flow *flow, uint32_t neighbour_as,
                           const struct tagger_route *route);
     struct kept_folder *kept_folder; /* where sessions are kept for a successor */

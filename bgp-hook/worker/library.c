@@ -86,8 +86,9 @@ static struct rov_session_route describe_route(const struct flow *flow,
     return described;
 }
 
-static bool wants_invalid_route(void *context)
+static bool wants_invalid_routes(void *context, size_t count)
 {
+    (void)count;
     return ((const struct rov_hook *)context)->report_invalid != NULL;
 }
 
@@ -123,7 +124,7 @@ int rov_hook_create(const struct rov_hook_config *config, struct rov_hook **resu
     hook->hook = hook_create(&settings, &(struct hook_owner){
                                             .context = hook,
                                             .neighbour = find_neighbour,
-                                            .wants_invalid_route = wants_invalid_route,
+                                            .wants_invalid_routes = wants_invalid_routes,
                                             .invalid_route = report_invalid_route,
                                         });
     if (!hook->hook) {

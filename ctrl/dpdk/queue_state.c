@@ -38,11 +38,11 @@ static void save_event(void *context, enum hook_event kind, const struct hook_se
         memcpy(event->detail, detail, strnlen(detail, sizeof(event->detail) - 1));
 }
 
-static bool wants_invalid_route(void *context)
+static bool wants_invalid_routes(void *context, size_t count)
 {
     const struct queue_state *state = context;
 
-    return invalid_log_wants(state->invalid_log);
+    return invalid_log_wants(state->invalid_log, count);
 }
 
 static void log_invalid_route(void *context, const struct flow *flow, uint32_t neighbour_as,
@@ -64,7 +64,7 @@ struct queue_state *queue_state_create(const struct queue_shared *shared,
         .context = state,
         .neighbour = find_neighbour,
         .event = save_event,
-        .wants_invalid_route = wants_invalid_route,
+        .wants_invalid_routes = wants_invalid_routes,
         .invalid_route = log_invalid_route,
         .kept_folder = shared->kept_folder,
     };

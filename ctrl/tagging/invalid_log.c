@@ -104,17 +104,18 @@ void invalid_log_reopen(struct invalid_log *log)
     log->fd = fd;
 }
 
-static bool may_claim(struct invalid_log *log, uint_fast64_t place)
+static bool may_claim(struct invalid_log *log, uint_fast64_t place, size_t count)
 {
     if (place < atomic_load_explicit(&log->granted, memory_order_acquire))
         return true;
-    atomic_fetch_add_explicit(&log->suppressed, 1, memory_order_relaxed);
+    atomic_fetch_add_explicit(&log->suppressed, count, memory_order_relaxed);
     return false;
 }
 
-bool invalid_log_wants(struct invalid_log *log)
+bool invalid_log_wants(struct invalid_log *log, size_t count)
 {
-    return log->ring && may_claim(log, atomic_load_explicit(&log->claimed, memory_order_relaxed));
+    return log->ring &&
+           may_claim(log, atomic_load_explicit(&log->claimed, memory_order_relaxed), count);
 }
 
 void invalid_log_add(struct invalid_log *log, const struct prefix *neighbour, uint32_t neighbour_as,
@@ -123,7 +124,7 @@ void invalid_log_add(struct invalid_log *log, const struct prefix *neighbour, ui
     uint_fast64_t place = atomic_load_explicit(&log->claimed, memory_order_relaxed);
 
     do {
-        if (!log->ring || !may_claim(log, place))
+        if (!log->ring || !may_claim(log, place, 1))
             return;
     } while (!atomic_compare_exchange_weak(&log->claimed, &place, place + 1));
 

@@ -34,8 +34,8 @@ void invalid_log_close(struct invalid_log *log);
 /* Opens the path anew, for log rotation. A failure is logged, and the old file stays in use. */
 void invalid_log_reopen(struct invalid_log *log);
 
-/* Whether a route would be logged now. If not, it is counted as suppressed. */
-bool invalid_log_wants(struct invalid_log *log);
+/* Whether a route would be logged now. If not, `count` are counted as suppressed. */
+bool invalid_log_wants(struct invalid_log *log, size_t count);
 
 /* `neighbour` is an address, and `neighbour_as` 0 if unknown. */
 void invalid_log_add(struct invalid_log *log, const struct prefix *neighbour, uint32_t neighbour_as,

@@ -52,9 +52,9 @@ static void tick(void *context)
         proxy_hold_again(process->proxy);
 }
 
-static bool wants_invalid_route(void *context)
+static bool wants_invalid_routes(void *context, size_t count)
 {
-    return invalid_log_wants(((struct proxy_process *)context)->invalid_log);
+    return invalid_log_wants(((struct proxy_process *)context)->invalid_log, count);
 }
 
 static void on_invalid_route(void *context, const struct proxy_session_view *session,
@@ -208,7 +208,7 @@ static void take_over(struct proxy_process *process)
 static bool start(struct proxy_process *process, struct error *error)
 {
     const struct inline_config *config = &process->first->config;
-    const struct proxy_hooks proxy_hooks = {process, check_table, wants_invalid_route,
+    const struct proxy_hooks proxy_hooks = {process, check_table, wants_invalid_routes,
                                             on_invalid_route, on_closed};
     const struct service_hooks hooks = {
         .command = "proxy",

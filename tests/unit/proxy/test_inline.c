@@ -138,7 +138,7 @@ static void offer(struct invalid_log *log, uint32_t number)
     struct tagger_route route = {
         .route = {.family = FAMILY_IPV4, .origin = number}, .path = &number, .path_length = 1};
 
-    if (invalid_log_wants(log))
+    if (invalid_log_wants(log, 1))
         invalid_log_add(log, &neighbour, 0, &route);
 }
 

@@ -94,25 +94,33 @@ TEST(a_stateless_tagger_blocks_until_it_has_a_table)
     tear_down(&fixture);
 }
 
-static bool wants_five(void *reported)
+struct report_counts {
+    size_t reported, refused;
+};
+
+static bool wants_five(void *context, size_t count)
 {
-    return *(size_t *)reported < 5;
+    struct report_counts *counts = context;
+
+    counts->refused += counts->reported < 5 ? 0 : count;
+    return counts->reported < 5;
 }
 
-static void count_report(void *reported, const struct tagger_route *route)
+static void count_report(void *context, const struct tagger_route *route)
 {
-    *(size_t *)reported += route->state == ROV_INVALID;
+    ((struct report_counts *)context)->reported += route->state == ROV_INVALID;
 }
 
 TEST(only_the_invalid_routes_that_are_wanted_are_reported)
 {
-    size_t reported = 0;
-    struct tagger_hooks hooks = {&reported, wants_five, count_report, NULL, NULL};
+    struct report_counts counts = {0};
+    struct tagger_hooks hooks = {&counts, wants_five, count_report, NULL, NULL};
     struct fixture fixture = set_up((struct tagger_policy){0}, &hooks, 0);
 
     tagger_set_table(fixture.tagger, fixture.table, false);
     feed(&fixture);
-    assert_int_equal(reported, 5);
+    assert_int_equal(counts.reported, 5);
+    assert_int_equal(counts.refused, tagger_status(fixture.tagger)->announced[ROV_INVALID] - 5);
     tear_down(&fixture);
 }
 
