@@ -33,8 +33,7 @@ static void write_warning(FILE *out, const char *subject, const char *message, c
 static void write_validation(FILE *out, const struct validator_report *report)
 {
     for (size_t i = 0; i < report->repository_count; i++)
-        if (report->repositories[i].failures)
-            write_warning(out, report->repositories[i].uri, report->repositories[i].problem, "");
+        write_warning(out, report->repositories[i].uri, report->repositories[i].problem, "");
     for (size_t i = 0; i < report->problem_count; i++) {
         const struct problem *problem = &report->problems[i];
 

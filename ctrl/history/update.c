@@ -111,12 +111,15 @@ static struct point_report with_fetch_problem(const struct validation *validatio
             : bsearch(point.repository, validation->repositories, validation->repository_count,
                       sizeof(*repository), compare_to_repository);
 
-    if (repository && repository->status.failures) {
+    if (!repository || !repository->status.problem[0])
+        return point;
+    if (repository->status.failures)
         error_set(message, "%s%s: %s", point.message,
                   point.cause == CAUSE_FETCH_FAILED ? "" : "; its repository could not be fetched",
                   repository->status.problem);
-        point.message = message->text;
-    }
+    else
+        error_set(message, "%s; its repository %s", point.message, repository->status.problem);
+    point.message = message->text;
     return point;
 }
 

@@ -128,7 +128,7 @@ def cas_of_a_walk(lab: Lab, folder: Path) -> None:
 
 
 def try_snapshot(lab: Lab, folder: Path, uris: Callable[[dict[str, bytes], int], list[str]],
-                 message: str) -> None:
+                 message: str, origins_past_it: set[int]) -> None:
     """`uris` gives those that take a repository of these objects so far past its limit."""
     rpki, server = Rpki(), lab.enter_context(RrdpServer(folder))
     upper, lower = server.repository("upper"), server.repository("lower")
@@ -139,16 +139,17 @@ def try_snapshot(lab: Lab, folder: Path, uris: Callable[[dict[str, bytes], int],
     party = RelyingParty(folder, rpki, *server.flags, "--no-rsync",
                          "--max-repository-objects", 5000000)
     head, _, rest = lower.snapshot.partition(b"\n")
-    for excess, origins in ((1, {1}), (0, {1, 2})):
+    for excess, origins in ((1, origins_past_it), (0, {1, 2})):
         more = "".join(f'<publish uri="{uri}"/>' for uri in uris(lower.objects, excess))
         lower.snapshot = head + more.encode() + rest
+        party.store = folder / f"store-{excess}"
         assert party.origins(timeout=900) == origins and (message in party.log) == bool(excess)
 
 
 def names_in_an_update(lab: Lab, folder: Path) -> None:
     try_snapshot(lab, folder, lambda objects, excess: [
         f"rsync://a/b/{number >> 10}/{number}" for number in range(len(objects), 4000000 + excess)
-    ], "more than 4000000 objects")
+    ], "more than 4000000 objects", {1})
 
 
 def uris_of_an_update(lab: Lab, folder: Path) -> None:
@@ -157,7 +158,7 @@ def uris_of_an_update(lab: Lab, folder: Path) -> None:
         return [f"rsync://a/b/{number >> 10}/{number}".ljust(size, "a")
                 for number, size in enumerate([2000] * count + [rest])]
 
-    try_snapshot(lab, folder, uris, f"limit of {256 * MIB} bytes of URIs")
+    try_snapshot(lab, folder, uris, f"limit of {256 * MIB} bytes of URIs; leaving out", {1, 2})
 
 
 def data_of_a_cache(lab: Lab, folder: Path) -> None:

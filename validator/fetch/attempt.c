@@ -16,14 +16,8 @@ enum {
     QUICK_FAILURE_MS = 3000
 };
 
-/* The state is read anew each time: another process or the store's clean-up may have changed it. */
-static bool fetch(struct job *job, enum transport transport, struct error *error)
+static bool use_transport(struct job *job, enum transport transport, struct error *error)
 {
-    job->stored.size = 0;
-    job->outcome = STORE_FAILED;
-    if (!store_repository_state(job->context->store, job->name, &job->stored, error))
-        return false;
-    state_decode(buffer_bytes(&job->stored), transport, &job->state);
     if (!uri_parse(job->name, &job->uri, error))
         return false;
     if (transport == TRANSPORT_LOCAL)
@@ -33,6 +27,34 @@ static bool fetch(struct job *job, enum transport transport, struct error *error
     if (transport == TRANSPORT_RSYNC)
         return rsync_fetch(job, error);
     return transport == TRANSPORT_RRDP ? rrdp_fetch(job, error) : https_fetch_anchor(job, error);
+}
+
+/* The daemon logs cuts when they change, and a single run always does. */
+static void report_cuts(const struct job *job, const struct cuts *before)
+{
+    const struct cuts *cuts = &job->state.cuts;
+
+    if (!job->settings->refresh || !cuts_have_same_folders(cuts, before))
+        cuts_log(cuts, job->name);
+    if (before->count && !cuts->count)
+        log_info("%s: is within the limits again, so no folder is left out", job->name);
+}
+
+/* The state is read anew each time: another process or the store's clean-up may have changed it. */
+static bool fetch(struct job *job, enum transport transport, struct error *error)
+{
+    job->stored.size = 0;
+    job->outcome = STORE_FAILED;
+    if (!store_repository_state(job->context->store, job->name, &job->stored, error))
+        return false;
+    state_decode(buffer_bytes(&job->stored), transport, &job->state);
+
+    struct cuts before = job->state.cuts;
+
+    if (!use_transport(job, transport, error))
+        return false;
+    report_cuts(job, &before);
+    return true;
 }
 
 /* Makes the job's state what the store has, with this failure added. */

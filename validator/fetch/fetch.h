@@ -15,8 +15,9 @@
  *     attempt.c                 one attempt: picks the transport, and records a failure
  *     rrdp.c, rsync.c           the two protocols; rrdp_plan.c chooses deltas or the snapshot
  *     https.c, rsync_process.c, folder.c    the ways in which bytes arrive
+ *     overspending.c, survey.c  which folders to leave out of a repository that is past a limit
  *     job.c                     the limits and the commit, which all transports share
- *     state.c, status.c         what is stored of a repository, and when it is due
+ *     state.c, status.c, cuts.c what is stored of a repository, and when it is due
  */
 #pragma once
 

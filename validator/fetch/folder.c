@@ -2,6 +2,7 @@
 
 #include "common/array.h"
 #include "common/log.h"
+#include "validator/fetch/overspending.h"
 
 #include <dirent.h>
 #include <errno.h>
@@ -28,7 +29,8 @@ enum {
 
 struct folder_scan {
     struct job *job;
-    struct store_update *update;
+    struct store_update *update; /* NULL in a survey */
+    struct survey *survey;
     int64_t started_ns;
     uint64_t entries, size;
     bool within_link; /* to a folder */
@@ -121,15 +123,30 @@ static bool read_file(struct job *job, struct local_file *file, struct buffer *c
 /* An unusable file is skipped, so it affects only the CA whose manifest lists it. */
 static bool skip(const struct folder_scan *scan, const char *reason)
 {
-    log_warning("%s: %s", scan->uri, reason);
+    if (!scan->survey)
+        log_warning("%s: %s", scan->uri, reason);
     return true;
 }
 
 static bool skip_beyond(const struct folder_scan *scan, const char *fault, unsigned limit,
                         const char *unit)
 {
-    log_warning("%.200s: %s than the limit of %u%s", scan->uri, fault, limit, unit);
+    if (!scan->survey)
+        log_warning("%.200s: %s than the limit of %u%s", scan->uri, fault, limit, unit);
     return true;
+}
+
+static bool count_entry(struct folder_scan *scan, uint64_t size, struct error *error)
+{
+    if (scan->survey)
+        return survey_add(scan->survey, scan->uri, size, error);
+    scan->size += size;
+    return job_within_limits(scan->job, ++scan->entries, scan->size, error);
+}
+
+static bool is_cut(const struct folder_scan *scan)
+{
+    return !scan->survey && cuts_cover(&scan->job->state.cuts, scan->uri);
 }
 
 static bool scan_file(struct folder_scan *scan, struct local_file *file, struct error *error)
@@ -145,7 +162,6 @@ static bool scan_file(struct folder_scan *scan, struct local_file *file, struct 
         if (!store_update_publish(scan->update, &object, error))
             return false;
     }
-    scan->size += (uint64_t)file->status.st_size;
     return true;
 }
 
@@ -157,18 +173,30 @@ static bool scan_subfolder(struct folder_scan *scan, int folder, const struct di
 {
     bool is_link = entry->d_type == DT_LNK, within_link = scan->within_link;
 
+    strcat(scan->uri, "/"); // NOLINT: scan_entry() left room
+    if (is_cut(scan))
+        return true;
+    if (!count_entry(scan, 0, error))
+        return false;
     if (depth == FOLDER_DEPTH_MAX)
         return skip_beyond(scan, "folders are nested deeper", FOLDER_DEPTH_MAX, "");
     /* Links that loop would multiply at each depth. */
     if (is_link && within_link)
         return skip(scan, "a link to a folder is not followed within another");
-    strcat(scan->uri, "/"); // NOLINT: scan_entry() left room
     scan->within_link = within_link || is_link;
 
     bool scanned = scan_folder(scan, folder, entry->d_name, depth + 1, error);
 
     scan->within_link = within_link;
     return scanned;
+}
+
+/* A file that is too large is skipped, and so costs no room. */
+static uint64_t usable_size(const struct folder_scan *scan, const struct local_file *file)
+{
+    uint64_t size = (uint64_t)file->status.st_size;
+
+    return size <= scan->job->settings->max_object_size ? size : 0;
 }
 
 static bool scan_entry(struct folder_scan *scan, int folder, const struct dirent64 *entry,
@@ -178,16 +206,20 @@ static bool scan_entry(struct folder_scan *scan, int folder, const struct dirent
     bool scanned;
 
     if (strlen(scan->uri) > URI_MAX)
-        return skip_beyond(scan, "the URI is longer", URI_MAX, " bytes");
+        return skip_beyond(scan, "the URI is longer", URI_MAX, " bytes") &&
+               count_entry(scan, 0, error);
     /* A file in a new folder must be read anyway. Opening it first saves a path look-up. */
-    if (entry->d_type == DT_REG && store_update_folder_is_new(scan->update, scan->uri))
+    if (entry->d_type == DT_REG && scan->update &&
+        store_update_folder_is_new(scan->update, scan->uri))
         local_file_open(&file);
     if (entry->d_type != DT_DIR && !local_file_stat(&file))
-        scanned = errno == ENOENT || skip(scan, strerrordesc_np(errno));
+        scanned = (errno == ENOENT || skip(scan, strerrordesc_np(errno))) &&
+                  (is_cut(scan) || count_entry(scan, 0, error));
     else if (S_ISDIR(file.status.st_mode))
         scanned = scan_subfolder(scan, folder, entry, depth, error);
     else
-        scanned = scan_file(scan, &file, error);
+        scanned = is_cut(scan) || (count_entry(scan, usable_size(scan, &file), error) &&
+                                   (scan->survey || scan_file(scan, &file, error)));
     local_file_close(&file);
     return scanned;
 }
@@ -210,8 +242,7 @@ static bool scan_listing(struct folder_scan *scan, int folder, unsigned depth, s
             if (strspn(entry->d_name, ".") == name_length)
                 continue;
             memcpy(scan->uri + length, entry->d_name, name_length + 1);
-            if (!scan_entry(scan, folder, entry, depth, error) ||
-                !job_within_limits(scan->job, ++scan->entries, scan->size, error))
+            if (!scan_entry(scan, folder, entry, depth, error))
                 return false;
         }
         if (!job_may_continue(scan->job, error))
@@ -294,11 +325,29 @@ bool repo_dir_has(const char *repo_dir, const char *uri)
     return uri_parse(uri, &parsed, &ignored) && repo_dir_find(repo_dir, &parsed, path);
 }
 
+static bool take_module(struct job *job, const void *path, struct error *error)
+{
+    return folder_commit(job, AT_FDCWD, path, error);
+}
+
+static bool survey_module(struct job *job, const void *path, struct survey *survey,
+                          struct survey_limit limits[MEASURES], struct error *error)
+{
+    struct folder_scan scan = {job, .survey = survey};
+
+    (void)limits;
+    snprintf(scan.uri, sizeof(scan.uri), "%s", job->name);
+    return scan_folder(&scan, AT_FDCWD, path, 0, error);
+}
+
 bool repo_dir_fetch(struct job *job, struct error *error)
 {
     char path[PATH_MAX];
 
     if (!repo_dir_find(job->settings->repo_dir, &job->uri, path))
         return fail_errno(error, "%s", path);
-    return (job->is_anchor ? folder_commit_anchor : folder_commit)(job, AT_FDCWD, path, error);
+    if (job->is_anchor)
+        return folder_commit_anchor(job, AT_FDCWD, path, error);
+    return take_within_limits(job, &(struct whole_transfer){take_module, survey_module, path},
+                              error);
 }

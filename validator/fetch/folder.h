@@ -10,7 +10,7 @@ enum {
     FOLDER_DEPTH_MAX = 32
 };
 
-/* Commits all below `path`, which is relative to the folder `base`, as the job's repository. */
+/* Commits all below `path` but the job's cuts. The path is relative to the folder `base`. */
 bool folder_commit(struct job *job, int base, const char *path, struct error *error);
 
 /* Commits one file as the job's trust anchor certificate. */

@@ -23,8 +23,8 @@ struct transfer {
     bool refused;  /* an address was refused and the error is set, but another may still do */
     bool admitted; /* a socket was opened for some address */
     bool to_proxy; /* the last socket led there */
-    uint64_t received, inflated;
-    uint64_t progress, progress_ms; /* `received` and the time, when it last grew by a step */
+    uint64_t progress,
+        progress_ms; /* the bytes received and the time, when that last grew by a step */
 };
 
 static int open_from_source(const struct source_addresses *sources,
@@ -103,23 +103,62 @@ static long response_code(const struct transfer *transfer)
     return code;
 }
 
+/* `factor` multiplies the two settings. The ratio is checked only above `ratio_from` bytes. */
+static double part_within(const struct job *job, uint64_t sent, const struct download *download,
+                          double factor, uint64_t ratio_from, struct error *error)
+{
+    const struct fetch_settings *settings = job->settings;
+    double inflated = (double)download->inflated;
+    double by_download = sent ? factor * (double)settings->max_download_size / (double)sent : 1;
+    double by_size = inflated > 0 ? factor * (double)settings->max_inflated_size / inflated : 1;
+    double by_ratio = 1;
+
+    if (download->inflated > ratio_from &&
+        download->inflated / INFLATION_RATIO_MAX > download->received)
+        by_ratio =
+            (double)max_size(ratio_from, download->received * INFLATION_RATIO_MAX) / inflated;
+    if (by_download < 1 && by_download <= by_size && by_download <= by_ratio) {
+        error_set(error, "is larger than the limit of %" PRIu64 " bytes (--max-download-size)",
+                  settings->max_download_size);
+        return by_download;
+    }
+    if (by_size < 1 && by_size <= by_ratio) {
+        job_describe_size_limit(job, error);
+        return by_size;
+    }
+    if (by_ratio < 1)
+        error_set(error, "inflates to more than the limit of %d times its size",
+                  INFLATION_RATIO_MAX);
+    return by_ratio;
+}
+
+double https_part_within_limits(const struct job *job, const struct download *download,
+                                struct error *error)
+{
+    return part_within(job, download->received, download, 1, INFLATION_RATIO_FROM, error);
+}
+
 static bool check_sizes(struct transfer *transfer)
 {
-    const struct fetch_settings *settings = transfer->job->settings;
+    struct job *job = transfer->job;
+    struct download *download = transfer->download;
     curl_off_t received = 0, announced = 0;
 
     curl_easy_getinfo(transfer->handle, CURLINFO_SIZE_DOWNLOAD_T, &received);
     curl_easy_getinfo(transfer->handle, CURLINFO_CONTENT_LENGTH_DOWNLOAD_T, &announced);
-    transfer->received = (uint64_t)received;
-    if ((uint64_t)(announced > received ? announced : received) > settings->max_download_size)
-        return fail(transfer->error,
-                    "is larger than the limit of %" PRIu64 " bytes (--max-download-size)",
-                    settings->max_download_size);
-    if (transfer->inflated > INFLATION_RATIO_FROM &&
-        transfer->inflated / INFLATION_RATIO_MAX > transfer->received)
-        return fail(transfer->error, "inflates to more than the limit of %d times its size",
-                    INFLATION_RATIO_MAX);
-    return job_within_limits(transfer->job, 0, transfer->inflated, transfer->error);
+    download->received = (uint64_t)received;
+
+    uint64_t sent = (uint64_t)(announced > received ? announced : received);
+
+    if (download->may_be_oversized)
+        return part_within(job, sent, download, OVERSIZE_FACTOR,
+                           max_size(job->settings->max_inflated_size, INFLATION_RATIO_FROM),
+                           transfer->error) >= 1 ||
+               fail_within(transfer->error, "too large even to leave folders out");
+    if (part_within(job, sent, download, 1, INFLATION_RATIO_FROM, transfer->error) >= 1)
+        return true;
+    job->over_limit = true;
+    return false;
 }
 
 /* Until the request is sent, the connect timeout applies. */
@@ -136,8 +175,9 @@ static bool check_pace(struct transfer *transfer)
     uint32_t timeout = transfer->job->settings->idle_timeout;
     uint64_t now_ms = clock_monotonic_ms();
 
-    if (!is_connected(transfer) || transfer->received - transfer->progress >= PROGRESS_STEP) {
-        transfer->progress = transfer->received;
+    if (!is_connected(transfer) ||
+        transfer->download->received - transfer->progress >= PROGRESS_STEP) {
+        transfer->progress = transfer->download->received;
         transfer->progress_ms = now_ms;
     }
     if (now_ms - transfer->progress_ms > timeout * 1000ULL)
@@ -164,7 +204,7 @@ static size_t on_body(char *data, size_t one, size_t size, void *context)
     struct download *download = transfer->download;
 
     (void)one;
-    transfer->inflated += size;
+    download->inflated += size;
     download->has_begun |= response_code(transfer) == HTTP_OK;
     transfer->failed =
         transfer->failed || !check_sizes(transfer) ||
@@ -235,7 +275,7 @@ static bool request(struct transfer *transfer, const char *url, struct curl_slis
     CURL *handle = transfer->handle;
     char problem[CURL_ERROR_SIZE] = "";
 
-    transfer->received = transfer->inflated = transfer->progress = 0;
+    transfer->download->received = transfer->download->inflated = transfer->progress = 0;
     transfer->progress_ms = clock_monotonic_ms();
     curl_easy_setopt(handle, CURLOPT_URL, url);
     curl_easy_setopt(handle, CURLOPT_HTTPHEADER, headers);
@@ -257,7 +297,7 @@ static bool request(struct transfer *transfer, const char *url, struct curl_slis
     /* The handle outlives the transfer, and calls back even while it closes. */
     curl_easy_setopt(handle, CURLOPT_NOPROGRESS, 1L);
     curl_easy_setopt(handle, CURLOPT_ERRORBUFFER, NULL);
-    transfer->job->bytes += transfer->received;
+    transfer->job->bytes += transfer->download->received;
     if (transfer->failed || (transfer->refused && !transfer->admitted))
         return false;
     if (code == CURLE_OK)

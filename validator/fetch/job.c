@@ -19,6 +19,18 @@ bool job_met_full_disk(const struct job *job)
     return job->mirror_is_full || store_failed_writes(job->context->store) != job->failed_writes;
 }
 
+void job_describe_object_limit(const struct job *job, struct error *error)
+{
+    error_set(error, "has more than the limit of %u objects (--max-repository-objects)",
+              job->settings->max_repository_objects);
+}
+
+void job_describe_size_limit(const struct job *job, struct error *error)
+{
+    error_set(error, "is larger than the limit of %" PRIu64 " bytes (--max-inflated-size)",
+              job->settings->max_inflated_size);
+}
+
 bool job_within_limits(struct job *job, uint64_t objects, uint64_t size, struct error *error)
 {
     const struct fetch_settings *settings = job->settings;
@@ -27,10 +39,10 @@ bool job_within_limits(struct job *job, uint64_t objects, uint64_t size, struct 
         return true;
     job->over_limit = true;
     if (objects > settings->max_repository_objects)
-        return fail(error, "has more than the limit of %u objects (--max-repository-objects)",
-                    settings->max_repository_objects);
-    return fail(error, "is larger than the limit of %" PRIu64 " bytes (--max-inflated-size)",
-                settings->max_inflated_size);
+        job_describe_object_limit(job, error);
+    else
+        job_describe_size_limit(job, error);
+    return false;
 }
 
 bool job_commit_state(struct job *job, struct store_update *update, struct error *error)
@@ -63,7 +75,7 @@ bool job_commit(struct job *job, struct store_update *update, struct error *erro
 
     status->last_attempt = status->last_success = clock_wall();
     status->failures = 0;
-    status->problem[0] = '\0';
+    cuts_describe(&job->state.cuts, status->problem, sizeof(status->problem));
     return job_commit_state(job, update, error);
 }
 

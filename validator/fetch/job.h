@@ -27,6 +27,7 @@ struct job {
     struct repository_state state;
     uint64_t bytes, changes;
     bool over_limit;
+    bool is_surveyed;   /* see overspending.h */
     bool may_use_proxy; /* the address guard has been asked */
     bool mirror_is_full;
     bool kept_deltas, deltas_too_slow; /* how an RRDP fetch that failed has fared */
@@ -42,6 +43,10 @@ bool job_met_full_disk(const struct job *job);
 
 /* Whether a repository of that many objects and bytes is within the limits. */
 bool job_within_limits(struct job *job, uint64_t objects, uint64_t size, struct error *error);
+
+/* Each says that the repository is past the limit. */
+void job_describe_object_limit(const struct job *job, struct error *error);
+void job_describe_size_limit(const struct job *job, struct error *error);
 
 /* Commits the update, and the job's state as that of a success. Frees the update. */
 bool job_commit(struct job *job, struct store_update *update, struct error *error);

@@ -4,13 +4,15 @@
 #include "common/log.h"
 #include "common/text.h"
 #include "validator/fetch/https.h"
+#include "validator/fetch/overspending.h"
 #include "validator/fetch/rrdp_plan.h"
 
 #include <inttypes.h>
 #include <openssl/evp.h>
 
 enum {
-    UPDATE_URIS_SIZE_MAX = 256 << 20 /* the store holds them in memory until the commit */
+    UPDATE_URIS_SIZE_MAX = 256 << 20, /* the store holds them in memory until the commit */
+    PUBLISH_MARKUP_SIZE = sizeof("<publish uri=''></publish>")
 };
 
 /* A snapshot or a series of deltas, on its way into the store. */
@@ -77,19 +79,43 @@ static bool is_unusable_name(const char *name)
     return !uri_parse(name, &uri, &ignored) || !uri.is_rsync || text_ends_with(name, "/");
 }
 
+static void describe_uris_limit(struct error *error)
+{
+    error_set(error, "has more than the limit of %d bytes of URIs", UPDATE_URIS_SIZE_MAX);
+}
+
+/* True if the element is in a folder that is left out. Deltas show when such folders shrink. */
+static bool skip_if_cut(struct rrdp_update *update, const struct rrdp_element *element)
+{
+    struct cuts *cuts = &update->job->state.cuts;
+
+    if (!cuts_cover(cuts, element->uri))
+        return false;
+    if (update->kind == RRDP_DELTA && cuts->withdrawals_awaited) {
+        cuts->withdrawals_awaited += !element->hash;
+        cuts->withdrawals_awaited -= element->kind == RRDP_WITHDRAW;
+    }
+    return true;
+}
+
 static bool apply_element(void *context, const struct rrdp_element *element, struct error *error)
 {
     struct rrdp_update *update = context;
     struct store_object object = {element->uri, element->content, element->hash,
                                   .must_be_new = update->kind == RRDP_DELTA && !element->hash};
 
+    if (skip_if_cut(update, element))
+        return true;
     if (is_unusable_name(element->uri)) {
         update->ignored++;
         return true;
     }
     update->uris_size += strlen(element->uri);
-    if (update->uris_size > UPDATE_URIS_SIZE_MAX)
-        return fail(error, "has more than the limit of %d bytes of URIs", UPDATE_URIS_SIZE_MAX);
+    if (update->uris_size > UPDATE_URIS_SIZE_MAX) {
+        update->job->over_limit = true;
+        describe_uris_limit(error);
+        return false;
+    }
     update->job->changes++;
     if (element->kind == RRDP_WITHDRAW) {
         update->objects -= update->objects > 0;
@@ -112,6 +138,8 @@ static bool skip_large_object(void *context, const struct rrdp_element *element,
     struct job *job = update->job;
     struct rrdp_element old = {RRDP_WITHDRAW, element->uri, .hash = element->hash};
 
+    if (skip_if_cut(update, element))
+        return true;
     if (update->skipped++ == 0)
         log_warning(
             "%s: skipping %.300s, and any other object that is larger than the limit of %" PRIu64
@@ -132,13 +160,14 @@ static void note_contents(const struct rrdp_update *update, struct repository_st
 
 static bool read_link(struct rrdp_update *update, const struct rrdp_link *link, struct error *error)
 {
-    struct download download = {.url = link->url};
+    struct download download = {link->url, .may_be_oversized = update->job->is_surveyed ||
+                                                               update->job->state.cuts.count};
     struct rrdp_file file = {update->kind,
                              update->notification->version,
                              update->job->settings->max_object_size,
                              apply_element,
                              update,
-                             skip_large_object};
+                             .handle_too_large = skip_large_object};
 
     file.version.serial = link->serial;
     if (!read_file(update->job, &download, &file, link->hash, error)) {
@@ -175,14 +204,46 @@ static bool apply_files(struct rrdp_update *update, const struct rrdp_link *link
     return job_commit(job, changes, error);
 }
 
-static bool take_snapshot(struct job *job, const struct notification *notification,
-                          struct error *error)
+static bool apply_snapshot(struct job *job, const void *context, struct error *error)
 {
+    const struct notification *notification = context;
     struct rrdp_update update = {job, notification, .kind = RRDP_SNAPSHOT};
     bool taken = apply_files(&update, &notification->snapshot, 1, error);
 
     store_update_abort(update.changes);
     return taken;
+}
+
+static bool measure_element(void *survey, const char *uri, uint64_t size, struct error *error)
+{
+    return survey_add(survey, uri, PUBLISH_MARKUP_SIZE + strlen(uri) + size, error);
+}
+
+static bool survey_snapshot(struct job *job, const void *context, struct survey *survey,
+                            struct survey_limit limits[MEASURES], struct error *error)
+{
+    const struct notification *notification = context;
+    struct download download = {notification->snapshot.url, .may_be_oversized = true};
+    struct rrdp_file file = {RRDP_SNAPSHOT, notification->version, .context = survey,
+                             .measure = measure_element};
+
+    if (!read_file(job, &download, &file, notification->snapshot.hash, error))
+        return fail_within(error, "%s", download.url);
+
+    double part = https_part_within_limits(job, &download, &limits[MEASURE_SIZE].reason);
+
+    limits[MEASURE_SIZE].most =
+        part < 1 ? (uint64_t)(part * (double)survey_total(survey, MEASURE_SIZE)) : UINT64_MAX;
+    limits[MEASURE_URIS_SIZE].most = UPDATE_URIS_SIZE_MAX;
+    describe_uris_limit(&limits[MEASURE_URIS_SIZE].reason);
+    return true;
+}
+
+static bool take_snapshot(struct job *job, const struct notification *notification,
+                          struct error *error)
+{
+    return take_within_limits(
+        job, &(struct whole_transfer){apply_snapshot, survey_snapshot, notification}, error);
 }
 
 /* Commits the deltas before the one that failed, so that the next attempt goes on from there. */
@@ -247,8 +308,26 @@ static bool keep_copy(struct job *job, struct error *error)
 
     status->last_attempt = clock_wall();
     status->failures = 0;
-    status->problem[0] = '\0';
+    cuts_describe(&job->state.cuts, status->problem, sizeof(status->problem));
     return nothing && job_commit_state(job, nothing, error);
+}
+
+/*
+ * Only the snapshot can bring back the folders that were left out. The deltas have been applied
+ * already, so the other folders stay current if it fails.
+ */
+static bool review_cuts(struct job *job, const struct notification *notification,
+                        struct error *error)
+{
+    if (!cuts_need_review(&job->state.cuts, job->settings, clock_wall()) ||
+        take_snapshot(job, notification, error))
+        return true;
+    if (job->outcome == STORE_OVERTAKEN || job->context->stopping)
+        return false;
+    log_warning("%s: the folders that were left out stay so: %s", job->name, error->text);
+    state_decode(buffer_bytes(&job->stored), TRANSPORT_RRDP, &job->state);
+    cuts_set_reviewed(&job->state.cuts, job->settings, clock_wall());
+    return keep_copy(job, error);
 }
 
 static bool follow_notification(struct job *job, const struct notification *notification,
@@ -262,8 +341,9 @@ static bool follow_notification(struct job *job, const struct notification *noti
     if (plan.action == RRDP_KEEP_COPY)
         return keep_copy(job, error);
     job->state.validators = *validators;
-    return plan.action == RRDP_TAKE_SNAPSHOT ? take_snapshot(job, notification, error)
-                                             : apply_deltas(job, notification, &plan, error);
+    if (plan.action == RRDP_TAKE_SNAPSHOT)
+        return take_snapshot(job, notification, error);
+    return apply_deltas(job, notification, &plan, error) && review_cuts(job, notification, error);
 }
 
 bool rrdp_fetch(struct job *job, struct error *error)
@@ -273,6 +353,8 @@ bool rrdp_fetch(struct job *job, struct error *error)
         job->state.status.session[0] = '\0';
         job->state.validators = (struct http_validators){0};
     }
+    if (cuts_need_review(&job->state.cuts, job->settings, clock_wall()))
+        job->state.validators = (struct http_validators){0};
 
     struct notification notification = {.origin = &job->uri};
     struct http_validators validators = job->state.validators;

@@ -57,7 +57,8 @@ struct rrdp_parser {
     struct rrdp_file *file;
     struct error *error;
     bool failed;
-    bool is_skipping; /* the rest of an object that is too large */
+    uint64_t text_size; /* of the current element */
+    bool is_skipping;   /* the rest of an object that is too large */
     unsigned depth;
     size_t markup; /* bytes fed since the last tag or piece of base64 */
     struct rrdp_element element;
@@ -165,7 +166,8 @@ static bool start_child(struct rrdp_parser *parser, const char *name, const char
     parser->element =
         (struct rrdp_element){rule->element, parser->uri, .hash = hash ? parser->hash : NULL};
     parser->base64.size = 0;
-    parser->is_skipping = false;
+    parser->text_size = 0;
+    parser->is_skipping = parser->file->measure != NULL;
     return !serial || read_serial(serial, &parser->element.serial, error);
 }
 
@@ -220,6 +222,7 @@ static bool add_text(struct rrdp_parser *parser, struct bytes text, struct error
     if (parser->depth != 2 || parser->element.kind != RRDP_PUBLISH)
         return fail(error, "there is text outside <publish>");
     parser->markup = 0;
+    parser->text_size += text.size;
     if (parser->is_skipping)
         return true;
     base64->size = size;
@@ -251,7 +254,12 @@ static void on_end(void *context, const char *name)
     const struct rrdp_file *file = parser->file;
 
     (void)name;
-    if (--parser->depth != 1 || parser->failed || parser->is_skipping)
+    if (--parser->depth != 1 || parser->failed)
+        return;
+    if (file->measure)
+        stop_unless(parser,
+                    file->measure(file->context, parser->uri, parser->text_size, parser->error));
+    if (parser->is_skipping)
         return;
     stop_unless(parser, decode_content(parser, parser->error) &&
                             (parser->is_skipping ||

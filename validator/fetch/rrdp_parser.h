@@ -43,6 +43,8 @@ struct rrdp_file {
     /* Gets a <publish> above the size limit, without content. If NULL, that is a failure. */
     bool (*handle_too_large)(void *context, const struct rrdp_element *element,
                              struct error *error);
+    /* If set, it takes the place of both: it gets the size of each element's text, undecoded. */
+    bool (*measure)(void *context, const char *uri, uint64_t size, struct error *error);
 };
 
 /* The file must outlive the parser. NULL if memory is short. */

@@ -16,11 +16,15 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-/* Starts the line that rsync prints for each file that it copies, before the size. */
+/* Starts the line that rsync prints for each file that it copies, before its size and name. */
 #define COPIED_MARK "copied "
 
+/* A dry run lists what its destination lacks, so it is given one that never exists. */
+#define NO_MIRROR "../none/"
+
 enum {
-    ARGUMENTS_MAX = 20,
+    ARGUMENTS_MAX = 20 + 2 * CUTS_MAX,
+    LINE_SIZE = 4096, /* enough for a cut's folder and a file name, with each byte escaped */
     CHECK_INTERVAL_MS = 100,
     SPARE_OUTPUT = 3, /* keeps the pipe open until the exit, even if a wrapper redirects the rest */
     EXIT_SOCKET_ERROR = 10,
@@ -34,11 +38,13 @@ enum {
 
 struct rsync_run {
     struct job *job;
+    struct survey *survey;
     pid_t pid;
     int output;
     uint64_t files, size;
-    char line[200], first_error[200]; /* the one being read, and the first that names no file */
+    char line[LINE_SIZE], first_error[200]; /* the one being read; the first that names no file */
     size_t line_length;
+    bool out_of_memory;
 };
 
 bool rsync_find_program(const char *name, char path[static PATH_MAX], struct error *error)
@@ -90,8 +96,37 @@ static const char *inherited(const char *start)
     return *entry;
 }
 
+/* In a pattern with a wildcard, a backslash makes the next character literal. */
+static void add_rule(struct buffer *rules, const char *option, const char *folder, const char *end)
+{
+    buffer_printf(rules, "%s=/", option);
+    for (; *folder; folder++)
+        buffer_printf(rules, "%s%c", strchr("*?[\\", *folder) ? "\\" : "", *folder);
+    buffer_append(rules, end, strlen(end) + 1);
+}
+
+/* Options that leave out the job's cuts, each ended by a NUL. The first rule that matches counts.
+ */
+static void add_cut_rules(const struct job *job, struct buffer *rules)
+{
+    const struct cuts *cuts = &job->state.cuts;
+    const struct cut *end = cuts->items + cuts->count;
+    size_t module = strlen(job->name);
+
+    for (const struct cut *cut = cuts->items; cut < end; cut++) {
+        if (!cut->spares_subfolders && strlen(cut->folder) >= module)
+            add_rule(rules, "--exclude", cut->folder + module, "***");
+    }
+    for (const struct cut *cut = cuts->items; cut < end; cut++) {
+        if (cut->spares_subfolders && strlen(cut->folder) >= module) {
+            add_rule(rules, "--include", cut->folder + module, "*/");
+            add_rule(rules, "--exclude", cut->folder + module, "*");
+        }
+    }
+}
+
 static bool start(struct rsync_run *run, const char *uri, const union endpoint *source, int mirror,
-                  struct error *error)
+                  struct bytes rules, struct error *error)
 {
     const struct fetch_settings *settings = run->job->settings;
     char program[PATH_MAX], connect_timeout[32], idle_timeout[32], max_size[32];
@@ -106,7 +141,7 @@ static bool start(struct rsync_run *run, const char *uri, const union endpoint *
         program,         run->job->is_anchor ? "--dirs" : "--recursive",
         "--times",       "--modify-window=-1",
         "--delete",      "--chmod=D755,F644",
-        "--no-motd",     ("--out-format=" COPIED_MARK "%l"),
+        "--no-motd",     ("--out-format=" COPIED_MARK "%l %n"),
         "--outbuf=line", connect_timeout,
         idle_timeout,    max_size};
     const char **next = arguments;
@@ -121,9 +156,15 @@ static bool start(struct rsync_run *run, const char *uri, const union endpoint *
                  address_format(from.family, from.address).text);
         *next++ = address;
     }
+    if (run->survey)
+        *next++ = "--dry-run";
+    if (rules.size)
+        *next++ = "--delete-excluded";
+    for (size_t at = 0; at < rules.size; at += strlen(*next++) + 1)
+        *next = (const char *)rules.data + at;
     *next++ = "--";
     *next++ = uri;
-    *next = ".";
+    *next = run->survey ? NO_MIRROR : ".";
     snprintf(connect_timeout, sizeof(connect_timeout), "--contimeout=%u",
              settings->connect_timeout);
     snprintf(idle_timeout, sizeof(idle_timeout), "--timeout=%u", settings->idle_timeout);
@@ -144,19 +185,53 @@ static bool start(struct rsync_run *run, const char *uri, const union endpoint *
     return run->pid > 0;
 }
 
+/* rsync writes a byte that is not printable as a backslash, a "#" and three octal digits. */
+static void unescape(char *text)
+{
+    char *to = text;
+
+    while (*text) {
+        if (text_starts_with(text, "\\#") && strspn(text + 2, "01234567") >= 3) {
+            *to++ = (char)((text[2] - '0') << 6 | (text[3] - '0') << 3 | (text[4] - '0'));
+            text += strlen("\\#000");
+        } else {
+            *to++ = *text++;
+        }
+    }
+    *to = '\0';
+}
+
+static void count_file(struct rsync_run *run, char *name, uint64_t size)
+{
+    char uri[URI_MAX + LINE_SIZE + 1];
+    struct error ignored;
+
+    if (!run->survey) {
+        run->files++;
+        run->size += size;
+        return;
+    }
+    unescape(name);
+    snprintf(uri, sizeof(uri), "%s%s", run->job->name, strcmp(name, "./") == 0 ? "" : name);
+    run->out_of_memory |= !survey_add(run->survey, uri, size, &ignored);
+}
+
 static void end_line(struct rsync_run *run)
 {
+    char *name = NULL;
     uint64_t size;
 
     run->line[run->line_length] = '\0';
     run->line_length = 0;
-    if (text_starts_with(run->line, COPIED_MARK) &&
-        text_to_number(run->line + strlen(COPIED_MARK), UINT32_MAX, &size)) {
-        run->files++;
-        run->size += size;
-    } else if (!run->first_error[0] && !text_starts_with(run->line, "skipping non-regular file")) {
-        memcpy(run->first_error, run->line, sizeof(run->line));
-    }
+    if (text_starts_with(run->line, COPIED_MARK))
+        name = strchr(run->line + strlen(COPIED_MARK), ' ');
+    if (name)
+        *name++ = '\0';
+    if (name && text_to_number(run->line + strlen(COPIED_MARK), UINT32_MAX, &size))
+        count_file(run, name, size);
+    else if (!run->first_error[0] && !text_starts_with(run->line, "skipping non-regular file") &&
+             !text_starts_with(run->line, "created directory"))
+        snprintf(run->first_error, sizeof(run->first_error), "%.199s", run->line);
 }
 
 /* Waits a moment for output. False at its end. */
@@ -180,10 +255,13 @@ static bool read_output(struct rsync_run *run)
 
 static bool supervise(struct rsync_run *run, struct error *error)
 {
-    while (read_output(run))
+    while (read_output(run)) {
+        if (run->out_of_memory)
+            return fail_memory(error);
         if (!job_within_limits(run->job, run->files, run->size, error) ||
             !job_may_continue(run->job, error))
             return false;
+    }
     return true;
 }
 
@@ -241,12 +319,21 @@ static int finish(const struct rsync_run *run, bool has_ended)
 }
 
 enum rsync_result rsync_copy(struct job *job, const char *uri, const union endpoint *source,
-                             int mirror, struct error *error)
+                             struct rsync_target target, struct error *error)
 {
-    struct rsync_run run = {.job = job};
+    struct rsync_run run = {job, .survey = target.survey};
+    struct buffer rules = {0};
 
+    if (!target.survey)
+        add_cut_rules(job, &rules);
     prctl(PR_SET_CHILD_SUBREAPER, 1);
-    if (!start(&run, uri, source, mirror, error))
+
+    bool started = rules.failed
+                       ? fail_memory(error)
+                       : start(&run, uri, source, target.mirror, buffer_bytes(&rules), error);
+
+    buffer_free(&rules);
+    if (!started)
         return RSYNC_FAILED;
 
     bool ended = supervise(&run, error);

@@ -3,7 +3,9 @@
 #include "common/cursor.h"
 
 enum {
-    STATE_VERSION = 2
+    /* A state without cuts is written as version 2, which earlier releases read too. */
+    STATE_VERSION_WITHOUT_CUTS = 2,
+    STATE_VERSION = 3
 };
 
 static void put_text(struct buffer *encoded, const char *text)
@@ -22,11 +24,42 @@ static void take_text(struct cursor *cursor, char *text, size_t capacity)
         cursor->overrun = true;
 }
 
+static void put_cuts(struct buffer *encoded, const struct cuts *cuts)
+{
+    put_text(encoded, cuts->reason);
+    buffer_be64(encoded, (uint64_t)cuts->made);
+    buffer_be64(encoded, cuts->withdrawals_awaited);
+    buffer_be64(encoded, cuts->max_objects);
+    buffer_be64(encoded, cuts->max_inflated_size);
+    buffer_be64(encoded, cuts->max_download_size);
+    buffer_u8(encoded, (uint8_t)cuts->count);
+    for (size_t i = 0; i < cuts->count; i++) {
+        put_text(encoded, cuts->items[i].folder);
+        buffer_u8(encoded, cuts->items[i].spares_subfolders);
+    }
+}
+
+static void take_cuts(struct cursor *cursor, struct cuts *cuts)
+{
+    take_text(cursor, cuts->reason, sizeof(cuts->reason));
+    cuts->made = (int64_t)cursor_be64(cursor);
+    cuts->withdrawals_awaited = cursor_be64(cursor);
+    cuts->max_objects = cursor_be64(cursor);
+    cuts->max_inflated_size = cursor_be64(cursor);
+    cuts->max_download_size = cursor_be64(cursor);
+    cuts->count = cursor_u8(cursor);
+    cursor->overrun |= cuts->count > CUTS_MAX;
+    for (size_t i = 0; i < cuts->count && !cursor->overrun; i++) {
+        take_text(cursor, cuts->items[i].folder, sizeof(cuts->items[i].folder));
+        cuts->items[i].spares_subfolders = cursor_u8(cursor);
+    }
+}
+
 void state_encode(const struct repository_state *state, struct buffer *encoded)
 {
     const struct repository_status *status = &state->status;
 
-    buffer_u8(encoded, STATE_VERSION);
+    buffer_u8(encoded, state->cuts.count ? STATE_VERSION : STATE_VERSION_WITHOUT_CUTS);
     buffer_u8(encoded, (uint8_t)status->transport);
     buffer_be32(encoded, status->failures);
     buffer_be64(encoded, (uint64_t)status->last_attempt);
@@ -46,6 +79,8 @@ void state_encode(const struct repository_state *state, struct buffer *encoded)
         put_text(encoded, state->former_sessions[i].session);
         buffer_be64(encoded, state->former_sessions[i].serial);
     }
+    if (state->cuts.count)
+        put_cuts(encoded, &state->cuts);
     for (size_t i = 0; i < state->delta_count; i++) {
         buffer_be64(encoded, state->deltas[i].serial);
         buffer_append(encoded, state->deltas[i].hash, SHA256_SIZE);
@@ -85,6 +120,8 @@ static bool take_state(struct cursor *cursor, struct repository_state *state)
     state->objects = cursor_be64(cursor);
     if (version >= 2)
         take_version_2_fields(cursor, state);
+    if (version >= 3)
+        take_cuts(cursor, &state->cuts);
     while (cursor->left && state->delta_count < REMEMBERED_DELTAS_MAX) {
         struct delta_hash *delta = &state->deltas[state->delta_count++];
 

@@ -3,6 +3,7 @@
 
 #include "common/buffer.h"
 #include "common/payload.h"
+#include "validator/fetch/cuts.h"
 #include "validator/fetch/rrdp_parser.h"
 #include "validator/fetch/status.h"
 
@@ -36,9 +37,11 @@ struct repository_state {
     uint8_t missed_polls;   /* that showed a former session ahead, since the copy last changed */
     uint64_t skipped_above; /* the max-object-size at which the copy came to lack an object; or 0 */
     bool deltas_too_slow;   /* the last attempt spent all its time on deltas, and kept none */
+
+    struct cuts cuts;
 };
 
 void state_encode(const struct repository_state *state, struct buffer *encoded);
 
-/* Reads versions 1 and 2. Anything else, or another transport, gives a new repository's state. */
+/* Reads versions 1 to 3. Anything else, or another transport, gives a new repository's state. */
 void state_decode(struct bytes encoded, enum transport transport, struct repository_state *state);

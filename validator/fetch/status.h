@@ -26,7 +26,7 @@ struct repository_status {
     uint64_t bytes;
     char session[40]; /* RRDP */
     uint64_t serial;
-    char problem[256]; /* why the last attempt failed, or "" */
+    char problem[256]; /* why the last attempt failed, or what it left out; or "" */
 };
 
 /* Of all repositories together. */

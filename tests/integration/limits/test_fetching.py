@@ -64,7 +64,7 @@ def white_space(site, https, size):
 
 
 def inflating(site, https, size):
-    element = publish("unusable", bytes(60000))
+    element = publish("rsync://a/b/unusable name", bytes(60000))
     count, rest = divmod(size - len(site.repository.snapshot) + 1, len(element))
     add_to_snapshot(site, element * count + " " * rest)
     https.faults[site.repository.snapshot_url().removeprefix(https.origin)] = reply(
@@ -94,18 +94,25 @@ def listed_uris(site, https, size):
 
 @pytest.mark.parametrize("serve, good, bad, message", [
     (white_space, 256 * KIB, 384 * KIB, "limit of 262144 bytes"),  # checked after each 64 KiB
-    (inflating, 32 * MIB, 32 * MIB + 1, "limit of 100 times"),
     (redirects, 10, 11, "limit of 10 redirects"),
     (lambda site, https, n: list_deltas(site, https, [n]), 2048, 2049, "limit of 2048 bytes"),
     (listed_uris, 16 * MIB, 16 * MIB + 1, "limit of 16777216 bytes of URIs"),
     (lambda site, _, serial: start_at(site, serial), (1 << 64) - 1, 1 << 64, "64 bits"),
-], ids=["markup", "inflation", "redirects", "URI", "URIs", "serial"])
+], ids=["markup", "redirects", "URI", "URIs", "serial"])
 def test_a_repository_past_a_fixed_limit_fails_alone(site, https, serve, good, bad, message):
     serve(site, https, bad)
     assert site.origins() == {1} and message in site.party.log
     start_at(site, 1)
     serve(site, https, good)
     assert site.origins() == {1, 2}
+
+
+def test_what_inflates_too_far_is_left_out(site, https):
+    for size in (32 * MIB, 32 * MIB + 1):
+        start_at(site, size)
+        inflating(site, https, size)
+        assert site.origins() == {1, 2}
+        assert ("limit of 100 times its size; leaving out" in site.party.log) == (size > 32 * MIB)
 
 
 def test_an_object_with_too_long_a_uri_is_ignored_alone(site):
