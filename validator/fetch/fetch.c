@@ -31,6 +31,12 @@ struct fetcher {
     int64_t last_sweep;
 };
 
+/* The CA that asks for a repository. */
+struct asker {
+    unsigned anchor;
+    const struct lineage *lineage;
+};
+
 static bool open_sources(struct job_context *context, const char *store_path, struct error *error)
 {
     const struct fetch_settings *settings = context->settings;
@@ -152,13 +158,13 @@ static void load_status(struct fetcher *fetcher, struct repository *repository,
         repository->status.next_attempt = status_next_attempt(&state.status, fetcher->settings);
 }
 
-/* `anchor` is NULL for a trust anchor's own certificate. */
+/* `asker` is NULL for a trust anchor's own certificate. */
 static struct repository *find_or_add(struct fetcher *fetcher, const char *uri,
-                                      enum transport transport, const unsigned *anchor)
+                                      enum transport transport, const struct asker *asker)
 {
     struct repository *repository = map_get(&fetcher->repositories, bytes_of_string(uri));
 
-    if (repository || (anchor && !add_anchor_count(fetcher, *anchor)))
+    if (repository || (asker && !add_anchor_count(fetcher, asker->anchor)))
         return repository;
     repository = calloc(1, sizeof(*repository) + strlen(uri) + 1);
     if (repository)
@@ -169,11 +175,12 @@ static struct repository *find_or_add(struct fetcher *fetcher, const char *uri,
         free(repository);
         return NULL;
     }
-    repository->is_anchor = !anchor;
-    repository->goes_first = !anchor || fetcher->anchor_counts[*anchor] < LEADING_REPOSITORIES;
-    if (anchor) {
-        repository->anchor = *anchor;
-        fetcher->anchor_counts[*anchor]++;
+    repository->is_anchor = !asker;
+    repository->goes_first = !asker || fetcher->anchor_counts[asker->anchor] < LEADING_REPOSITORIES;
+    if (asker) {
+        repository->anchor = asker->anchor;
+        repository->lineage = *asker->lineage;
+        fetcher->anchor_counts[asker->anchor]++;
     }
     load_status(fetcher, repository, transport);
     return repository;
@@ -223,14 +230,15 @@ static struct fetch_answer ask(struct fetcher *fetcher, struct repository *repos
 }
 
 /* rsync fetches whole modules, so all directories of a module share one repository. */
-static struct repository *module_of(struct fetcher *fetcher, unsigned anchor, const char *directory)
+static struct repository *module_of(struct fetcher *fetcher, const struct asker *asker,
+                                    const char *directory)
 {
     char uri[URI_MAX + 2];
     size_t length = min_size(uri_module_length(directory), URI_MAX);
 
     memcpy(uri, directory, length);
     memcpy(uri + length, "/", sizeof("/"));
-    return find_or_add(fetcher, uri, TRANSPORT_RSYNC, &anchor);
+    return find_or_add(fetcher, uri, TRANSPORT_RSYNC, asker);
 }
 
 /* A success in the future was dated by a wrong clock, and counts as older than any other. */
@@ -261,29 +269,31 @@ static struct fetch_answer fall_back(struct fetcher *fetcher, struct repository 
     return answer;
 }
 
-static struct fetch_answer ask_point(struct fetcher *fetcher, unsigned anchor, const char *notify,
-                                     const char *directory)
+static struct fetch_answer ask_point(struct fetcher *fetcher, const struct asker *asker,
+                                     const char *notify, const char *directory)
 {
     const struct fetch_settings *settings = fetcher->settings;
 
     if (!notify || settings->repo_dir || settings->no_rrdp)
-        return ask(fetcher, module_of(fetcher, anchor, directory));
+        return ask(fetcher, module_of(fetcher, asker, directory));
 
-    struct repository *rrdp = find_or_add(fetcher, notify, TRANSPORT_RRDP, &anchor);
+    struct repository *rrdp = find_or_add(fetcher, notify, TRANSPORT_RRDP, asker);
     struct fetch_answer answer = ask(fetcher, rrdp);
 
     if (!rrdp || rrdp->status.failures == 0 || settings->no_rsync ||
         status_copy_is_fresh(&rrdp->status, settings, clock_wall()))
         return answer;
-    return fall_back(fetcher, rrdp, module_of(fetcher, anchor, directory));
+    return fall_back(fetcher, rrdp, module_of(fetcher, asker, directory));
 }
 
-struct fetch_answer fetcher_ask_point(struct fetcher *fetcher, unsigned anchor, const char *notify,
+struct fetch_answer fetcher_ask_point(struct fetcher *fetcher, unsigned anchor,
+                                      const struct lineage *lineage, const char *notify,
                                       const char *ca_repository)
 {
     lock(fetcher);
 
-    struct fetch_answer answer = ask_point(fetcher, anchor, notify, ca_repository);
+    struct fetch_answer answer =
+        ask_point(fetcher, &(struct asker){anchor, lineage}, notify, ca_repository);
 
     unlock(fetcher);
     return answer;

@@ -22,6 +22,7 @@
 #pragma once
 
 #include "common/error.h"
+#include "validator/fetch/lineage.h"
 #include "validator/fetch/status.h"
 
 #include <stddef.h>
@@ -71,7 +72,8 @@ void fetcher_end_round(struct fetcher *fetcher);
  * that fails and has no fresh copy. It never blocks. `anchor` numbers its trust anchor. The caller
  * keeps to max_repositories.
  */
-struct fetch_answer fetcher_ask_point(struct fetcher *fetcher, unsigned anchor, const char *notify,
+struct fetch_answer fetcher_ask_point(struct fetcher *fetcher, unsigned anchor,
+                                      const struct lineage *lineage, const char *notify,
                                       const char *ca_repository);
 
 /*

@@ -64,25 +64,53 @@ static bool may_start(const struct scheduler *scheduler, const struct repository
                             : PARALLEL_HTTPS_PER_SERVER_MAX);
 }
 
-/* If there is none, `*wake_ms` is when the next retry is due, or UINT64_MAX. */
+static bool has_priority(const struct repository *repository)
+{
+    return repository->goes_first || is_quick(&repository->status);
+}
+
+/* Whether, where their lineages part, the first one's subtree has fewer fetches under way. */
+static bool is_less_served(const struct scheduler *scheduler, const struct lineage *first,
+                           const struct lineage *second)
+{
+    const struct repository *other;
+    size_t depth = 0, of_first = 0, of_second = 0;
+
+    while (depth < LINEAGE_DEPTH - 1 && first->cas[depth] == second->cas[depth])
+        depth++;
+    TAILQ_FOREACH(other, &scheduler->running, link) {
+        of_first += other->lineage.cas[depth] == first->cas[depth];
+        of_second += other->lineage.cas[depth] == second->cas[depth];
+    }
+    return of_first < of_second;
+}
+
+/*
+ * After those with priority, subtrees take turns, so that one CA's many slow repositories do not
+ * queue ahead of all others. If none may start, `*wake_ms` is when a retry is due, or UINT64_MAX.
+ */
 static struct repository *next_to_start(const struct scheduler *scheduler, uint64_t *wake_ms)
 {
     uint64_t now_ms = clock_monotonic_ms();
-    struct repository *repository;
+    struct repository *repository, *best = NULL;
 
     *wake_ms = UINT64_MAX;
     TAILQ_FOREACH(repository, &scheduler->queue, link) {
-        if (repository->retry_ms <= now_ms && may_start(scheduler, repository))
-            break;
         if (repository->retry_ms > now_ms && repository->retry_ms < *wake_ms)
             *wake_ms = repository->retry_ms;
+        if (repository->retry_ms <= now_ms &&
+            (!best || is_less_served(scheduler, &repository->lineage, &best->lineage)) &&
+            may_start(scheduler, repository))
+            best = repository;
+        if (best && has_priority(best))
+            break;
     }
-    return repository;
+    return best;
 }
 
 static void enqueue(struct scheduler *scheduler, struct repository *repository)
 {
-    if (repository->goes_first || is_quick(&repository->status))
+    if (has_priority(repository))
         TAILQ_INSERT_HEAD(&scheduler->queue, repository, link);
     else
         TAILQ_INSERT_TAIL(&scheduler->queue, repository, link);

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "validator/fetch/job.h"
+#include "validator/fetch/lineage.h"
 
 #include <pthread.h>
 #include <sys/queue.h>
@@ -19,8 +20,9 @@ enum {
 struct repository {
     struct repository_status status;
     bool is_anchor;
-    bool goes_first; /* in the queue */
-    unsigned anchor; /* the first to ask for it */
+    bool goes_first;        /* in the queue */
+    unsigned anchor;        /* the first to ask for it */
+    struct lineage lineage; /* of the first CA to do so */
     uint64_t asked_round, fetched_round;
     /* On the monotonic clock. */
     uint64_t attempt_began_ms;    /* of the last attempt that has ended in this process; or 0 */

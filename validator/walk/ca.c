@@ -144,6 +144,18 @@ struct ca *ca_next_below(const struct ca *ca, const struct ca *top)
     return ca != top ? ca->sibling : NULL;
 }
 
+struct lineage ca_lineage(const struct ca *ca)
+{
+    struct lineage lineage;
+
+    for (unsigned depth = LINEAGE_DEPTH; depth-- > 0;) {
+        while (ca->depth > depth)
+            ca = ca->parent;
+        lineage.cas[depth] = load_be64(ca->path.bytes);
+    }
+    return lineage;
+}
+
 struct ca *ca_next(const struct ca *ca)
 {
     return ca_next_below(ca, NULL);

@@ -82,6 +82,8 @@ struct ca *ca_next(const struct ca *ca);
 /* The same within the subtree of `top`. */
 struct ca *ca_next_below(const struct ca *ca, const struct ca *top);
 
+struct lineage ca_lineage(const struct ca *ca);
+
 /* Parses the certificate on first use, from any thread. NULL if the store or memory fails. */
 const struct parsed_ca *ca_parse(struct ca *ca, struct store *store, struct verifier *verifier);
 

@@ -7,6 +7,7 @@
 struct fetch_request {
     const struct tal *tal; /* for a trust anchor certificate, and then `index` is of its URI */
     size_t index;          /* of the trust anchor otherwise */
+    struct lineage lineage;
     char *notify_uri, *folder_uri;
     char *repository; /* the answer, or "" */
     uint8_t key[];
@@ -61,6 +62,7 @@ bool requests_add_point(struct fetch_requests *requests, const struct ca *ca)
     if (!request)
         return false;
     request->index = point->anchor;
+    request->lineage = ca_lineage(ca);
     return (!ca->notify_uri || (request->notify_uri = strdup(ca->notify_uri))) &&
            (request->folder_uri = strdup(ca->folder_uri)) &&
            (request->repository = strdup(point->repository));
@@ -89,7 +91,8 @@ static struct fetch_answer ask_again(const struct fetch_request *request, struct
     if (request->tal)
         return fetcher_ask_anchor(fetcher, (const char *const *)request->tal->uris,
                                   request->tal->uri_count, &index);
-    return fetcher_ask_point(fetcher, (unsigned)index, request->notify_uri, request->folder_uri);
+    return fetcher_ask_point(fetcher, (unsigned)index, &request->lineage, request->notify_uri,
+                             request->folder_uri);
 }
 
 bool requests_repeat(const struct fetch_requests *requests, struct fetcher *fetcher)

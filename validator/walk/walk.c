@@ -216,8 +216,9 @@ static bool visit_ca(struct walk *walk, struct ca *ca, double *cost, struct pool
         visited = ca_refuse(ca, CAUSE_LIMIT, reason.text);
     } else {
         unsigned wakeups = walk->wakeups;
+        struct lineage lineage = ca_lineage(ca);
         struct fetch_answer answer = fetcher_ask_point(walk->plan->fetcher, ca->report.anchor,
-                                                       ca->notify_uri, ca->folder_uri);
+                                                       &lineage, ca->notify_uri, ca->folder_uri);
 
         ca->is_admitted = true;
         if (must_wait_for_point(walk, ca, answer, worker)) {

@@ -124,6 +124,45 @@ def test_roa_that_is_handed_down_to_a_new_ca_never_goes(world):
     assert world.daemon.log().count("published serial") == 2
 
 
+def test_hand_down_to_a_stalled_repository_delays_other_cas_only_by_its_wait(world):
+    provider = world.add_provider()
+    roa = provider.roa(2, "10.2.0.0/16")
+    world.start("--new-repository-wait=1", "--idle-timeout=10m")
+    world.server.faults["slow/notification.xml"] = stall
+    provider.withdraw(roa)
+    world.add_customer(provider, "slow")
+    assert world.served() == {PROVIDER}
+    assert "(--new-repository-wait)" in world.daemon.log()
+    world.server.released.set()
+    assert world.first_change_from({PROVIDER}) == {PROVIDER, CUSTOMER}
+
+
+def test_new_ca_does_not_queue_behind_another_cas_slow_repositories(world):
+    """A server gets 16 fetches at once. Only one of them ends, and 24 others have waited longer."""
+    crowded, turns = world.lab.enter_context(RrdpServer(world.folder)), threading.Semaphore(0)
+
+    def fail_in_turn(handler):
+        while not turns.acquire(timeout=0.05) and not crowded.released.is_set():
+            continue
+        handler.respond(404)
+
+    crowded.faults["slow.xml"] = fail_in_turn
+    leader = world.anchor.child("leader", "192.0.2.0/24")
+    for number in range(4):  # the first repositories of a trust anchor have priority
+        leader.child(f"first{number}", notify=world.server.repository(f"first{number}").notify)
+    flood, provider = world.anchor.child("flood", "198.51.100.0/24"), world.add_provider()
+    world.start("--idle-timeout=10m", "--connect-timeout=10m")
+    for number in range(40):
+        flood.child(f"slow{number}", key=leader.key, notify=crowded.url(f"{number}/slow.xml"))
+    world.served()
+    wait_for(lambda: len(crowded.requests) == 16, "the server's places to be taken")
+    world.add_customer(provider, "late", crowded.repository("late").notify)
+    crowded.publish(world.rpki)
+    assert world.served() == {PROVIDER}
+    turns.release()
+    assert world.first_change_from({PROVIDER}) == {PROVIDER, CUSTOMER}
+
+
 @pytest.mark.parametrize("fault", [stall, reply(503)], ids=["slow", "failing"])
 def test_ca_that_moves_keeps_its_vrps_until_the_new_place_works(world, fault):
     provider = world.add_provider()

@@ -74,7 +74,7 @@ static void fetch(const char *store_path, const char *ca_file, const char *notif
         !(fetcher = fetcher_open(&settings, store, store_path, &error)))
         errx(1, "%s", error.text);
     fetcher_begin_round(fetcher, FETCH_ALL);
-    while (fetcher_ask_point(fetcher, 0, notify, *folders).pending)
+    while (fetcher_ask_point(fetcher, 0, &(struct lineage){0}, notify, *folders).pending)
         fetcher_wait(fetcher, 0, 1000);
     while (*folders)
         list_folder(store, notify, *folders++);
