@@ -60,13 +60,13 @@ static int compare_keys(const void *a, const void *b)
     return memcmp(a, b, SKI_SIZE);
 }
 
-bool point_changes_find(const struct point_outcome *before, const struct point_outcome *after,
+bool point_changes_find(struct bytes before, const struct point_outcome *after,
                         struct point_changes *changes)
 {
-    if (before->state == POINT_FAILED || after->counts.cas == 0)
+    if (after->counts.cas == 0)
         return true;
-    if (!add_difference(changes, before->objects, after->objects, true) ||
-        !add_difference(changes, after->objects, before->objects, false))
+    if (!add_difference(changes, before, after->objects, true) ||
+        !add_difference(changes, after->objects, before, false))
         return false;
     if (changes->departed_count > 1)
         qsort(changes->departed, changes->departed_count, sizeof(struct departed_ca), compare_keys);

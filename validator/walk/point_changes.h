@@ -19,8 +19,8 @@ struct point_changes {
     struct resources prefixes; /* of the ROAs that came or went */
 };
 
-/* False when memory is short. */
-bool point_changes_find(const struct point_outcome *before, const struct point_outcome *after,
+/* `before` has the objects of the earlier outcome. False when memory is short. */
+bool point_changes_find(struct bytes before, const struct point_outcome *after,
                         struct point_changes *changes);
 void point_changes_free(struct point_changes *changes);
 

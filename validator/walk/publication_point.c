@@ -99,14 +99,12 @@ static bool try_published(struct point_validation *validation)
  * If its thisUpdate lies ahead, the clock has been set back. Failing it for that would drop the CAs
  * with young manifests and keep the others, so it is validated as of its thisUpdate.
  */
-static bool try_last_good(struct point_validation *validation)
+static bool try_last_good(struct manifest_files *files, struct point_context point)
 {
-    struct point_context point = validation->point;
-
     if (!point.issuer.settings->time_stands_still)
         point.issuer.now = time_later(point.issuer.now, point.previous->manifest.this_update);
-    return *validation->last_good.name && manifest_files_open(&validation->last_good, &point) &&
-           manifest_files_validate(&validation->last_good, &point);
+    return *files->name && manifest_files_open(files, &point) &&
+           manifest_files_validate(files, &point);
 }
 
 static void report_unlisted(struct manifest_files *files, const struct folder *folder)
@@ -226,7 +224,7 @@ static void choose_manifest(struct point_validation *validation)
         use_manifest(validation, &validation->published, POINT_CURRENT);
     } else {
         note_fault(validation);
-        if (try_last_good(validation))
+        if (try_last_good(&validation->last_good, validation->point))
             use_manifest(validation, &validation->last_good, POINT_LAST_GOOD);
         else if (!*outcome->contact &&
                  manifest_files_find_contact(&validation->published, &validation->point,
@@ -243,6 +241,32 @@ static void choose_manifest(struct point_validation *validation)
                                             manifest_files_work(&validation->last_good));
     outcome->counts.last_good_points = outcome->state == POINT_LAST_GOOD;
     outcome->counts.failed_points = outcome->state == POINT_FAILED;
+}
+
+/*
+ * A failed outcome lists no objects. When such a point works again, its last good manifest is read
+ * as of its last valid moment, without payloads, to show which CAs have moved meanwhile.
+ */
+static bool find_changes(struct point_validation *validation)
+{
+    struct point_context point = validation->point;
+    const struct point_outcome *outcome = &validation->outcome, *previous = point.previous;
+    struct point_changes *changes = &validation->ca->changes;
+    struct manifest_files *last_good = &validation->last_good;
+
+    if (previous->state != POINT_FAILED)
+        return point_changes_find(previous->objects, outcome, changes);
+    if (outcome->state != POINT_CURRENT || outcome->counts.cas == 0 || !*last_good->name ||
+        same_hash(last_good->hash, outcome->manifest.hash))
+        return true;
+
+    struct payload_room no_room = {.held = point.issuer.room->held, .is_short = true};
+
+    point.issuer.room = &no_room;
+    point.issuer.now = time_earlier(point.issuer.now, previous->manifest.expires);
+    if (!try_last_good(last_good, point))
+        return !last_good->out_of_memory;
+    return point_changes_find(buffer_bytes(&last_good->reports.objects), outcome, changes);
 }
 
 /* Outcomes stay for the whole run, so each gets no more memory than it needs. */
@@ -293,8 +317,7 @@ static bool validate_afresh(struct ca *ca, const struct point_inputs *inputs,
     validation.outcome.contact = previous->contact;
     choose_manifest(&validation);
     ca->is_new = !validation.published.out_of_memory && !validation.last_good.out_of_memory &&
-                 !ca->uses.failed &&
-                 point_changes_find(previous, &validation.outcome, &ca->changes) &&
+                 !ca->uses.failed && find_changes(&validation) &&
                  set_outcome(ca, validation.outcome, inputs->room, &worker->scratch);
     manifest_files_free(&validation.published);
     manifest_files_free(&validation.last_good);

@@ -193,3 +193,18 @@ def test_ca_that_moves_keeps_only_what_its_new_certificate_allows(site):
     site.anchor.publish()
     site.alice.publish()
     assert site.origins() == {1}
+
+
+def test_ca_that_moves_while_its_issuer_is_stale_keeps_its_vrps(site):
+    start = site.rpki.now
+    old = site.bob.child("customer", "172.17.0.0/16")
+    old.roa(1001, "172.17.0.0/16")
+    site.bob.publish(next_update=start + 60)
+    assert site.origins() == {1, 1000, 1001}
+    site.rpki.now = start + 120
+    assert site.origins() == {1}
+    moved = site.bob.child("customer", "172.17.0.0/16", key=old.key,
+                           module="rsync://new.example/repo/")
+    moved.hide("customer.mft")
+    site.bob.publish()
+    assert site.origins() == {1, 1000, 1001}
