@@ -11,7 +11,7 @@ import tempfile
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from functools import partial
+from functools import cache, partial
 from ipaddress import IPv4Network
 from pathlib import Path
 
@@ -30,13 +30,19 @@ FLAGS = ("--refresh", 1, "--rsync-refresh", 1, "--max-backoff", 1, "--rsync-fall
          "--idle-timeout", 4, "--fetch-timeout", 8)
 
 
+@cache
+def bits_of(prefix: str) -> str:
+    network = IPv4Network(prefix)
+    return f"{int(network.network_address):032b}"[:network.prefixlen]
+
+
 def state_of(route: Route, vrps: set[str]) -> str:
-    """RFC 6811 2."""
-    network, state = IPv4Network(route[0]), "not-found"
+    """RFC 6811 2. It must be quick, since the daemon goes on polling while a set is checked."""
+    bits, state = bits_of(route[0]), "not-found"
     for vrp in vrps:
         asn, prefix, max_length = vrp.split(",")
-        if network.subnet_of(IPv4Network(prefix)):
-            if asn == f"AS{route[1]}" and network.prefixlen <= int(max_length):
+        if bits.startswith(bits_of(prefix)):
+            if asn == f"AS{route[1]}" and len(bits) <= int(max_length):
                 return "valid"
             state = "invalid"
     return state
@@ -53,6 +59,7 @@ class Simulation:
         self.protected = {route for holder in self.world.holders() for route in holder.routes}
         self.some_data_has_expired = False
         self.served: set[str] = set()
+        self.polls_when_served: dict[Repository, int] = {}
         self.events: list[str] = []
         self.known_repositories: list[Repository] = []  # as they were when the round began
         self.known_providers: list[Holder] = []
@@ -79,6 +86,7 @@ class Simulation:
         response = self.router.reset_query()
         if response.end.type != rtr.END_OF_DATA or response.serial == self.serial:
             return
+        self.polls_when_served = self.world.polls()
         self.sets_checked += 1
         self.sets_missed += 0 if self.serial is None else response.serial - self.serial - 1
         self.serial, self.served = response.serial, set(response.vrps())
@@ -219,10 +227,10 @@ class Simulation:
             for provider in list(self.world.uncertified):
                 self.world.toggle_certificate(provider)
             self.world.publish()
-        polls = {each: each.polls for each in self.world.repositories.values()}
+        polls = self.world.polls()
         self.require(self.watch(90, lambda: self.served == self.world.vrps()),
                      f"the set does not converge: {self.served ^ self.world.vrps()}")
-        most = max(each.polls - before for each, before in polls.items())
+        most = max(0, *(count - polls[each] for each, count in self.polls_when_served.items()))
         if most > POLLS_TO_CONVERGE:
             print(f"{self.recent_past()}\nconvergence took {most} polls")
         store = Path(tempfile.mkdtemp(dir=self.folder))

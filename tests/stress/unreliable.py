@@ -157,6 +157,9 @@ class World:
         for repository in self.repositories.values():
             repository.fault = ""
 
+    def polls(self) -> dict[Repository, int]:
+        return {each: each.polls for each in self.repositories.values()}
+
     def holders(self) -> list[Holder]:
         return [holder for provider in self.providers for holder in (provider, *provider.customers)]
 

@@ -1,9 +1,12 @@
 """A short version of each of `./run stress`."""
 
 import os
+import random
 import sys
 
 from harness.project import ROOT, run
+from stress.stress_faults import Simulation
+from stress.trial import Trial
 
 
 def stress(name):
@@ -39,3 +42,16 @@ def test_bird_and_frr_see_nothing_of_a_workers_stops_and_kills(root):
 
 def test_bird_and_frr_get_exactly_the_right_routes_through_stops_and_kills_of_the_proxy():
     stress("proxy")
+
+
+def test_polls_that_come_while_the_simulation_checks_a_set_are_not_counted(lab, tmp_path):
+    simulation = Simulation(lab, Trial(tmp_path, random.Random(1), is_short=True))
+
+    def slow_check():
+        if simulation.served == simulation.world.vrps():
+            for repository in simulation.world.repositories.values():
+                repository.polls += 1000
+        return []
+
+    simulation.invalid_routes = slow_check
+    assert simulation.converge() < 1000
