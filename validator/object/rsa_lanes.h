@@ -20,6 +20,12 @@ bool rsa_lanes_available(void);
 struct rsa_lanes *rsa_lanes_new(void);
 void rsa_lanes_free(struct rsa_lanes *lanes);
 
-/* Raises from one to eight numbers to the power of 65537. False if the library refuses. */
+/*
+ * Raises from one to eight numbers to the power of 65537. False if the library refuses.
+ *
+ * crypto_mb 2021.12 gives a wrong power for a modulus that lies very close below a power of two, or
+ * below a fraction of one, since a quotient digit overflows in its long division. Only a crafted
+ * key is like that. Never reject a signature for this result alone.
+ */
 bool rsa_lanes_raise(struct rsa_lanes *lanes, const struct rsa_operation *operations, size_t count,
                      uint8_t powers[RSA_LANES][RSA_MODULUS_SIZE]);

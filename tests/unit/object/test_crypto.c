@@ -223,6 +223,7 @@ TEST(crypto_mb_gives_the_powers_that_openssl_does_or_is_not_chosen)
 
         for (struct rsa_operation *each = operations; each < operations + count; each++) {
             fill_number(each->modulus, &random);
+            random_fill(&random, each->modulus, 8); /* see the flaw in rsa_lanes.h */
             each->modulus[0] |= 0x80;
             each->modulus[RSA_KEY_SIZE - 1] |= 1;
             fill_number(each->number, &random);
