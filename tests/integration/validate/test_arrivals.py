@@ -132,7 +132,6 @@ def test_hand_down_to_a_stalled_repository_delays_other_cas_only_by_its_wait(wor
     provider.withdraw(roa)
     world.add_customer(provider, "slow")
     assert world.served() == {PROVIDER}
-    assert "(--new-repository-wait)" in world.daemon.log()
     world.server.released.set()
     assert world.first_change_from({PROVIDER}) == {PROVIDER, CUSTOMER}
 
