@@ -169,7 +169,8 @@ static bool fetch(struct job_context *context, struct repository_status *status,
     if (file) {
         struct reading reading = read_file(*file, kind_of(*file), version);
 
-        if (fetched && reading.accepted)
+        /* After a success, the problem names folders that were left out. */
+        if (fetched && reading.accepted && !status->problem[0])
             check_stored(context->store, &reading);
         reading_free(&reading);
     }

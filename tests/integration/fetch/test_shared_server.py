@@ -8,8 +8,9 @@ import random
 import pytest
 
 from harness.limits import MIB
-from harness.project import wait_for
+from harness.project import rovplane, wait_for
 from harness.relying_party import RelyingParty
+from testca import HOUR, rfc3339
 from testca.rrdp import publish
 
 OBJECTS = ("--max-repository-objects", 60)
@@ -151,6 +152,16 @@ def test_a_review_that_fails_costs_the_bystanders_nothing_and_is_not_repeated(sh
     shared.publish(6)
     assert shared.origins(*OBJECTS) == {1, 2, 3, 5, 6}
     assert shared.fetched() == ["notification", "delta"]
+
+
+def test_changes_gives_the_cut_as_the_reason_when_the_last_good_point_runs_out(shared):
+    shared.member.publish(next_update=shared.rpki.now + HOUR)
+    shared.publish()
+    shared.origins(*OBJECTS, "--time", rfc3339(shared.rpki.now))
+    flood(shared, shared.member)
+    assert shared.origins(*OBJECTS, "--time", rfc3339(shared.rpki.now + 2 * HOUR)) == {1, 2, 3}
+    changes = rovplane("changes", "--store", shared.party.store, "--format", "json").stdout
+    assert f"leaving out {shared.member.directory}" in changes
 
 
 def test_the_status_names_the_folder_also_after_a_restart(shared, start):
