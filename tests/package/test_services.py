@@ -193,8 +193,8 @@ def test_the_hooks_tag_what_bird_sends_across_a_restart(lab, machine):
         protocol device {{}}
         protocol static {{ ipv4; route {ROUTE} blackhole; }}
         protocol bgp {{ local as 64500; neighbor {IPV4[1]} internal; ipv4 {{ export all; }}; }}""")
-    machine.configure("ebpf.env", 'ARGS="--cgroup /sys/fs/cgroup/bgp.slice --xdp eth1 '
-                                  "--on-change 'birdc reload out all || birdc reload bgp out all'\"")
+    machine.configure("ebpf.env", 'ARGS="--cgroup /sys/fs/cgroup/bgp.slice --xdp eth1 --on-change '
+                                  "'birdc reload out all || birdc reload bgp out all'\"")
     machine.drop_in("bird", "Slice=bgp.slice")
     machine.drop_in("rovplane-ebpf", "SupplementaryGroups=bird")
 
