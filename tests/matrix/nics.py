@@ -19,6 +19,8 @@ MODELS = {
     "e1000e": "e1000e",
     "vmxnet3": "vmxnet3",
 }
+# It goes round the IOMMU. QEMU 10 refuses some of the kernel's short-lived mappings there.
+KERNEL_NIC = "virtio-net-pci,disable-legacy=on"
 ROLES = ["neighbour", "outer", "inner", "router"]
 FIRST_SLOT = 8
 HUGE_PAGES = 128
@@ -38,7 +40,7 @@ def qemu_arguments() -> list[str]:
     for model in MODELS:
         for role in ROLES:
             slot = slot_of(model, role)
-            device = MODELS[model if role in ("outer", "inner") else "virtio"]
+            device = MODELS[model] if role in ("outer", "inner") else KERNEL_NIC
             arguments += ["-netdev", f"hubport,id=nic{slot},hubid={slot // 2}",
                           "-device", f"{device},netdev=nic{slot},addr={slot:x},romfile="]
     return arguments
