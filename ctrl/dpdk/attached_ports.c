@@ -3,6 +3,7 @@
 #include "common/clock.h"
 #include "common/log.h"
 #include "common/text.h"
+#include "ctrl/service/service.h"
 #include "dataplane/dpdk/attachment.h"
 
 #include <rte_ethdev.h>
@@ -11,6 +12,8 @@
 enum {
     /* A router may add its ports only once it has read its own configuration. */
     APPEAR_WITHIN_MS = 5000,
+    /* On all neighbour ports together, between two ticks. That is half a million a second. */
+    BUSY_FRAMES = 500 * SERVICE_TICK_MS,
     NS_PER_US = 1000,
 };
 
@@ -78,18 +81,23 @@ bool attached_ports_attach(struct attached_ports *ports, uint16_t port, struct r
 
 void attached_ports_tick(struct attached_ports *ports)
 {
+    uint64_t frames = 0;
+
     for (size_t i = 0; i < ports->count; i++) {
         const struct attached_port *port = &ports->items[i];
 
         attachment_lock(port->attachment);
         hook_tick(queue_state_hook(port->state));
 
-        bool had_bare_queues = attachment_tick(port->attachment);
+        bool had_bare_queues = attachment_tick(port->attachment, ports->are_busy);
 
+        frames += attachment_status(port->attachment).frames;
         attachment_unlock(port->attachment);
         if (had_bare_queues)
             log_info("port %s has new queues", port->name);
     }
+    ports->are_busy = frames - ports->frames >= BUSY_FRAMES;
+    ports->frames = frames;
 }
 
 void attached_ports_visit(void *context, queue_state_visitor *visitor, void *argument)

@@ -10,6 +10,8 @@ struct attached_ports {
     struct attached_port *items;
     size_t count;
     uint64_t warn_at; /* of those that have not appeared; 0 once that is done */
+    uint64_t frames;  /* that had passed them at the last tick */
+    bool are_busy;
 };
 
 bool attached_ports_create(struct attached_ports *ports, const struct queue_shared *shared,
@@ -19,7 +21,7 @@ bool attached_ports_create(struct attached_ports *ports, const struct queue_shar
 bool attached_ports_attach(struct attached_ports *ports, uint16_t port, struct rte_mempool *pool,
                            struct error *error);
 
-/* The rest is for the control thread. This runs the timers, so call it every few milliseconds. */
+/* The rest is for the control thread. This runs the timers, so call it at each service tick. */
 void attached_ports_tick(struct attached_ports *ports);
 
 void attached_ports_warn_of_absent(struct attached_ports *ports);

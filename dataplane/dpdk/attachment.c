@@ -14,9 +14,11 @@
 enum {
     /*
      * The host's load on its other ports cannot be seen from here. So the filter always rests this
-     * many times as long as it has worked, once it has used a small allowance.
+     * many times as long as it has worked, once it has used a small allowance, and longer when the
+     * ports that can be seen are busy.
      */
     REST_FACTOR = 24,
+    BUSY_REST_FACTOR = 79,
     ALLOWANCE_US = 1000,
     WORK_A_CALL_US = 50,
     WORK_BEFORE_SLEEP_US = 500,
@@ -55,6 +57,7 @@ struct attachment {
     int64_t next_prompt;
     uint64_t examined; /* frames that the callbacks counted, and that were not transit */
     uint64_t longest_pause;
+    bool host_is_busy;
     uint8_t room[HOST_FRAME_MAX];
 };
 
@@ -93,9 +96,10 @@ void attachment_unlock(struct attachment *attachment)
 static void end_turn(struct attachment *attachment, uint64_t start)
 {
     uint64_t end = rte_get_timer_cycles();
-    uint64_t allowance = cycles_of((uint64_t)ALLOWANCE_US * REST_FACTOR);
+    uint64_t factor = attachment->host_is_busy ? BUSY_REST_FACTOR : REST_FACTOR;
+    uint64_t allowance = cycles_of(ALLOWANCE_US * factor);
     uint64_t from = RTE_MAX((uint64_t)attachment->rest_until, end - RTE_MIN(end, allowance));
-    uint64_t rest = RTE_MIN(end - start, cycles_of(CHARGE_MAX_US)) * REST_FACTOR;
+    uint64_t rest = RTE_MIN(end - start, cycles_of(CHARGE_MAX_US)) * factor;
 
     /* Input is never refused, so a flood of it must not put the filter off for ever. */
     attachment->rest_until = RTE_MIN(from + rest, end + allowance);
@@ -456,8 +460,9 @@ bool attachment_attach(struct attachment *attachment, uint16_t port, struct rte_
     return attached;
 }
 
-bool attachment_tick(struct attachment *attachment)
+bool attachment_tick(struct attachment *attachment, bool host_is_busy)
 {
+    attachment->host_is_busy = host_is_busy;
     flow_queues_sweep(&attachment->flows, attachment->clock.now);
     return host_port_cover_new_queues(&attachment->port);
 }
@@ -467,6 +472,7 @@ struct attachment_status attachment_status(const struct attachment *attachment)
     return (struct attachment_status){
         .is_attached = attachment->port.is_open && !attachment->port.is_refused,
         .port = attachment->port.id,
+        .frames = host_port_frames(&attachment->port),
         .receive_queues = attachment->port.receive.count,
         .transmit_queues = attachment->port.transmit.count,
         .longest_pause_ns =

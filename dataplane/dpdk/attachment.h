@@ -22,6 +22,7 @@ struct kept_folder;
 struct attachment_status {
     bool is_attached;
     uint16_t port, receive_queues, transmit_queues;
+    uint64_t frames;           /* that have passed the callbacks */
     uint64_t longest_pause_ns; /* of a callback */
 };
 
@@ -44,8 +45,8 @@ bool attachment_attach(struct attachment *attachment, uint16_t port, struct rte_
 void attachment_lock(struct attachment *attachment);
 void attachment_unlock(struct attachment *attachment);
 
-/* Under the lock, every few milliseconds. True if it found queues that lacked their callbacks. */
-bool attachment_tick(struct attachment *attachment);
+/* Under the lock, ten times a second. True if it found queues that lacked their callbacks. */
+bool attachment_tick(struct attachment *attachment, bool host_is_busy);
 
 /* Under the lock. */
 struct attachment_status attachment_status(const struct attachment *attachment);

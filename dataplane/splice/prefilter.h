@@ -40,13 +40,14 @@ PREFILTER_INLINE bool prefilter_ipv6(struct cursor *cursor, uint16_t port)
     return prefilter_ports(ip + IPV6_HEADER_SIZE, port);
 }
 
-/* No VLAN tag and no options, which one load tells. */
-PREFILTER_INLINE bool prefilter_is_plain_ipv4(const uint8_t *frame)
+/*
+ * One comparison lets through IPv4 without a VLAN tag or options, and all that sorts before it:
+ * frames that have a length in place of a type, and IPv4 headers that no host accepts.
+ */
+PREFILTER_INLINE bool prefilter_is_at_most_plain_ipv4(const uint8_t *frame)
 {
-    uint32_t word;
-
-    memcpy(&word, frame + ETHERNET_ADDRESSES_SIZE, sizeof(word));
-    return (word & htobe32(0xffffff00)) == htobe32(ETHERNET_IPV4 << 16 | IPV4_WITHOUT_OPTIONS << 8);
+    return load_be32(frame + ETHERNET_ADDRESSES_SIZE) <=
+           (ETHERNET_IPV4 << 16 | IPV4_WITHOUT_OPTIONS << 8 | UINT8_MAX);
 }
 
 /*
@@ -59,14 +60,12 @@ PREFILTER_INLINE bool prefilter_frame(struct bytes start, uint16_t port)
 
     if (__builtin_expect(start.size < ETHERNET_HEADER_SIZE + IPV4_HEADER_SIZE + TCP_PORTS_SIZE, 0))
         return true;
-    if (__builtin_expect(prefilter_is_plain_ipv4(start.data), 1))
+    if (__builtin_expect(prefilter_is_at_most_plain_ipv4(start.data), 1))
         return prefilter_ports(start.data + ETHERNET_HEADER_SIZE + IPV4_HEADER_SIZE, port) &&
                start.data[ETHERNET_HEADER_SIZE + IPV4_PROTOCOL_AT] == IPPROTO_TCP;
     cursor_take(&cursor, ETHERNET_ADDRESSES_SIZE);
     uint16_t type = cursor_be16(&cursor);
 
-    if (type < ETHERNET_IPV4)
-        return false;
 #pragma GCC unroll 2
     for (int tags = 0; tags < 2; tags++)
         if (ethernet_type_is_vlan(type))

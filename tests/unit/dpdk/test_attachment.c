@@ -407,9 +407,9 @@ TEST(queues_that_were_added_without_attaching_are_found)
     attach_and_start();
     assert_int_equal(rte_eth_dev_stop(host.port), 0);
     configure(QUEUES);
-    assert_true(attachment_tick(host.attachment));
+    assert_true(attachment_tick(host.attachment, false));
     assert_int_equal(attachment_status(host.attachment).receive_queues, QUEUES);
-    assert_false(attachment_tick(host.attachment));
+    assert_false(attachment_tick(host.attachment, false));
     end_test();
 }
 
