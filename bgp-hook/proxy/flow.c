@@ -4,7 +4,7 @@
 #include <sys/socket.h>
 
 enum {
-    READ_SIZE = 64 << 10,
+    READ_SIZE = 128 << 10,
     OUTPUT_LIMIT = 2 * READ_SIZE,
     RETAG_OUTPUT = 32 << 10,
     RETAG_ROUTES = 32768,

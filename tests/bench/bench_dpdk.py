@@ -22,7 +22,7 @@ from harness.dpdk import KEEPALIVE, DpdkProgram, Worker
 from harness.network import Lab
 from harness.project import BUILD, ROVPLANE_DPDK, compile_table
 
-TAGGING_ROUNDS = 7
+TAGGING_ROUNDS = 15
 RESTART_ROUNDS = 5
 ENDINGS = (signal.SIGTERM, signal.SIGKILL)
 SO_TIMESTAMP = 29

@@ -24,7 +24,7 @@ from harness.prometheus import metrics_of
 from harness.proxy import NEIGHBOUR_AS, ROUTER_AS, start_proxy
 from harness.speaker import Speaker, establish, listen
 
-ROUNDS = 7
+ROUNDS = 15
 LAST = bgp.message(bgp.ROUTE_REFRESH, b"\0\1\0\1")
 ROUTES_AN_UPDATE = 6  # about as in a real table
 TRANSIT = (174, 1299, 2914, 3356)
