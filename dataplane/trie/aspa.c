@@ -51,11 +51,11 @@ static int compare_asns(const void *left, const void *right)
 static const struct aspa_record *find_aspa(const struct rov_table *table, uint32_t customer)
 {
     const struct aspa_record *record = table_section(table, SECTION_ASPAS);
-    size_t count = rov_table_aspa_count(table);
+    uint32_t bit = customer_filter_bit(customer);
 
-    if (count == 0)
+    if (!(table->customer_filter[bit / 8] >> bit % 8 & 1))
         return NULL;
-    for (size_t half; (half = count / 2); count -= half)
+    for (size_t half, count = rov_table_aspa_count(table); (half = count / 2); count -= half)
         record = record[half].customer <= customer ? record + half : record;
     return record->customer == customer ? record : NULL;
 }

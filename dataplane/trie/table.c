@@ -62,6 +62,14 @@ void table_borrow(struct rov_table *table, const struct table_header *image, siz
         table->roots[family] = image->roots[family];
         vrp_list_open(&table->vrps[family], image, family);
     }
+
+    const struct aspa_record *aspas = image_section(image, SECTION_ASPAS);
+
+    for (size_t i = 0; i < rov_table_aspa_count(table); i++) {
+        uint32_t bit = customer_filter_bit(aspas[i].customer);
+
+        table->customer_filter[bit / 8] |= (uint8_t)(1 << bit % 8);
+    }
 }
 
 struct rov_table *table_adopt(const struct table_header *image, size_t size)

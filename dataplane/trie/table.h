@@ -17,6 +17,10 @@ struct table_engine {
  */
 extern const struct table_engine *const table_engines[];
 
+enum {
+    CUSTOMER_FILTER_BITS = 1 << 16
+};
+
 struct rov_table {
     const uint64_t *words;
     struct trie_root roots[TABLE_FAMILIES];
@@ -27,7 +31,14 @@ struct rov_table {
     size_t size;
     int copied_file;      /* the descriptor of the file that `image` is a copy of, or -1 */
     uint32_t retirements; /* the header's count on opening */
+    /* A bit for each AS that may have an ASPA. Most have none, and are then spared the search. */
+    uint8_t customer_filter[CUSTOMER_FILTER_BITS / 8];
 };
+
+static inline uint32_t customer_filter_bit(uint32_t asn)
+{
+    return asn * UINT32_C(0x9e3779b1) / (UINT32_MAX / CUSTOMER_FILTER_BITS + 1);
+}
 
 /* Zeroed memory for an image, on huge pages if the kernel has them. NULL sets errno. */
 struct table_header *table_allocate(size_t size);
