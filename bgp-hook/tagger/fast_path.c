@@ -80,16 +80,16 @@ static bool place_tag(const struct fast_insertion *tag, const struct bgp_attribu
 }
 
 bool fast_read_later(const struct fast_rules *rules, const uint8_t *at, const uint8_t *end,
-                     struct fast_update *update)
+                     bool has_communities, struct fast_update *update)
 {
-    uint64_t seen = 0;
+    uint64_t seen = (uint64_t)has_communities << ATTR_COMMUNITIES;
 
     for (struct cursor list = cursor_over(bytes_of(at, (size_t)(end - at))); list.left;) {
         struct bgp_attribute attribute = bgp_attribute_next(&list);
         uint8_t type = attribute.type;
 
-        if (list.overrun || type <= ATTR_CLUSTER_LIST || type == ATTR_MP_UNREACH_NLRI ||
-            type == ATTR_AS4_PATH || bgp_flags_are_odd(&attribute))
+        if (list.overrun || (type <= ATTR_CLUSTER_LIST && type != ATTR_COMMUNITIES) ||
+            type == ATTR_MP_UNREACH_NLRI || type == ATTR_AS4_PATH || bgp_flags_are_odd(&attribute))
             return false;
         for (size_t i = 0; i < rules->insertion_count; i++)
             if (!place_tag(&rules->insertions[i], &attribute, update, i))

@@ -99,11 +99,11 @@ FAST_INLINE uint32_t fast_origin(const struct fast_rules *rules, struct bytes pa
 /*
  * Skips the attributes up to CLUSTER_LIST, which speakers send in order (RFC 4271 5) and mostly
  * alike, so a branch for each type is well predicted. False if a mandatory one is not there, or
- * after a loop. One that is unsound, repeated or out of order stays in the list, where
- * fast_read_later() refuses it.
+ * after a loop. One that is unsound, repeated or out of order stays in the list, for
+ * fast_read_later() to refuse.
  */
 FAST_INLINE bool skip_basic(const struct fast_rules *rules, struct fast_list *list,
-                            struct fast_update *update, bool *has_next_hop)
+                            struct fast_update *update, bool *has_next_hop, bool *has_communities)
 {
     if (!skip_fixed(list, ATTR_ORIGIN) || list->at[-1] > BGP_ORIGIN_INCOMPLETE)
         return false;
@@ -117,7 +117,7 @@ FAST_INLINE bool skip_basic(const struct fast_rules *rules, struct fast_list *li
     skip_fixed(list, ATTR_LOCAL_PREF);
     skip_fixed(list, ATTR_ATOMIC_AGGREGATE);
     skip_fixed(list, ATTR_AGGREGATOR);
-    skip_variable(list, ATTR_COMMUNITIES);
+    *has_communities = skip_variable(list, ATTR_COMMUNITIES).size;
     if (skip_fixed(list, ATTR_ORIGINATOR_ID) &&
         memcmp(list->at - sizeof(uint32_t), &rules->receiver_identifier, sizeof(uint32_t)) == 0)
         return false;
@@ -125,9 +125,9 @@ FAST_INLINE bool skip_basic(const struct fast_rules *rules, struct fast_list *li
     return update->origin != 0;
 }
 
-/* Reads attributes of the types after CLUSTER_LIST, in any order. */
+/* Reads the types after CLUSTER_LIST, in any order, and COMMUNITIES unless that has been read. */
 bool fast_read_later(const struct fast_rules *rules, const uint8_t *at, const uint8_t *end,
-                     struct fast_update *update);
+                     bool has_communities, struct fast_update *update);
 
 /* Whether a well-framed UPDATE can take the fast path, if its routes turn out to be sound. */
 FAST_INLINE bool fast_read(const struct fast_rules *rules, struct bytes message,
@@ -136,7 +136,7 @@ FAST_INLINE bool fast_read(const struct fast_rules *rules, struct bytes message,
     /* Both lengths as one number: any withdrawals make it too large for a message. */
     size_t attributes_size = load_be32(message.data + BGP_HEADER_SIZE);
     size_t end = BGP_UPDATE_MIN + attributes_size;
-    bool has_next_hop;
+    bool has_next_hop, has_communities;
 
     if (message.size > rules->size_limit || end > message.size)
         return false;
@@ -152,10 +152,11 @@ FAST_INLINE bool fast_read(const struct fast_rules *rules, struct bytes message,
     };
     /* RFC 7606 5.1 puts MP_REACH_NLRI first. */
     if (skip_variable(&list, ATTR_MP_REACH_NLRI).size &&
-        !fast_read_later(rules, message.data + BGP_UPDATE_MIN, list.at, update))
+        !fast_read_later(rules, message.data + BGP_UPDATE_MIN, list.at, false, update))
         return false;
-    if (!skip_basic(rules, &list, update, &has_next_hop) ||
-        (list.at != list.end && !fast_read_later(rules, list.at, list.end, update)))
+    if (!skip_basic(rules, &list, update, &has_next_hop, &has_communities) ||
+        (list.at != list.end &&
+         !fast_read_later(rules, list.at, list.end, has_communities, update)))
         return false;
     return update->routes_size && (has_next_hop || update->reach_at);
 }

@@ -151,7 +151,7 @@ static void make_attribute(struct maker *maker, uint8_t type)
 /* MP_REACH_NLRI comes first, among the later types, or not at all. */
 static void make_attributes(struct maker *maker, bool reach)
 {
-    static const uint8_t later[] = {14, 16, 16, 16, 32, 32, 32, 35, 11, 15, 17, 20, 33, 99, 9};
+    static const uint8_t later[] = {14, 16, 16, 16, 32, 32, 32, 35, 11, 15, 17, 20, 33, 99, 9, 8};
     bool first = reach && chance(maker, 50);
 
     maker->attributes.size = 0;
