@@ -13,7 +13,7 @@ enum {
     /* So many transit frames in one burst mean that more are waiting. */
     BUSY_BURST = 16,
     BUSY_MS = 2,
-    REST_FACTOR = 50,
+    REST_FACTOR = 80,
     REST_MAX_MS = 20, /* a step may only seem long because the thread was not running */
     FRAME_MAX = SEGMENT_HEADERS_MAX + UINT16_MAX,
     UNSENT_MAX = 64,
