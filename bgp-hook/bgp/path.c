@@ -14,7 +14,7 @@ struct segment {
     struct cursor numbers;
 };
 
-struct survey {
+struct path_survey {
     struct bgp_path path;
     size_t length; /* as route selection counts it (RFC 4271 9.1.2.2, RFC 5065 5.3) */
     bool malformed;
@@ -46,17 +46,17 @@ static size_t segment_length(const struct segment *segment)
 }
 
 /* RFC 6793 6: AS4_PATH's confederation segments are discarded. */
-static inline struct survey survey_path(const struct bgp_attributes *attributes,
-                                        enum bgp_attribute_type type, bool four_octet_as)
+static inline struct path_survey survey_path(const struct bgp_attributes *attributes,
+                                             enum bgp_attribute_type type, bool four_octet_as)
 {
     struct cursor list = cursor_over(bgp_attribute_value(attributes, type));
-    struct survey survey = {0};
+    struct path_survey survey = {0};
 
     while (list.left) {
         struct segment segment = next_segment(&list, four_octet_as);
 
         if (list.overrun || !segment.count || segment.type < AS_SET || segment.type > AS_CONFED_SET)
-            return (struct survey){.malformed = true};
+            return (struct path_survey){.malformed = true};
         if (type == ATTR_AS4_PATH && is_confederation(segment.type))
             continue;
         survey.length += segment_length(&segment);
@@ -82,23 +82,23 @@ static bool aggregated_by_old_speaker(const struct bgp_attributes *attributes)
 }
 
 /* The AS4_PATH that ends an AS_PATH of this length; of length 0 if none does. */
-static struct survey survey_tail(const struct bgp_attributes *attributes, bool four_octet_as,
-                                 size_t length)
+static struct path_survey survey_tail(const struct bgp_attributes *attributes, bool four_octet_as,
+                                      size_t length)
 {
     if (four_octet_as || !bgp_has_attribute(attributes, ATTR_AS4_PATH) ||
         aggregated_by_old_speaker(attributes))
-        return (struct survey){0};
+        return (struct path_survey){0};
 
-    struct survey tail = survey_path(attributes, ATTR_AS4_PATH, true);
+    struct path_survey tail = survey_path(attributes, ATTR_AS4_PATH, true);
 
     if (tail.path.has_as_zero || tail.length > length)
-        return (struct survey){0};
+        return (struct path_survey){0};
     return tail;
 }
 
 bool bgp_path_uses_as4_path(const struct bgp_attributes *attributes)
 {
-    struct survey head = survey_path(attributes, ATTR_AS_PATH, attributes->four_octet_as);
+    struct path_survey head = survey_path(attributes, ATTR_AS_PATH, attributes->four_octet_as);
 
     return survey_tail(attributes, attributes->four_octet_as, head.length).length;
 }
@@ -111,8 +111,8 @@ bool bgp_aggregator_may_hide_origin(const struct bgp_attributes *attributes)
         cursor_be16(&aggregator) == AS_TRANS)
         return false;
 
-    struct survey head = survey_path(attributes, ATTR_AS_PATH, false);
-    struct survey tail = survey_tail(attributes, false, head.length);
+    struct path_survey head = survey_path(attributes, ATTR_AS_PATH, false);
+    struct path_survey tail = survey_tail(attributes, false, head.length);
 
     return tail.length && (tail.path.last_as != head.path.last_as ||
                            tail.path.last_segment != head.path.last_segment);
@@ -184,8 +184,8 @@ struct bgp_path bgp_path_parse(const struct bgp_attributes *attributes, bool fou
     if (!bgp_has_attribute(attributes, ATTR_AS_PATH))
         return parse_secure_path(attributes, fault);
 
-    struct survey head = survey_path(attributes, ATTR_AS_PATH, four_octet_as);
-    struct survey tail = survey_tail(attributes, four_octet_as, head.length);
+    struct path_survey head = survey_path(attributes, ATTR_AS_PATH, four_octet_as);
+    struct path_survey tail = survey_tail(attributes, four_octet_as, head.length);
 
     if (head.malformed)
         bgp_fault_raise(fault, BGP_TREAT_AS_WITHDRAW, "AS_PATH is malformed (RFC 7606 7.2)");
@@ -251,8 +251,8 @@ bool bgp_path_hops(const struct bgp_attributes *attributes, bool four_octet_as,
         return true;
     }
 
-    struct survey head = survey_path(attributes, ATTR_AS_PATH, four_octet_as);
-    struct survey tail = survey_tail(attributes, four_octet_as, head.length);
+    struct path_survey head = survey_path(attributes, ATTR_AS_PATH, four_octet_as);
+    struct path_survey tail = survey_tail(attributes, four_octet_as, head.length);
 
     if (!head.malformed)
         add_head(hops, cursor_over(bgp_attribute_value(attributes, ATTR_AS_PATH)),

@@ -34,7 +34,7 @@ static unsigned choice_of(const struct rib_index *index, uint32_t hash, size_t b
 
 static bool double_first_segment(struct rib_index *index)
 {
-    uint32_t bucket_count = index->first ? 2 * index->bucket_count : FIRST_BUCKETS;
+    uint32_t bucket_count = index->bucket_count ? 2 * index->bucket_count : FIRST_BUCKETS;
     struct index_bucket *grown =
         aligned_alloc(_Alignof(struct index_bucket), segment_size(bucket_count));
 
@@ -165,7 +165,8 @@ static bool free_an_entry(const struct rib_index *index, uint32_t hash)
 
 bool rib_index_grow(struct rib_index *index, uint32_t hash)
 {
-    while (!index->first || !rib_index_segment(index, hash)->room || !free_an_entry(index, hash))
+    while (!index->bucket_count || !rib_index_segment(index, hash)->room ||
+           !free_an_entry(index, hash))
         if (!(index->bucket_count < SEGMENT_BUCKETS ? double_first_segment(index)
                                                     : split_segment(index, hash)))
             return false;
