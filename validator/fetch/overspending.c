@@ -6,9 +6,9 @@ static bool choose_cuts(struct job *job, const struct whole_transfer *transfer, 
 {
     const struct fetch_settings *settings = job->settings;
     struct survey_limit limits[MEASURES] = {
-        [MEASURE_OBJECTS] = {settings->max_repository_objects},
-        [MEASURE_SIZE] = {settings->max_inflated_size},
-        [MEASURE_URIS_SIZE] = {UINT64_MAX},
+        [MEASURE_OBJECTS] = {.most = settings->max_repository_objects},
+        [MEASURE_SIZE] = {.most = settings->max_inflated_size},
+        [MEASURE_URIS_SIZE] = {.most = UINT64_MAX},
     };
     struct survey *survey = survey_new();
 
