@@ -7,6 +7,7 @@ longer search, set ROVPLANE_DIFFERENTIAL_SEEDS to a number of seeds.
 import ipaddress
 import os
 import re
+import select
 import socket
 from contextlib import suppress
 
@@ -171,6 +172,8 @@ def test_no_router_ever_holds_an_invalid_route_or_a_wrong_tag(root, lab, tmp_pat
         sock = open_socket(host, f"127.1.0.{each.script.number + 1}")
         sock.connect((PROXY, 179))
         sock.sendall(each.stream)
+        # One at a time, since OpenBGPD's short listen queue makes a crowd retry for half a minute.
+        assert select.select([sock], [], [], 60)[0], f"no answer to {each.name}"
         sock.setblocking(False)
         unfinished[sock] = each
 
