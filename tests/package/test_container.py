@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import resource
 import signal
 from pathlib import Path
 
@@ -16,6 +17,10 @@ from harness.web import Web
 from testca import Rpki
 
 SUITE = re.search(r"BASE=debian:(\w+)", (ROOT / "Containerfile").read_text())[1]
+# Debian 13's buildah would ask for higher limits, which a test machine may not grant.
+LIMITS = [f"--ulimit={name}={hard}:{hard}" for name, hard in (
+    ("nofile", resource.getrlimit(resource.RLIMIT_NOFILE)[1]),
+    ("nproc", resource.getrlimit(resource.RLIMIT_NPROC)[1]))]
 
 
 def base_tree():
@@ -44,9 +49,9 @@ def build_image(buildah):
     base = run(*buildah, "from", "scratch").stdout.strip()
     run(*buildah, "add", base, base_tree(), "/")
     run(*buildah, "commit", "--rm", base, "localhost/base")
-    run(*buildah, "build", "--pull-never", "--build-arg", "BASE=localhost/base",
+    run(*buildah, "build", *LIMITS, "--pull-never", "--build-arg", "BASE=localhost/base",
         "--tag", "localhost/rovplane", ROOT)
-    return run(*buildah, "from", "--pull-never", "localhost/rovplane").stdout.strip()
+    return run(*buildah, "from", *LIMITS, "--pull-never", "localhost/rovplane").stdout.strip()
 
 
 def test_the_image_validates_and_serves_without_root(buildah, lab, tmp_path):
