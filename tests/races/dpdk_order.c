@@ -74,8 +74,11 @@ struct rte_mempool *rte_pktmbuf_pool_create(const char *name, unsigned n, unsign
     return pool;
 }
 
-/* It would cancel a thread of DPDK's within a suppressed call, which the sanitizer cannot bear. */
-int rte_eal_cleanup(void)
+/*
+ * It would cancel a thread of DPDK's within a suppressed call, which the sanitizer cannot bear. The
+ * preload library has its own.
+ */
+__attribute__((weak)) int rte_eal_cleanup(void)
 {
     return 0;
 }
