@@ -43,8 +43,8 @@ struct host_port {
     bool is_refused; /* but not on every queue */
     uint16_t id;
     struct rte_mempool *pool;
-    bool sleeps_until_interrupt;
-    struct receive_metadata metadata; /* by its configuration */
+    atomic_bool sleeps_until_interrupt; /* a callback reads it without the lock */
+    struct receive_metadata metadata;   /* by its configuration */
     struct host_queues receive, transmit;
     uint64_t closed_frames;      /* of queues that are gone */
     struct host_queue *stranded; /* those whose callbacks DPDK would not remove */

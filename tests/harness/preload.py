@@ -17,6 +17,8 @@ def preload_environment(config: Path) -> dict[str, str]:
         return {"LD_PRELOAD": libraries[0], "ROVPLANE_CONFIG": str(config)}
     runtime = "libtsan.so" if "thread" in BUILD.name else "libasan.so"
     libraries.insert(0, run("cc", f"-print-file-name={runtime}").stdout.strip())
+    if runtime == "libtsan.so":
+        libraries.append(str(BUILD / "support.so"))
     return {"LD_PRELOAD": " ".join(libraries), "ROVPLANE_CONFIG": str(config),
             "LSAN_OPTIONS": "detect_leaks=0"}
 

@@ -31,6 +31,22 @@ int rte_eal_mp_remote_launch(lcore_function_t *f, void *arg, enum rte_rmt_call_m
     return REAL(rte_eal_mp_remote_launch)(run_launched, arg, call_main);
 }
 
+/* The call above may come through here too. */
+int rte_eal_remote_launch(lcore_function_t *f, void *arg, unsigned worker_id)
+{
+    if (f != run_launched) {
+        launched = f;
+        __tsan_release(&launched);
+    }
+    return REAL(rte_eal_remote_launch)(run_launched, arg, worker_id);
+}
+
+void rte_eal_mp_wait_lcore(void)
+{
+    REAL(rte_eal_mp_wait_lcore)();
+    __tsan_acquire(&finished);
+}
+
 int rte_eal_wait_lcore(unsigned worker_id)
 {
     int result = REAL(rte_eal_wait_lcore)(worker_id);
