@@ -21,7 +21,7 @@ def aspa(customer, *providers):
 
 
 @pytest.fixture
-def served(lab, tmp_path):
+def served(lab, tmp_path, request):
     """A client of the daemon, and a function that gives the daemon another set."""
     def publish(vrps, aspas=(), **members):
         before = daemon.status()["serial"]
@@ -29,7 +29,7 @@ def served(lab, tmp_path):
         wait_for(lambda: daemon.status()["serial"] != before, "the new set")
 
     daemon = Daemon(lab, tmp_path, "--vrps", tmp_path / "vrps", "--rtr-history", 2,
-                    "--http-max-connections", 3)
+                    "--http-max-connections", getattr(request, "param", 3))
     return Web(daemon.http_port), publish
 
 
@@ -37,6 +37,8 @@ def version(answer):
     return f"?session={answer['session']}&serial={answer['serial']}"
 
 
+# A closed connection counts until its thread has run, so a quick client needs more than three.
+@pytest.mark.parametrize("served", [64], indirect=True)
 def test_a_client_gets_all_and_then_the_changes_since_its_serial(served):
     def changes(query):
         answer = web.request("/json-delta" + query).json()
